@@ -39,6 +39,7 @@ mod number;
 mod store;
 #[cfg(test)]
 mod testing;
+mod timings;
 
 #[doc(hidden)]
 pub use cli::run_command_line;

@@ -10,6 +10,7 @@ use super::fraction::Fraction;
 use super::summation::{Summation, check_range, end_after, share_seconds};
 use crate::kernel::simd::Isa;
 use crate::number::{Calc, Real};
+use crate::timings::{Extraction, Timings};
 use crate::{Error, Result};
 
 /// The wall time between two reports.
@@ -43,12 +44,13 @@ pub fn sum_share(
         sum: Fraction::zero(method.words()),
     });
     check_state(method, share, &state)?;
+    let timings = &Timings::of(isa).extraction;
     // Modelled seconds for each thread. It starts low, as the machine may be far slower than the model.
     let mut budget = SLICE_SECONDS / 8.0;
     for (part, range) in share.iter().enumerate() {
         while state.next[part] < range.end {
             let started = Instant::now();
-            let pieces = next_slice(method, part, state.next[part]..range.end, budget);
+            let pieces = next_slice(method, timings, part, state.next[part]..range.end, budget);
             let sums = pieces.par_iter().with_max_len(1);
             let sums = sums.map(|piece| method.sum(part, piece.clone(), isa));
             for (sum, piece) in sums.collect::<Result<Vec<_>>>()?.iter().zip(&pieces) {
@@ -58,7 +60,7 @@ pub fn sum_share(
             if state.next[part] < range.end && !method.uses_all_threads(part) {
                 budget *= (SLICE_SECONDS / started.elapsed().as_secs_f64()).clamp(0.1, 8.0);
             }
-            report(&state, state.done(method, share))?;
+            report(&state, state.done(method, timings, share))?;
         }
     }
     Ok(state.sum)
@@ -72,6 +74,7 @@ pub fn sum_resumably(
     seconds: f64,
 ) -> Result<Fraction> {
     let (monitor, words) = (calc.multiplier.monitor(), method.words());
+    let timings = &Timings::of(calc.multiplier.isa).extraction;
     let as_reals = |words: &[u64]| words.iter().copied().map(Real::word).collect::<Vec<_>>();
     let as_words = |reals: &[Real]| reals.iter().map(Real::top_limb).collect::<Vec<_>>();
     let sum = calc.step_list(format_args!("sum to {words} words"), || {
@@ -79,7 +82,7 @@ pub fn sum_resumably(
             let (sum, next) = state.split_at(words.min(state.len()));
             State { next: as_words(next), sum: Fraction::from_words(as_words(sum)) }
         });
-        let mut credited = saved.as_ref().map_or(0.0, |state| state.done(method, share));
+        let mut credited = saved.as_ref().map_or(0.0, |state| state.done(method, timings, share));
         let sum = sum_share(method, share, saved, calc.multiplier.isa, |state, done| {
             monitor.advance(seconds * (done - std::mem::replace(&mut credited, done)));
             calc.save_state(&as_reals(&[state.sum.words(), &state.next].concat()))?;
@@ -92,11 +95,11 @@ pub fn sum_resumably(
 
 impl State {
     /// The share of the modelled time that is behind it.
-    fn done(&self, method: &dyn Summation, share: &[Range<u64>]) -> f64 {
+    fn done(&self, method: &dyn Summation, timings: &Extraction, share: &[Range<u64>]) -> f64 {
         let left: Vec<_> =
             share.iter().zip(&self.next).map(|(all, &next)| next.min(all.end)..all.end).collect();
-        (1.0 - share_seconds(method, &left) / share_seconds(method, share).max(f64::MIN_POSITIVE))
-            .clamp(0.0, 1.0)
+        let [left, all] = [&left[..], share].map(|terms| share_seconds(method, timings, terms));
+        (1.0 - left / all.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
     }
 }
 
@@ -117,6 +120,7 @@ fn check_state(method: &dyn Summation, share: &[Range<u64>], state: &State) -> R
 /// Consecutive pieces from the start of `left`: whole grains, and as many for every thread.
 fn next_slice(
     method: &dyn Summation,
+    timings: &Extraction,
     part: usize,
     left: Range<u64>,
     budget: f64,
@@ -128,14 +132,15 @@ fn next_slice(
         let length = terms.div_ceil(terms.div_ceil(method.grain(part)));
         return std::iter::once(left.start..left.start + length).collect();
     }
-    let thread_seconds = budget.min(method.seconds(part, left.clone()) / threads as f64);
+    let thread_seconds = budget.min(method.seconds(timings, part, left.clone()) / threads as f64);
     let piece_seconds = (thread_seconds / PIECES_PER_THREAD).max(LEAST_PIECE_SECONDS);
     let grain = method.grain(part).max(1);
     let (mut pieces, mut start, mut planned) = (Vec::new(), left.start, 0.0);
     while start < left.end {
-        let terms = (end_after(method, part, start..left.end, piece_seconds) - start).max(1);
+        let terms =
+            (end_after(method, timings, part, start..left.end, piece_seconds) - start).max(1);
         let end = start.saturating_add(terms.div_ceil(grain).saturating_mul(grain)).min(left.end);
-        planned += method.seconds(part, start..end);
+        planned += method.seconds(timings, part, start..end);
         pieces.push(start..end);
         start = end;
         if planned >= budget * threads as f64 && pieces.len().is_multiple_of(threads) {
@@ -155,24 +160,31 @@ mod tests {
     use crate::extract::request::Request;
     use crate::extract::series::Constant;
     use crate::extract::summation::shard;
+    use crate::timings::SHARD_WEIGHTS;
 
     const REQUEST: Request = Request { constant: Constant::Pi, base: 16, position: 2500, words: 2 };
 
     #[test]
     fn shards_tile_the_parts_evenly_and_add_up() {
         let isa = Isa::best().unwrap();
-        let methods: [&dyn Summation; 2] =
-            [&Bbp::new(REQUEST).unwrap(), &Gourdon::cheapest(REQUEST).map(Gourdon::from).unwrap()];
+        let methods: [&dyn Summation; 2] = [
+            &Bbp::new(REQUEST).unwrap(),
+            &Gourdon::cheapest(REQUEST, &SHARD_WEIGHTS).map(Gourdon::from).unwrap(),
+        ];
         for (method, count) in methods.into_iter().flat_map(|m| [(m, 1), (m, 7), (m, 1500)]) {
             let mut total = Fraction::zero(2);
             let mut ends = vec![0; method.parts().len()];
-            let even = share_seconds(method, &method.parts()) / count as f64;
+            let even = share_seconds(method, &SHARD_WEIGHTS, &method.parts()) / count as f64;
             for index in 1..=count {
                 let share = shard(method, index, count).unwrap();
                 for (end, range) in ends.iter_mut().zip(&share) {
                     assert_eq!(std::mem::replace(end, range.end), range.start);
                 }
-                assert!(count > 7 || (share_seconds(method, &share) / even - 1.0).abs() < 0.02);
+                assert!(
+                    count > 7
+                        || (share_seconds(method, &SHARD_WEIGHTS, &share) / even - 1.0).abs()
+                            < 0.02
+                );
                 total += &sum_share(method, &share, None, isa, |_, _| Ok(())).unwrap();
             }
             assert!(method.parts().iter().map(|part| part.end).eq(ends));
@@ -183,8 +195,10 @@ mod tests {
 
     #[test]
     fn resumes_after_every_slice() {
-        let (method, isa) =
-            (Gourdon::cheapest(REQUEST).map(Gourdon::from).unwrap(), Isa::best().unwrap());
+        let (method, isa) = (
+            Gourdon::cheapest(REQUEST, &SHARD_WEIGHTS).map(Gourdon::from).unwrap(),
+            Isa::best().unwrap(),
+        );
         let (mut saved, mut reports) = (None, Vec::new());
         let sum = loop {
             let result = sum_share(&method, &method.parts(), saved.take(), isa, |state, done| {
@@ -203,8 +217,10 @@ mod tests {
 
     #[test]
     fn refuses_the_state_of_another_job() {
-        let (method, isa) =
-            (Gourdon::cheapest(REQUEST).map(Gourdon::from).unwrap(), Isa::best().unwrap());
+        let (method, isa) = (
+            Gourdon::cheapest(REQUEST, &SHARD_WEIGHTS).map(Gourdon::from).unwrap(),
+            Isa::best().unwrap(),
+        );
         for (next, words) in [(vec![0], 2), (vec![0, u64::MAX], 2), (vec![0, 0], 3)] {
             let state = State { next, sum: Fraction::zero(words) };
             let result = sum_share(&method, &method.parts(), Some(state), isa, |_, _| Ok(()));

@@ -10,6 +10,8 @@ pub mod fraction;
 pub mod gourdon;
 mod logarithm;
 #[cfg(test)]
+mod measure;
+#[cfg(test)]
 mod oracle;
 pub mod request;
 mod residue;

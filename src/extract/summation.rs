@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::fraction::Fraction;
 use crate::kernel::simd::Isa;
+use crate::timings::{Extraction, SHARD_WEIGHTS};
 use crate::{Error, Result};
 
 /// A number mod 1 as the sum of independent terms, indexed within one or more parts.
@@ -18,8 +19,9 @@ pub trait Summation: Sync {
     fn sum(&self, part: usize, range: Range<u64>, isa: Isa) -> Result<Fraction>;
 
     /// The modelled time of [`Self::sum`]. It grows with the end of the range. Shards are cut by
-    /// it, so it may use only the request and arithmetic that every machine rounds alike.
-    fn seconds(&self, part: usize, range: Range<u64>) -> f64;
+    /// it, so it may use only the request, `timings` and arithmetic
+    /// that every machine rounds alike.
+    fn seconds(&self, timings: &Extraction, part: usize, range: Range<u64>) -> f64;
 
     /// The number of terms whose multiples waste no work in one [`Self::sum`].
     fn grain(&self, part: usize) -> u64;
@@ -55,11 +57,14 @@ pub fn shard(method: &dyn Summation, index: u64, count: u64) -> Result<Vec<Range
         )));
     }
     let share = |(part, all): (usize, Range<u64>)| {
-        let total = method.seconds(part, all.clone());
+        let total = method.seconds(&SHARD_WEIGHTS, part, all.clone());
         let cut = |shards: u64| match shards {
             0 => all.start,
             _ if shards == count => all.end,
-            _ => end_after(method, part, all.clone(), total * (shards as f64 / count as f64)),
+            _ => {
+                let seconds = total * (shards as f64 / count as f64);
+                end_after(method, &SHARD_WEIGHTS, part, all.clone(), seconds)
+            }
         };
         cut(index - 1)..cut(index)
     };
@@ -67,17 +72,23 @@ pub fn shard(method: &dyn Summation, index: u64, count: u64) -> Result<Vec<Range
 }
 
 /// The modelled time of one range for each part.
-pub fn share_seconds(method: &dyn Summation, share: &[Range<u64>]) -> f64 {
-    share.iter().enumerate().map(|(part, range)| method.seconds(part, range.clone())).sum()
+pub fn share_seconds(method: &dyn Summation, timings: &Extraction, share: &[Range<u64>]) -> f64 {
+    share.iter().enumerate().map(|(part, range)| method.seconds(timings, part, range.clone())).sum()
 }
 
 /// The end of the shortest start of `range` that takes `seconds`, or of the whole range.
 /// Bisection makes it grow with `seconds` even where the model's rounding wavers.
-pub fn end_after(method: &dyn Summation, part: usize, range: Range<u64>, seconds: f64) -> u64 {
+pub fn end_after(
+    method: &dyn Summation,
+    timings: &Extraction,
+    part: usize,
+    range: Range<u64>,
+    seconds: f64,
+) -> u64 {
     let (mut low, mut high) = (range.start, range.end);
     while low < high {
         let middle = low + (high - low) / 2;
-        if method.seconds(part, range.start..middle) < seconds {
+        if method.seconds(timings, part, range.start..middle) < seconds {
             low = middle + 1;
         } else {
             high = middle;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::compute::{Expansion, MAX_DIGITS};
 use super::part::{Part, Shard};
-use super::{Job, Plan, Resources, Run, SavedPath, Task};
+use super::{Job, Machine, Plan, Resources, Run, SavedPath, Task};
 use crate::constants::{Constant, Formula};
 use crate::extract::batched::{self, Batched};
 use crate::extract::bbp::Bbp;
@@ -21,6 +21,7 @@ use crate::extract::summation::{Summation, shard, share_seconds};
 use crate::monitor::Monitor;
 use crate::number::{Calc, Real, malformed};
 use crate::store::output::OutputFile;
+use crate::timings::{SHARD_WEIGHTS, Timings};
 use crate::{Error, Result};
 
 /// The most digits that `expand` gives at once; `compute` gives more.
@@ -123,7 +124,7 @@ impl Query {
 }
 
 /// The size of Q that fits a plan's machine.
-fn batch_limbs(machine: &super::Machine) -> u64 {
+fn batch_limbs(machine: &Machine) -> u64 {
     batched::batch_limbs(machine.usable_bytes).min(machine.largest_chunk_limbs() / 3)
 }
 
@@ -145,12 +146,15 @@ impl Digit {
         Ok(Request { words: request.words + usize::from(self.shard.is_some()), ..request })
     }
 
-    /// The paper's M, which BBP has none of.
-    fn best_m(&self, request: Request, batch_limbs: u64) -> Result<u64> {
-        let limbs = if self.shard.is_some() { NOMINAL_BATCH_LIMBS } else { batch_limbs };
+    /// The paper's M, which BBP has none of. Shards must agree on it, so they ignore their machine.
+    fn best_m(&self, request: Request, machine: &Machine) -> Result<u64> {
+        let (timings, limbs) = match self.shard {
+            Some(_) => (&SHARD_WEIGHTS, NOMINAL_BATCH_LIMBS),
+            None => (&Timings::of(machine.isa).extraction, batch_limbs(machine)),
+        };
         match self.query.method {
-            Method::Gourdon => Ok(Gourdon::cheapest(request)?.m()),
-            Method::Batched => Ok(batched::cheapest(request, limbs)?.m()),
+            Method::Gourdon => Ok(Gourdon::cheapest(request, timings)?.m()),
+            Method::Batched => Ok(batched::cheapest(request, timings, limbs)?.m()),
             _ => Ok(0),
         }
     }
@@ -172,13 +176,15 @@ impl Digit {
     fn plan_sum(&self, resources: &Resources) -> Result<Plan> {
         let (request, machine) = (self.first_request()?, resources.resolve()?);
         let (limbs, shards) = (batch_limbs(&machine), self.shard.map_or(1, |shard| shard.count));
-        let whole = |method: &dyn Summation| share_seconds(method, &method.parts());
+        let timings = &Timings::of(machine.isa).extraction;
+        let accelerated = || Acceleration::new(request, self.best_m(request, &machine)?);
+        let whole = |method: &dyn Summation| share_seconds(method, timings, &method.parts());
         let (seconds, memory_bytes) = match self.query.method {
-            Method::Gourdon => (whole(&Gourdon::from(Gourdon::cheapest(request)?)), 0),
+            Method::Gourdon => (whole(&Gourdon::from(accelerated()?)), 0),
             Method::Batched => {
-                let plan = Acceleration::new(request, self.best_m(request, limbs)?)?;
+                let plan = accelerated()?;
                 (
-                    batched::total_seconds(&plan, limbs),
+                    batched::total_seconds(&plan, timings, limbs),
                     batched::memory_bytes(&plan, limbs) / 17 * 16,
                 )
             }
@@ -258,7 +264,7 @@ impl Digit {
         );
         let Shard { index, count } = self.shard.unwrap_or(Shard { index: 1, count: 1 });
         let saved = calc.step_list(name, || {
-            let m = self.best_m(request, limbs)?;
+            let m = self.best_m(request, &plan.machine)?;
             let share =
                 shard(&*self.summation(calc, request, m, NOMINAL_BATCH_LIMBS)?, index, count)?;
             Ok([m]

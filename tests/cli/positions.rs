@@ -1,5 +1,10 @@
 //! `digit` and `merge`.
 
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
+use serde_json::{Value, json};
+
 use crate::folder::Folder;
 
 #[test]
@@ -134,5 +139,54 @@ fn every_method_resumes() {
             published.into()
         };
         assert!(digits.trim_end() == expected && notes.contains("resuming"), "{job}: {notes}");
+    }
+}
+
+/// The terms are those that release 0.1.0 gave these shards.
+#[test]
+fn shards_are_cut_alike_by_every_instruction_set_and_release() {
+    let jobs = [
+        ("pi 3e7 --base 16 --method bbp", 0, json!([{"start": 8280014, "end": 8400014}])),
+        (
+            "pi 1e5 --method gourdon",
+            1280,
+            json!([{"start": 23016496, "end": 23350068}, {"start": 15871, "end": 16042}]),
+        ),
+        (
+            "zeta3 1e5 --method batched",
+            60,
+            json!([{"start": 1661869, "end": 1685954}, {"start": 13747, "end": 13945}]),
+        ),
+    ];
+    let folder = Folder::new();
+    for (job, m, terms) in jobs {
+        for simd in ["scalar", "avx2", "avx512"] {
+            let mut command = folder.command(&format!("digit {job} --shard 70/100"));
+            let part = command.env("LUDOLPH_SIMD", simd).output().unwrap().stdout;
+            let part = &serde_json::from_slice::<Value>(&part).unwrap()["body"];
+            assert!(part["job"]["m"] == m && part["terms"] == terms, "{simd}: {part}");
+        }
+    }
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn estimates_know_the_instruction_set() {
+    let has_vectors = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
+    let folder = Folder::new();
+    let estimate = |job: &str, simd: &str| {
+        let mut command = folder.command(&format!("digit pi {job} --threads 1"));
+        let mut child = command.env("LUDOLPH_SIMD", simd).stderr(Stdio::piped()).spawn().unwrap();
+        let note = BufReader::new(child.stderr.take().unwrap()).lines().next().unwrap().unwrap();
+        child.kill().and_then(|()| child.wait()).unwrap();
+        let seconds = |amount: &str| {
+            let (number, unit) = amount.split_at(amount.len() - 1);
+            let units = [("s", 1.0), ("m", 60.0), ("h", 3600.0), ("d", 86_400.0)];
+            number.parse::<f64>().unwrap() * units.iter().find(|known| known.0 == unit).unwrap().1
+        };
+        note.split_once("about ").unwrap().1.split(' ').map(seconds).sum::<f64>()
+    };
+    for job in ["1e10 --base 16 --method bbp", "1e7 --method gourdon", "1e7 --method batched"] {
+        assert_eq!(estimate(job, "scalar") > 2.0 * estimate(job, "avx2"), has_vectors, "{job}");
     }
 }

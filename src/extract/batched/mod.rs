@@ -23,14 +23,12 @@ use crate::Result;
 use crate::kernel::simd::Isa;
 use crate::number::{Calc, Real};
 use crate::store::Charge;
+use crate::timings::Extraction;
 use tree::ModulusTree;
 use walk::Walk;
 
 /// The part that sums B. The other sums -C.
 const PART_B: usize = 0;
-/// On one Zen 3 core: a term of a batch, for each power of its moduli; and a step of a walk.
-const TERM_SECONDS: f64 = 7e-6;
-const STEP_SECONDS: f64 = 0.7e-6;
 /// The bytes of memory that a batch takes for each limb of Q, and how many of them are in the heap:
 /// its primes, and the short numbers at the bottom of its tree.
 const BYTES_A_LIMB: u64 = 640;
@@ -69,31 +67,37 @@ fn batch_terms(plan: &Acceleration, limbs: u64) -> u64 {
 }
 
 /// The modelled time of some terms of a part, with batches of `batch_limbs`.
-pub fn seconds(plan: &Acceleration, batch_limbs: u64, part: usize, range: Range<u64>) -> f64 {
+pub fn seconds(
+    plan: &Acceleration,
+    timings: &Extraction,
+    batch_limbs: u64,
+    part: usize,
+    range: Range<u64>,
+) -> f64 {
     if part == PART_B {
-        return power_sum::seconds(plan, range);
+        return power_sum::seconds(plan, timings, range);
     }
     let (terms, walked) =
         ((range.end - range.start) as f64, range.start.midpoint(range.end) as f64);
-    let term = TERM_SECONDS * f64::from(plan.series().power);
-    terms * (term + walked * STEP_SECONDS / batch_terms(plan, batch_limbs) as f64)
+    let term = timings.batch_term_seconds * f64::from(plan.series().power);
+    terms * (term + walked * timings.walk_step_seconds / batch_terms(plan, batch_limbs) as f64)
 }
 
 fn parts(plan: &Acceleration) -> Vec<Range<u64>> {
     vec![0..plan.b_terms() - plan.n() / 2, 0..plan.n() / 2]
 }
 
-pub fn total_seconds(plan: &Acceleration, batch_limbs: u64) -> f64 {
+pub fn total_seconds(plan: &Acceleration, timings: &Extraction, batch_limbs: u64) -> f64 {
     parts(plan)
         .into_iter()
         .enumerate()
-        .map(|(part, all)| seconds(plan, batch_limbs, part, all))
+        .map(|(part, all)| seconds(plan, timings, batch_limbs, part, all))
         .sum()
 }
 
 /// The parameters of least modelled time for batches of this size.
-pub fn cheapest(request: Request, batch_limbs: u64) -> Result<Acceleration> {
-    Acceleration::cheapest(request, |plan| total_seconds(plan, batch_limbs))
+pub fn cheapest(request: Request, timings: &Extraction, batch_limbs: u64) -> Result<Acceleration> {
+    Acceleration::cheapest(request, |plan| total_seconds(plan, timings, batch_limbs))
 }
 
 impl<'a> Batched<'a> {
@@ -157,8 +161,8 @@ impl Summation for Batched<'_> {
         Ok(total)
     }
 
-    fn seconds(&self, part: usize, range: Range<u64>) -> f64 {
-        seconds(&self.plan, self.batch_limbs, part, range)
+    fn seconds(&self, timings: &Extraction, part: usize, range: Range<u64>) -> f64 {
+        seconds(&self.plan, timings, self.batch_limbs, part, range)
     }
 
     fn grain(&self, part: usize) -> u64 {

@@ -5,6 +5,7 @@ use crate::extract::gourdon::acceleration::MAX_POSITION;
 use crate::extract::oracle;
 use crate::extract::series::Constant;
 use crate::testing::Rig;
+use crate::timings::SHARD_WEIGHTS;
 
 #[test]
 fn agrees_with_the_oracle_for_every_batch_size() {
@@ -15,8 +16,11 @@ fn agrees_with_the_oracle_for_every_batch_size() {
             let least = *Acceleration::positions(request).unwrap().start();
             for position in [least, least + random()] {
                 let request = Request { position, ..request };
-                let method =
-                    Batched::new(rig.calc(), cheapest(request, batch_limbs).unwrap(), batch_limbs);
+                let method = Batched::new(
+                    rig.calc(),
+                    cheapest(request, &SHARD_WEIGHTS, batch_limbs).unwrap(),
+                    batch_limbs,
+                );
                 let sum = oracle::total(&method, rig.multiplier.isa);
                 assert!(
                     sum.is_within(method.error_ulps(), &oracle::fraction(request)),
@@ -31,8 +35,12 @@ fn agrees_with_the_oracle_for_every_batch_size() {
 fn the_largest_moduli_give_the_same_sum_in_any_batches() {
     let rig = Rig::in_memory();
     for constant in Constant::ALL {
-        let plan =
-            cheapest(Request { constant, base: 36, position: MAX_POSITION, words: 2 }, 1).unwrap();
+        let plan = cheapest(
+            Request { constant, base: 36, position: MAX_POSITION, words: 2 },
+            &SHARD_WEIGHTS,
+            1,
+        )
+        .unwrap();
         let sum = |limbs| {
             Batched::new(rig.calc(), plan, limbs).sum(1, 0..300, rig.multiplier.isa).unwrap()
         };

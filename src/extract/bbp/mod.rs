@@ -15,15 +15,13 @@ use super::series::Constant;
 use super::summation::{Summation, check_range};
 use super::tally::{LIMB_BITS, ULPS_PER_TERM, limbs_for};
 use crate::kernel::simd::{Isa, with_simd};
+use crate::timings::Extraction;
 use crate::{Error, Result};
 
 /// The most bits skipped. A modulus is below the offset plus the precision plus 32, so this is
 /// just over half of what the kernel takes.
 pub const MAX_BIT_OFFSET: u64 = 1 << 48;
 const _: () = assert!(MAX_BIT_OFFSET + (1 << 20) <= kernel::MAX_MODULUS);
-
-/// One term's time for each bit of its exponent and each limb, on one Zen 3 core with AVX2.
-const STEP_SECONDS: f64 = 0.14e-9;
 
 /// One part, whose index runs through all the strands of the formula together.
 #[derive(Clone, Debug)]
@@ -103,7 +101,7 @@ impl Summation for Bbp {
         Ok(sum)
     }
 
-    fn seconds(&self, _part: usize, range: Range<u64>) -> f64 {
+    fn seconds(&self, timings: &Extraction, _part: usize, range: Range<u64>) -> f64 {
         // Moduli too large for an exact square cost a third more.
         let steps = f64::from((self.bit_offset + 1).ilog2()) + self.limbs as f64;
         let weighted_terms = |strand: &Strand| {
@@ -111,7 +109,7 @@ impl Summation for Bbp {
             let wide_terms = range.end.saturating_sub(wide_start);
             range.end.saturating_sub(range.start) as f64 + wide_terms as f64 / 3.0
         };
-        self.strands.iter().map(weighted_terms).sum::<f64>() * steps * STEP_SECONDS
+        self.strands.iter().map(weighted_terms).sum::<f64>() * steps * timings.bbp_step_seconds
     }
 
     fn grain(&self, _part: usize) -> u64 {

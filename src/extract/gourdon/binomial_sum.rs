@@ -8,9 +8,7 @@ use crate::extract::fraction::Fraction;
 use crate::extract::residue::{Radix, Residue, progression, round_product};
 use crate::extract::tally::{Tally, alternating_from, limbs_for};
 use crate::kernel::simd::{Isa, MAX_LANES, Simd, with_simd};
-
-/// One lane's time for a step of Algorithm 2, by the series' power, on one Zen 3 core.
-const STEP_SECONDS: [f64; 4] = [3.3e-9, 7.0e-9, 11.0e-9, 16.0e-9];
+use crate::timings::Extraction;
 
 /// A term's factoring, powers and inverse take as long as this many steps.
 const TERM_STEPS: u128 = 400;
@@ -25,8 +23,8 @@ pub fn sum(plan: &Acceleration, range: Range<u64>, isa: Isa) -> Fraction {
     })
 }
 
-/// The modelled time of [`sum`], the same on every machine.
-pub fn seconds(plan: &Acceleration, range: Range<u64>) -> f64 {
+/// The modelled time of [`sum`].
+pub fn seconds(plan: &Acceleration, timings: &Extraction, range: Range<u64>) -> f64 {
     let n = u128::from(plan.n());
     // Term k takes min(k, N - 1 - k) steps.
     let steps_before = |k: u64| {
@@ -34,7 +32,7 @@ pub fn seconds(plan: &Acceleration, range: Range<u64>) -> f64 {
         TERM_STEPS * k + if 2 * k <= n { k * k / 2 } else { n * n / 4 - (n - k) * (n - k) / 2 }
     };
     let steps = steps_before(range.end).saturating_sub(steps_before(range.start));
-    steps as f64 * STEP_SECONDS[plan.series().power as usize - 1]
+    steps as f64 * timings.binomial_step_seconds[plan.series().power as usize - 1]
 }
 
 fn sum_on<S: Simd, const P: usize>(simd: S, plan: &Acceleration, range: Range<u64>) -> Fraction {

@@ -16,6 +16,7 @@ use super::request::Request;
 use super::summation::{Summation, check_range};
 use crate::Result;
 use crate::kernel::simd::{Isa, MAX_LANES};
+use crate::timings::Extraction;
 
 /// The part that sums B. The other sums -C.
 const PART_B: usize = 0;
@@ -27,9 +28,10 @@ pub struct Gourdon {
 
 impl Gourdon {
     /// The parameters of least modelled time.
-    pub fn cheapest(request: Request) -> Result<Acceleration> {
+    pub fn cheapest(request: Request, timings: &Extraction) -> Result<Acceleration> {
         let seconds = |plan: &Acceleration| {
-            power_sum::seconds(plan, 0..plan.b_terms()) + binomial_sum::seconds(plan, 0..plan.n())
+            power_sum::seconds(plan, timings, 0..plan.b_terms())
+                + binomial_sum::seconds(plan, timings, 0..plan.n())
         };
         Acceleration::cheapest(request, seconds)
     }
@@ -58,10 +60,10 @@ impl Summation for Gourdon {
         }
     }
 
-    fn seconds(&self, part: usize, range: Range<u64>) -> f64 {
+    fn seconds(&self, timings: &Extraction, part: usize, range: Range<u64>) -> f64 {
         match part {
-            PART_B => power_sum::seconds(&self.plan, range),
-            _ => binomial_sum::seconds(&self.plan, range),
+            PART_B => power_sum::seconds(&self.plan, timings, range),
+            _ => binomial_sum::seconds(&self.plan, timings, range),
         }
     }
 

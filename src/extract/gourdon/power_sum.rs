@@ -7,6 +7,7 @@ use crate::extract::fraction::Fraction;
 use crate::extract::residue::{Radix, progression};
 use crate::extract::tally::{MAX_VECTORS, Tally, alternating_from, limbs_for};
 use crate::kernel::simd::{Isa, MAX_LANES, Simd, with_simd};
+use crate::timings::Extraction;
 use crate::{Error, Result};
 
 /// Independent vectors in flight when a residue is one digit. More digits need fewer.
@@ -14,9 +15,6 @@ const VECTORS: usize = 12;
 
 /// A multiple of the terms that any instruction set takes at once.
 pub const GRAIN: u64 = (VECTORS * MAX_LANES) as u64;
-
-/// One term's time for each exponent bit and limb, by the series' power, on one Zen 3 core.
-const STEP_SECONDS: [f64; 4] = [0.23e-9, 1.1e-9, 1.8e-9, 2.9e-9];
 
 /// The terms `range` of B, mod 1.
 pub fn sum(plan: &Acceleration, range: Range<u64>, isa: Isa) -> Result<Fraction> {
@@ -33,12 +31,12 @@ pub fn sum(plan: &Acceleration, range: Range<u64>, isa: Isa) -> Result<Fraction>
     }))
 }
 
-/// The modelled time of [`sum`], the same on every machine.
-pub fn seconds(plan: &Acceleration, range: Range<u64>) -> f64 {
+/// The modelled time of [`sum`].
+pub fn seconds(plan: &Acceleration, timings: &Extraction, range: Range<u64>) -> f64 {
     let request = plan.request();
     let steps = f64::from(request.position.ilog2()) + limbs_for(request.words) as f64;
     let terms = range.end.saturating_sub(range.start);
-    terms as f64 * steps * STEP_SECONDS[plan.series().power as usize - 1]
+    terms as f64 * steps * timings.power_step_seconds[plan.series().power as usize - 1]
 }
 
 fn sum_on<S: Simd, const P: usize, const U: usize>(

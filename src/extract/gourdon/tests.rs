@@ -8,6 +8,7 @@ use crate::extract::oracle;
 use crate::extract::request::MAX_WORDS;
 use crate::extract::residue::MAX_RADIX;
 use crate::extract::series::Constant;
+use crate::timings::SHARD_WEIGHTS;
 
 fn least_position(request: Request) -> u64 {
     *Acceleration::positions(request).unwrap().start()
@@ -23,7 +24,7 @@ fn agrees_with_the_oracle() {
             for past_least in [0, 1, random(), random()] {
                 let request = Request { position: least_position(request) + past_least, ..request };
                 let (method, truth) = (
-                    Gourdon::cheapest(request).map(Gourdon::from).unwrap(),
+                    Gourdon::cheapest(request, &SHARD_WEIGHTS).map(Gourdon::from).unwrap(),
                     oracle::fraction(request),
                 );
                 for isa in Isa::available() {
@@ -51,10 +52,12 @@ fn any_m_gives_the_same_hundred_digits() {
 #[test]
 fn six_nines_ask_for_more_words() {
     let digits = |position, count, words| {
-        let method =
-            Gourdon::cheapest(Request { constant: Constant::Pi, base: 10, position, words })
-                .map(Gourdon::from)
-                .unwrap();
+        let method = Gourdon::cheapest(
+            Request { constant: Constant::Pi, base: 10, position, words },
+            &SHARD_WEIGHTS,
+        )
+        .map(Gourdon::from)
+        .unwrap();
         oracle::total(&method, Isa::best().unwrap()).digits(10, count, method.error_ulps())
     };
     assert_eq!(digits(762, 8, 1).as_deref(), Some("99999983"));
@@ -112,8 +115,10 @@ fn serves_exactly_the_stated_positions() {
     for constant in Constant::ALL {
         for (base, words) in (2..=36).step_by(2).flat_map(|base| [(base, 1), (base, MAX_WORDS)]) {
             let request = Request { constant, base, position: MAX_POSITION, words };
-            let at =
-                |position| Gourdon::cheapest(Request { position, ..request }).map(Gourdon::from);
+            let at = |position| {
+                Gourdon::cheapest(Request { position, ..request }, &SHARD_WEIGHTS)
+                    .map(Gourdon::from)
+            };
             let least = least_position(request);
             assert!((least..least + 4).all(|position| at(position).is_ok()));
             assert!(at(MAX_POSITION).is_ok() && Acceleration::new(request, 1000).is_ok());
@@ -121,6 +126,10 @@ fn serves_exactly_the_stated_positions() {
         }
     }
     let request = Request { constant: Constant::Pi, base: 10, position: 1000, words: 2 };
-    assert!(Gourdon::cheapest(Request { base: 7, ..request }).map(Gourdon::from).is_err());
+    assert!(
+        Gourdon::cheapest(Request { base: 7, ..request }, &SHARD_WEIGHTS)
+            .map(Gourdon::from)
+            .is_err()
+    );
     assert!([0, 2, 5, u64::MAX - 1].into_iter().all(|m| Acceleration::new(request, m).is_err()));
 }

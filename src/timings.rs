@@ -1,0 +1,90 @@
+//! How long the inner loops take with each instruction set: the table behind the time estimates.
+//!
+//! Every figure is for one thread, and is the mean of two runs, on a Zen 4, of the command beside
+//! its type. The figures steer estimates and choices of method, and never change a digit.
+
+use crate::kernel::simd::Isa;
+
+/// The timings of every layer with one instruction set.
+pub struct Timings {
+    pub extraction: Extraction,
+}
+
+/// The timings of digits at a position. This command prints them for each instruction set:
+///
+/// ```sh
+/// cargo test --lib extract::measure -- --ignored --nocapture
+/// ```
+///
+/// An array has one entry for each power of a series' moduli, from 1 for pi to 4 for pi^4.
+#[derive(Clone, Copy, Debug)]
+pub struct Extraction {
+    /// A term of `bbp`, for each bit of its exponent and each 48 bits of the result.
+    pub bbp_step_seconds: f64,
+    /// The same for a term of the sum of powers that `gourdon` and `batched` share.
+    pub power_step_seconds: [f64; 4],
+    /// Going from one binomial to the next, in a term of `gourdon`.
+    pub binomial_step_seconds: [f64; 4],
+    /// A term of a batch of `batched`, for each power of its moduli.
+    pub batch_term_seconds: f64,
+    /// Going from one binomial to the next, on the walk up to a batch.
+    pub walk_step_seconds: f64,
+}
+
+#[cfg(target_arch = "x86_64")]
+const AVX512: Timings = Timings {
+    extraction: Extraction {
+        bbp_step_seconds: 0.12e-9,
+        power_step_seconds: [0.18e-9, 0.54e-9, 3.0e-9, 4.5e-9],
+        binomial_step_seconds: [2.2e-9, 3.4e-9, 4.9e-9, 8.1e-9],
+        batch_term_seconds: 8.3e-6,
+        walk_step_seconds: 0.53e-6,
+    },
+};
+
+#[cfg(target_arch = "x86_64")]
+const AVX2: Timings = Timings {
+    extraction: Extraction {
+        bbp_step_seconds: 0.14e-9,
+        power_step_seconds: [0.23e-9, 0.89e-9, 3.5e-9, 5.3e-9],
+        binomial_step_seconds: [2.8e-9, 4.6e-9, 7.1e-9, 12.0e-9],
+        batch_term_seconds: 8.2e-6,
+        walk_step_seconds: 0.73e-6,
+    },
+};
+
+/// On x86-64 each fused multiply-add is a call here. Processors that always have the instruction,
+/// such as 64-bit ARM, should beat these figures.
+const SCALAR: Timings = Timings {
+    extraction: Extraction {
+        bbp_step_seconds: 5.3e-9,
+        power_step_seconds: [7.2e-9, 32.0e-9, 61.0e-9, 89.0e-9],
+        binomial_step_seconds: [46.0e-9, 110.0e-9, 180.0e-9, 250.0e-9],
+        batch_term_seconds: 36.0e-6,
+        walk_step_seconds: 3.5e-6,
+    },
+};
+
+/// The weights by which shards are cut. They are no measurement and must never change: the parts of
+/// a job fit together only if every node and every release cuts it at the same terms.
+pub const SHARD_WEIGHTS: Extraction = Extraction {
+    bbp_step_seconds: 0.14e-9,
+    power_step_seconds: [0.23e-9, 1.1e-9, 1.8e-9, 2.9e-9],
+    binomial_step_seconds: [3.3e-9, 7.0e-9, 11.0e-9, 16.0e-9],
+    batch_term_seconds: 7e-6,
+    walk_step_seconds: 0.7e-6,
+};
+
+impl Timings {
+    pub fn of(isa: Isa) -> &'static Timings {
+        match isa {
+            Isa::Scalar(_) => &SCALAR,
+            #[cfg(test)]
+            Isa::EightLanes(_) => &SCALAR,
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(_) => &AVX2,
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512(_) => &AVX512,
+        }
+    }
+}
