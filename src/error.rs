@@ -75,6 +75,11 @@ impl Error {
         Self::invalid(format!("{}; {fix}", self.message))
     }
 
+    /// The same failure again, for one that must be reported to every later caller.
+    pub(crate) fn repeated(&self) -> Self {
+        Self { message: self.message.clone(), ..*self }
+    }
+
     /// The message without its advice.
     pub(crate) fn cause(&self) -> &str {
         self.message.rsplit_once("; ").map_or(&self.message, |(cause, _)| cause)

@@ -155,6 +155,8 @@ impl RunFolder {
         let sync_names = || {
             sync_folder(&self.path)?;
             #[cfg(test)]
+            monitor.faults.sync().at("sync", &self.path)?;
+            #[cfg(test)]
             monitor.faults.durable(crate::testing::Durable::FolderSynced);
             Ok(())
         };
@@ -163,6 +165,8 @@ impl RunFolder {
             let mut file = open_without_following(&next, true).at("create", &next)?;
             let written = file.set_len(0).and_then(|()| file.write_all(&bytes));
             written.and_then(|()| file.sync_data()).at("write", &next)?;
+            #[cfg(test)]
+            monitor.faults.sync().at("write", &next)?;
             #[cfg(test)]
             monitor.faults.durable(crate::testing::Durable::FileSynced(&next));
             fs::rename(&next, &path).at("replace", &path)?;

@@ -115,7 +115,8 @@ impl<'a> Journal<'a> {
             progress: self.store.monitor.progress().fraction,
             steps,
         };
-        self.folder.write_manifest(&manifest, &self.store.monitor)?;
+        let written = self.folder.write_manifest(&manifest, &self.store.monitor);
+        self.store.disk()?.must_succeed(written)?;
         state.durable.retain(|name, file| {
             let named =
                 manifest.steps.iter().flat_map(SavedStep::files).any(|(named, _)| named == name);

@@ -11,7 +11,7 @@ use crate::digits::file::compare::{Comparison, Survey, Verdict};
 use crate::digits::file::{DigitWriter, Format, Hints, Layout};
 use crate::digits::{Converted, word_to_string};
 use crate::error::At;
-use crate::store::output::folder_of;
+use crate::store::output::{folder_of, sync_folder};
 use crate::store::{Store, os};
 use crate::{Error, Result};
 
@@ -116,7 +116,8 @@ impl Destination {
             && self.may_be_ours(expansion, bytes)
             && self.holds(converted, store).unwrap_or(false)
         {
-            return Ok(());
+            // The process that wrote it may have died before its name was durable.
+            return sync_folder(folder_of(&self.path.0));
         }
         let mut writer = self.create(expansion, self.force)?;
         converted.deliver(store, |text| {

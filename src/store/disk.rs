@@ -6,13 +6,13 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 
 use crossbeam::channel::{Sender, bounded};
 
 use super::os;
 use crate::error::At;
-use crate::monitor::{Counter, Monitor, lock};
+use crate::monitor::{Counter, Monitor};
 use crate::{Error, Result};
 
 /// Every scratch file is named by this, random letters and digits, and one of these endings.
@@ -40,24 +40,39 @@ pub struct Disk {
     used: AtomicU64,
     peak: AtomicU64,
     behind: Sender<Behind>,
-    /// Waiting for write-back consumes its error, so a later sync would not report it.
-    write_failure: Arc<Mutex<Option<i32>>>,
+    lost_write: Arc<LostWrite>,
+}
+
+/// The first sign that written data may not have reached the disk. Linux reports such a failure
+/// once and marks the pages clean, so a second sync succeeds without writing anything.
+#[derive(Default)]
+struct LostWrite(OnceLock<Error>);
+
+impl LostWrite {
+    fn record(&self, error: &Error) {
+        self.0.get_or_init(|| error.repeated());
+    }
+
+    fn report(&self) -> Result<()> {
+        self.0.get().map_or(Ok(()), |error| Err(error.repeated()))
+    }
 }
 
 impl Disk {
     /// At most `pending_writes` written ranges wait in the page cache.
     pub fn new(folder: &Path, pending_writes: usize, monitor: Arc<Monitor>) -> Result<Arc<Self>> {
         let (behind, requests) = bounded(pending_writes);
-        let write_failure = Arc::new(Mutex::new(None));
-        let failure = write_failure.clone();
+        let lost_write = Arc::<LostWrite>::default();
+        let (lost, place) = (lost_write.clone(), folder.to_owned());
         let serve = move || {
             for request in requests {
                 match request {
                     Behind::Reply(reply) => drop(reply),
                     Behind::Release(file, bytes) => {
                         let Some(file) = Weak::upgrade(&file) else { continue };
-                        if let Err(error) = os::finish_write_back(&file, bytes.clone()) {
-                            *lock(&failure) = error.raw_os_error();
+                        let finished = os::finish_write_back(&file, bytes.clone());
+                        if let Err(error) = finished.at("write in", &place) {
+                            lost.record(&error);
                         }
                         os::drop_cache_behind(&file, bytes);
                     }
@@ -66,7 +81,7 @@ impl Disk {
         };
         std::thread::Builder::new().spawn(serve).map_err(Error::no_thread)?;
         let (folder, used, peak) = (folder.to_owned(), AtomicU64::new(0), AtomicU64::new(0));
-        Ok(Arc::new(Self { folder, monitor, used, peak, behind, write_failure }))
+        Ok(Arc::new(Self { folder, monitor, used, peak, behind, lost_write }))
     }
 
     pub fn used_bytes(&self) -> u64 {
@@ -107,14 +122,13 @@ impl Disk {
         if self.behind.send(Behind::Reply(reply)).is_ok() {
             let _closed = replied.recv();
         }
-        self.report_write_failure()
+        self.lost_write.report()
     }
 
-    fn report_write_failure(&self) -> Result<()> {
-        let failure = *lock(&self.write_failure);
-        failure
-            .map_or(Ok(()), |code| Err(io::Error::from_raw_os_error(code)))
-            .at("write in", &self.folder)
+    /// Passes on the outcome of a step that cannot be tried again. If it failed, so does every later
+    /// sync and [`settle`](Self::settle), and no further checkpoint can replace the last good one.
+    pub fn must_succeed(&self, outcome: Result<()>) -> Result<()> {
+        outcome.inspect_err(|error| self.lost_write.record(error))
     }
 }
 
@@ -155,21 +169,33 @@ impl DiskFile {
         #[cfg(test)]
         self.disk.monitor.faults.io().at("write", &self.path)?;
         self.disk.monitor.count(Counter::BytesWritten, bytes.len() as u64);
-        self.file.write_all_at(bytes, offset).at("write", &self.path)
+        let written = self.file.write_all_at(bytes, offset).at("write", &self.path);
+        // On NFS a write may report the failure of an earlier one. That matters only in a file that
+        // outlives the error.
+        if self.kept.load(Relaxed) { self.disk.must_succeed(written) } else { written }
     }
 
     /// Writes, then has the range written back and dropped from the page cache in the background.
     pub fn write_behind(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.write_at(offset, bytes)?;
         let range = offset..offset + bytes.len() as u64;
-        os::start_write_back(&self.file, range.clone()).at("write", &self.path)?;
+        let started = os::start_write_back(&self.file, range.clone());
+        self.disk.must_succeed(started.at("write", &self.path))?;
         let _open = self.disk.behind.send(Behind::Release(Arc::downgrade(&self.file), range));
-        self.disk.report_write_failure()
+        self.disk.lost_write.report()
     }
 
-    /// Makes the contents durable.
+    /// Makes the contents durable. After one failure, it fails for every file of the disk.
     pub fn sync(&self) -> Result<()> {
-        self.file.sync_data().at("sync", &self.path)?;
+        self.disk.lost_write.report()?;
+        let synced = self.file.sync_data();
+        #[cfg(test)]
+        let synced = synced.and_then(|()| self.disk.monitor.faults.sync());
+        if synced.is_err() {
+            // The next process must read what the disk holds, and not what the cache remembers.
+            os::drop_cache(&self.file, os::WHOLE_FILE);
+        }
+        self.disk.must_succeed(synced.at("sync", &self.path))?;
         #[cfg(test)]
         self.disk.monitor.faults.durable(crate::testing::Durable::FileSynced(&self.path));
         Ok(())

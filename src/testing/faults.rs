@@ -21,6 +21,8 @@ pub enum Site {
     Digits,
     /// A write, or a reservation of space, fails.
     Disk,
+    /// A sync of a file or a folder fails.
+    Sync,
 }
 
 #[derive(Clone, Copy)]
@@ -80,6 +82,10 @@ impl Faults {
             )),
             false => Ok(()),
         }
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        if self.strikes(Site::Sync) { Err(io::Error::from_raw_os_error(libc::EIO)) } else { Ok(()) }
     }
 
     pub fn watch(&self, watcher: impl FnMut(Durable) + Send + 'static) {

@@ -7,7 +7,7 @@ use super::*;
 use crate::ErrorKind;
 use crate::checkpoint::{Envelope, FoundRun};
 use crate::monitor::Counter;
-use crate::testing::{Site, truth};
+use crate::testing::{Durable, Site, truth};
 
 struct Trial {
     scratch: tempfile::TempDir,
@@ -100,6 +100,30 @@ fn a_full_or_failing_disk_leaves_a_resumable_run() {
         monitor.total(Counter::ValuesResumed) > 0
     });
     assert!(resumed.count() > 30);
+}
+
+/// Only one sync fails, as in Linux, so a second try would seem to succeed.
+#[test]
+fn no_manifest_is_written_after_a_failed_sync() {
+    let (trial, mut kinds) = (Trial::new(), std::collections::BTreeSet::new());
+    for visit in trial.visits(Site::Sync, 60) {
+        let monitor = Arc::<Monitor>::default();
+        monitor.faults.arm(Site::Sync, visit..visit + 1);
+        let watched = Arc::downgrade(&monitor);
+        monitor.faults.watch(move |event| {
+            let has_failed = watched.upgrade().unwrap().faults.visits() > visit;
+            assert!(!(has_failed && matches!(event, Durable::Renamed)), "after sync {visit}");
+        });
+        let error = run(&trial.task, &tiny(trial.scratch.path()), &monitor).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Io);
+        let name = error.to_string().split('"').nth(1).unwrap().to_owned();
+        kinds.insert(name.rsplit(['.', '-']).next().unwrap().to_owned());
+
+        // All that the last manifest names is still there.
+        let (warnings, _) = trial.finish(Site::Sync, 0..0);
+        assert!(warnings.iter().all(|line| line.contains("copy.json")), "{warnings:?}");
+    }
+    assert_eq!(Vec::from_iter(kinds), ["chudnovsky", "digits", "limbs", "next"]);
 }
 
 #[test]
