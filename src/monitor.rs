@@ -28,6 +28,8 @@ pub enum Counter {
     DigitRunRetries,
     Checkpoints,
     ValuesResumed,
+    /// Text that the job's reader has accepted.
+    BytesDelivered,
     BytesRead,
     BytesWritten,
 }

@@ -42,11 +42,13 @@ fn is_ours(name: &str) -> bool {
         || [LOCK_NAME, NEXT_MANIFEST_NAME, STAGED_NAME].contains(&name)
 }
 
+/// Whether `folder` holds an unfinished run.
+pub fn is_run(folder: &Path) -> bool {
+    MANIFEST_NAMES.iter().chain([&LOCK_NAME]).any(|name| folder.join(name).exists())
+}
+
 /// The runs in a scratch folder, or the one that `folder` itself is.
 pub fn find_runs(folder: &Path) -> Result<Vec<FoundRun>> {
-    let is_run = |path: &Path| {
-        MANIFEST_NAMES.iter().chain([&LOCK_NAME]).any(|name| path.join(name).exists())
-    };
     if is_run(folder) {
         return Ok(vec![FoundRun { path: folder.to_owned() }]);
     }

@@ -4,6 +4,6 @@ mod folder;
 mod journal;
 mod manifest;
 
-pub use folder::{FoundRun, RunFolder, STAGED_NAME, find_runs};
+pub use folder::{FoundRun, RunFolder, STAGED_NAME, find_runs, is_run};
 pub use journal::Journal;
 pub use manifest::{Envelope, Manifest, Opened};

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
+use crate::checkpoint::is_run;
 use crate::job::Plan;
 use crate::monitor::{Monitor, Progress, lock};
 use crate::{Error, ErrorKind, Result};
@@ -140,6 +141,12 @@ fn say_stopped(folder: Option<&Path>) {
     }
 }
 
+fn say_unread(folder: &Path) {
+    note(format_args!("the reader closed the pipe early, so the finished run is kept"));
+    suggest("Delete it with:\n  ", "clean", folder);
+    suggest("Or print its digits with:\n  ", "resume", folder);
+}
+
 /// Runs a job while showing its progress and warnings, and stops it on SIGINT or SIGTERM.
 pub fn supervise(
     plan: Option<&Plan>,
@@ -187,12 +194,13 @@ pub fn supervise(
             say_stopped(folder);
             Ok(ExitCode::from(128 + signal.load(Relaxed) as u8))
         }
-        Err(error)
-            if matches!(error.kind(), ErrorKind::Io | ErrorKind::Damaged)
-                && !error.is_closed_pipe() =>
-        {
+        Err(error) if error.is_closed_pipe() => {
+            folder.filter(|folder| is_run(folder)).inspect(|folder| say_unread(folder));
+            Err(error)
+        }
+        Err(error) if matches!(error.kind(), ErrorKind::Io | ErrorKind::Damaged) => {
             note(format_args!("error: {error}"));
-            if let Some(folder) = folder.filter(|folder| folder.exists()) {
+            if let Some(folder) = folder.filter(|folder| is_run(folder)) {
                 suggest(
                     "the saved work is kept. Once that is put right, continue with:\n  ",
                     "resume",

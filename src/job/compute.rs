@@ -13,7 +13,7 @@ use crate::digits::{Converted, Fraction, Radix, check_base};
 use crate::extract::bbp::{Bbp, PiBits, pi_bits};
 use crate::extract::driver::sum_resumably;
 use crate::extract::summation::Summation;
-use crate::monitor::Monitor;
+use crate::monitor::{Counter, Monitor};
 use crate::number::{Calc, Outline, Real, malformed};
 use crate::{Error, Result};
 
@@ -248,7 +248,9 @@ impl Compute {
             let summary = Summary { last_digits, trace: right.collect::<Result<_>>()? };
             match &self.output {
                 Some(output) => output.write(&self.expansion, &converted, store)?,
-                None => converted.deliver(store, stream)?,
+                None => converted.deliver(store, |text| {
+                    stream(text).map(|()| monitor.count(Counter::BytesDelivered, text.len() as u64))
+                })?,
             }
             if let Some(path) = &self.report {
                 let checks = Checks {

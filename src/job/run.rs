@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Job, Plan, Pool};
 use crate::checkpoint::{Journal, Manifest, RunFolder, STAGED_NAME};
 use crate::digits::Staged;
-use crate::monitor::Monitor;
+use crate::monitor::{Counter, Monitor};
 use crate::multiply::Multiplier;
 use crate::number::{Calc, Steps};
 use crate::store::Store;
@@ -50,6 +50,7 @@ impl Run<'_> {
             manifest = found.unwrap_or_default();
             manifest.job = serde_json::to_value(job).expect("our own types serialise");
         }
+        let resumed = !manifest.steps.is_empty();
         monitor.begin(&plan.phases, manifest.progress);
         let store = Store::new(plan.model.limits, plan.folder.as_deref(), monitor.clone())?;
         let multiplier = Multiplier::new(store, plan.model);
@@ -60,22 +61,37 @@ impl Run<'_> {
         let run = Run { calc, journal: journal.as_ref(), pool: plan.machine.thread_pool()? };
 
         let outcome = body(&run);
-        if let (Err(error), Some(journal)) = (&outcome, run.journal)
-            && error.kind() != ErrorKind::Check
-        {
-            monitor.carry_on();
-            // If this fails too, the last checkpoint stands.
-            let _ = run.pool.install(|| journal.save());
+        // A reader such as `head` takes the start of a quick run and wants no more. One that took
+        // nothing has failed, and a run that made a checkpoint is too costly to lose on a guess.
+        let reader_is_content = monitor.total(Counter::BytesDelivered) > 0
+            && !resumed
+            && monitor.total(Counter::Checkpoints) == 0;
+        let unfinished =
+            outcome.as_ref().err().filter(|error| !(error.is_closed_pipe() && reader_is_content));
+        if let Some(error) = unfinished {
+            run.save_after(error);
         }
         drop(run);
         drop(journal);
-        // A reader that closes its pipe has all that it wants.
-        if let Some(folder) =
-            folder.filter(|_| outcome.as_ref().err().is_none_or(Error::is_closed_pipe))
-        {
+        if let Some(folder) = folder.filter(|_| unfinished.is_none()) {
             folder.remove()?;
         }
         outcome
+    }
+
+    /// Saves the finished steps of a run that `error` has stopped, unless they may be wrong.
+    fn save_after(&self, error: &Error) {
+        let Some(journal) = self.journal.filter(|_| error.kind() != ErrorKind::Check) else {
+            return;
+        };
+        let monitor = self.calc.multiplier.monitor();
+        monitor.carry_on();
+        // A disk that stopped the run is expected to fail here too, and is not reported twice.
+        if let Err(unsaved) = self.pool.install(|| journal.save())
+            && (error.kind() == ErrorKind::Cancelled || error.is_closed_pipe())
+        {
+            monitor.warn(format!("{unsaved}; the last checkpoint stands"));
+        }
     }
 
     /// Runs `work` on the job's threads. When a scratch file turns out damaged, it is run again

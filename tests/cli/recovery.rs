@@ -1,6 +1,7 @@
 //! Kills, signals, locks, limits, and checkpoints from other places and releases.
 
 use std::fs;
+use std::io::Read;
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
@@ -95,6 +96,30 @@ fn a_signal_prints_a_command_that_resumes() {
             "{message}"
         );
         assert_finished(&folder, "it's a $dir");
+    }
+}
+
+#[test]
+fn a_closed_pipe_keeps_a_run_that_was_unread_or_made_a_checkpoint() {
+    let pi = truth::text(10, 100_000, truth::pi) + "\n";
+    for (interval, bytes_read) in [("60s", 0), ("0s", 5)] {
+        let folder = Folder::new();
+        let (reader, writer) = std::io::pipe().unwrap();
+        let reader = (bytes_read > 0).then_some(reader);
+        let arguments = format!("compute pi 1e5 --scratch s -q --checkpoint-every {interval}");
+        let child =
+            folder.command(&arguments).stdout(writer).stderr(Stdio::piped()).spawn().unwrap();
+        if let Some(mut reader) = reader {
+            reader.read_exact(&mut vec![0; bytes_read]).unwrap();
+        }
+        let output = child.wait_with_output().unwrap();
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.success() && message.contains("is kept"), "{message}");
+
+        let resume = message.lines().last().unwrap();
+        assert!(shell(&folder, &format!("{resume} | head -c 1")).status.success());
+        assert!(shell(&folder, resume).stdout == pi.as_bytes());
+        assert_eq!(folder.names("s"), [""; 0]);
     }
 }
 
