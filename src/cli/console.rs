@@ -5,13 +5,12 @@ use std::io::{self, IsTerminal, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::ExitCode;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
+use super::signals::StopSignal;
 use crate::checkpoint::is_run;
 use crate::job::Plan;
 use crate::monitor::{Monitor, Progress, lock};
@@ -63,11 +62,6 @@ pub fn print_bytes(bytes: &[u8]) -> Result<()> {
 /// Writes a line to standard output.
 pub fn print(line: Arguments) -> Result<()> {
     print_bytes(format!("{line}\n").as_bytes())
-}
-
-/// With a handler, a write past the limit fails with an error and does not kill the process.
-pub fn survive_file_size_limit() {
-    let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
 }
 
 /// A length of time, to about two figures.
@@ -147,17 +141,13 @@ fn say_unread(folder: &Path) {
     suggest("Or print its digits with:\n  ", "resume", folder);
 }
 
-/// Runs a job while showing its progress and warnings, and stops it on SIGINT or SIGTERM.
+/// Runs a job while showing its progress and warnings, and stops it on a signal.
 pub fn supervise(
     plan: Option<&Plan>,
     quiet: bool,
     job: impl FnOnce(&Arc<Monitor>) -> Result<ExitCode>,
 ) -> Result<ExitCode> {
-    let (monitor, signal) = (Arc::new(Monitor::default()), Arc::new(AtomicUsize::new(0)));
-    for number in [SIGINT, SIGTERM] {
-        let registered = signal_hook::flag::register_usize(number, signal.clone(), number as usize);
-        registered.map_err(|cause| Error::io("handle signals", cause))?;
-    }
+    let (monitor, signal) = (Arc::new(Monitor::default()), StopSignal::listen()?);
     plan.inspect(|plan| announce(plan, quiet));
     let folder = plan.and_then(|plan| plan.folder.as_deref());
     let planned_seconds = plan.map_or(0.0, Plan::seconds);
@@ -175,7 +165,7 @@ pub fn supervise(
         }
         if finished {
             clear_bar(Bar::Hidden);
-        } else if let number @ 1.. = signal.load(Relaxed) {
+        } else if let Some(code) = signal.exit_code() {
             clear_bar(Bar::Hidden);
             let since = signalled_at.get_or_insert_with(|| {
                 monitor.cancel();
@@ -183,7 +173,7 @@ pub fn supervise(
             });
             if since.elapsed() > GRACE {
                 say_stopped(folder);
-                std::process::exit(128 + number as i32);
+                std::process::exit(code.into());
             }
         } else if !quiet && plan.is_some() {
             display.show(monitor.progress());
@@ -192,7 +182,7 @@ pub fn supervise(
     match crate::monitor::watching(watch, || job(&monitor))? {
         Err(error) if error.kind() == ErrorKind::Cancelled => {
             say_stopped(folder);
-            Ok(ExitCode::from(128 + signal.load(Relaxed) as u8))
+            Ok(ExitCode::from(signal.exit_code().unwrap_or(128)))
         }
         Err(error) if error.is_closed_pipe() => {
             folder.filter(|folder| is_run(folder)).inspect(|folder| say_unread(folder));

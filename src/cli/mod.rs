@@ -7,6 +7,7 @@ mod files;
 mod resources;
 mod runs;
 mod shard;
+mod signals;
 mod tune;
 mod values;
 mod verify;
@@ -30,7 +31,7 @@ Exit codes:
   1  digits are wrong, a self-check failed for good, or a search found nothing
   2  the request or an input is invalid, or the job cannot fit
   3  I/O failed, or another process holds the run; saved work is kept
-  130, 143  stopped by SIGINT or SIGTERM; saved work is kept";
+  128 + N  stopped by signal N, as 130 for SIGINT and 143 for SIGTERM; saved work is kept";
 
 #[derive(Parser)]
 #[command(version, about, after_help = EXAMPLES, max_term_width = 100)]
@@ -80,7 +81,7 @@ fn run(command: Command) -> Result<ExitCode> {
 
 /// The `ludolph` binary. Not part of the library's interface.
 pub fn run_command_line() -> ExitCode {
-    console::survive_file_size_limit();
+    signals::survive_file_size_limit();
     run(Arguments::parse().command).unwrap_or_else(|error| {
         if error.is_closed_pipe() {
             return ExitCode::SUCCESS;

@@ -33,8 +33,11 @@ impl Folder {
 
     /// Starts a command, and waits until `status` shows that it has saved some work.
     pub fn start_and_save(&self, arguments: &str, scratch: &str) -> Child {
-        let mut child =
-            self.command(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        self.spawn_and_save(self.command(arguments), scratch)
+    }
+
+    pub fn spawn_and_save(&self, mut command: Command, scratch: &str) -> Child {
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         loop {
             let status = self.command(&format!("status {scratch}")).output().unwrap().stdout;
             let saved = |line: &str| {
@@ -45,7 +48,7 @@ impl Folder {
             if String::from_utf8_lossy(&status).lines().any(saved) {
                 return child;
             }
-            assert!(child.try_wait().unwrap().is_none(), "{arguments} ended too soon");
+            assert!(child.try_wait().unwrap().is_none(), "{command:?} ended too soon");
         }
     }
 

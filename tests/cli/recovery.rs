@@ -84,12 +84,17 @@ fn a_hundred_seeded_kills_and_one_every_quarter() {
 
 #[test]
 fn a_signal_prints_a_command_that_resumes() {
-    for (sent, code) in [(Signal::INT, 130), (Signal::TERM, 143)] {
+    for sent in [Signal::INT, Signal::TERM, Signal::HUP, Signal::USR1, Signal::USR2, Signal::XCPU] {
+        // The tests may themselves run under nohup. A signal that is handled here has its default
+        // action in a child.
+        if sent == Signal::HUP {
+            signal_hook::flag::register(sent.as_raw(), std::sync::Arc::default()).unwrap();
+        }
         let (folder, scratch) = (Folder::new(), r#""it's a \$dir""#);
         let child = folder.start_and_save(&format!("{MILLION} --scratch {scratch}"), scratch);
         signal(&child, sent);
         let output = child.wait_with_output().unwrap();
-        assert_eq!(output.status.code(), Some(code));
+        assert_eq!(output.status.code(), Some(128 + sent.as_raw()));
         let message = String::from_utf8(output.stderr).unwrap();
         assert!(
             shell(&Folder::new(), message.lines().last().unwrap()).status.success(),
@@ -97,6 +102,17 @@ fn a_signal_prints_a_command_that_resumes() {
         );
         assert_finished(&folder, "it's a $dir");
     }
+}
+
+#[test]
+fn a_hangup_stays_ignored_under_nohup() {
+    let (folder, mut nohup) = (Folder::new(), Command::new("nohup"));
+    let job = folder.command(&format!("{MILLION} --scratch s"));
+    nohup.arg(job.get_program()).args(job.get_args()).current_dir(folder.path(""));
+    let child = folder.spawn_and_save(nohup, "s");
+    signal(&child, Signal::HUP);
+    assert!(child.wait_with_output().unwrap().status.success());
+    assert_finished(&folder, "s");
 }
 
 #[test]
