@@ -85,6 +85,10 @@ impl Error {
         self.message.rsplit_once("; ").map_or(&self.message, |(cause, _)| cause)
     }
 
+    pub(crate) fn is_invalid_argument(&self) -> bool {
+        self.io_kind == Some(io::ErrorKind::InvalidInput)
+    }
+
     pub(crate) fn is_closed_pipe(&self) -> bool {
         self.io_kind == Some(io::ErrorKind::BrokenPipe)
     }

@@ -2,15 +2,13 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock, Weak};
-
-use crossbeam::channel::{Sender, bounded};
+use std::sync::{Arc, OnceLock};
 
 use super::os;
+use super::write_back::{Releaser, WriteBack};
 use crate::error::At;
 use crate::monitor::{Counter, Monitor};
 use crate::{Error, Result};
@@ -29,18 +27,18 @@ pub fn is_scratch_name(name: &str) -> bool {
     })
 }
 
-enum Behind {
-    Release(Weak<File>, Range<u64>),
-    Reply(Sender<()>),
-}
-
 pub struct Disk {
     pub folder: PathBuf,
     pub monitor: Arc<Monitor>,
     used: AtomicU64,
     peak: AtomicU64,
-    behind: Sender<Behind>,
+    write_back: WriteBack,
+    releaser: Releaser,
     lost_write: Arc<LostWrite>,
+    /// What the system said of the first file that was asked about.
+    direct_block_bytes: OnceLock<Option<u64>>,
+    /// A direct transfer has been refused, although it kept to those blocks.
+    direct_refused: AtomicBool,
 }
 
 /// The first sign that written data may not have reached the disk. Linux reports such a failure
@@ -61,27 +59,23 @@ impl LostWrite {
 impl Disk {
     /// At most `pending_writes` written ranges wait in the page cache.
     pub fn new(folder: &Path, pending_writes: usize, monitor: Arc<Monitor>) -> Result<Arc<Self>> {
-        let (behind, requests) = bounded(pending_writes);
+        let write_back =
+            File::open(folder).map_or(WriteBack::WholeFile, |open| WriteBack::of(&open));
         let lost_write = Arc::<LostWrite>::default();
         let (lost, place) = (lost_write.clone(), folder.to_owned());
-        let serve = move || {
-            for request in requests {
-                match request {
-                    Behind::Reply(reply) => drop(reply),
-                    Behind::Release(file, bytes) => {
-                        let Some(file) = Weak::upgrade(&file) else { continue };
-                        let finished = os::finish_write_back(&file, bytes.clone());
-                        if let Err(error) = finished.at("write in", &place) {
-                            lost.record(&error);
-                        }
-                        os::drop_cache_behind(&file, bytes);
-                    }
-                }
-            }
-        };
-        std::thread::Builder::new().spawn(serve).map_err(Error::no_thread)?;
-        let (folder, used, peak) = (folder.to_owned(), AtomicU64::new(0), AtomicU64::new(0));
-        Ok(Arc::new(Self { folder, monitor, used, peak, behind, lost_write }))
+        let failed =
+            move |cause| lost.record(&Error::io(format_args!("write in {place:?}"), cause));
+        Ok(Arc::new(Self {
+            folder: folder.to_owned(),
+            monitor,
+            used: AtomicU64::new(0),
+            peak: AtomicU64::new(0),
+            write_back,
+            releaser: Releaser::start(write_back, pending_writes, failed)?,
+            lost_write,
+            direct_block_bytes: OnceLock::new(),
+            direct_refused: AtomicBool::new(false),
+        }))
     }
 
     pub fn used_bytes(&self) -> u64 {
@@ -118,10 +112,7 @@ impl Disk {
 
     /// Waits for the writes behind, and reports any that failed.
     pub fn settle(&self) -> Result<()> {
-        let (reply, replied) = bounded(0);
-        if self.behind.send(Behind::Reply(reply)).is_ok() {
-            let _closed = replied.recv();
-        }
+        self.releaser.wait();
         self.lost_write.report()
     }
 
@@ -153,7 +144,36 @@ impl DiskFile {
         self.kept.store(kept, Relaxed);
     }
 
+    /// What the offsets and lengths of direct I/O must be multiples of, if it can be used at all.
+    pub fn direct_block_bytes(&self) -> Option<u64> {
+        self.stated_block_bytes().filter(|_| !self.disk.direct_refused.load(Relaxed))
+    }
+
+    /// The page cache holds and drops whole blocks of this size.
+    pub fn cached_block_bytes(&self) -> u64 {
+        self.stated_block_bytes().unwrap_or(0).max(os::system_page_bytes())
+    }
+
+    fn stated_block_bytes(&self) -> Option<u64> {
+        *self.disk.direct_block_bytes.get_or_init(|| {
+            #[cfg(test)]
+            if let Some(sectors) = self.disk.monitor.faults.sectors.get() {
+                return Some(sectors.stated_bytes);
+            }
+            os::direct_block_bytes(&self.file)
+        })
+    }
+
+    /// Whether a direct transfer has failed only for being direct. If so, none is tried again.
+    pub fn gives_up_direct(&self, outcome: &Result<()>) -> bool {
+        let refused = outcome.as_ref().is_err_and(Error::is_invalid_argument);
+        self.disk.direct_refused.fetch_or(refused, Relaxed);
+        refused
+    }
+
     pub fn read_at(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
+        #[cfg(test)]
+        self.disk.monitor.faults.transfer(&self.file, offset, bytes).at("read", &self.path)?;
         self.disk.monitor.count(Counter::BytesRead, bytes.len() as u64);
         self.file.read_exact_at(bytes, offset).map_err(|cause| self.read_failure(cause))
     }
@@ -168,6 +188,8 @@ impl DiskFile {
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         #[cfg(test)]
         self.disk.monitor.faults.io().at("write", &self.path)?;
+        #[cfg(test)]
+        self.disk.monitor.faults.transfer(&self.file, offset, bytes).at("write", &self.path)?;
         self.disk.monitor.count(Counter::BytesWritten, bytes.len() as u64);
         let written = self.file.write_all_at(bytes, offset).at("write", &self.path);
         // On NFS a write may report the failure of an earlier one. That matters only in a file that
@@ -179,10 +201,17 @@ impl DiskFile {
     pub fn write_behind(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.write_at(offset, bytes)?;
         let range = offset..offset + bytes.len() as u64;
-        let started = os::start_write_back(&self.file, range.clone());
+        let started = self.disk.write_back.start(&self.file, range.clone());
         self.disk.must_succeed(started.at("write", &self.path))?;
-        let _open = self.disk.behind.send(Behind::Release(Arc::downgrade(&self.file), range));
+        self.disk.releaser.release(&self.file, range);
         self.disk.lost_write.report()
+    }
+
+    /// Writes the whole file back, and drops it from the page cache.
+    pub fn release_cache(&self) -> Result<()> {
+        self.disk.write_back.finish(&self.file, os::WHOLE_FILE).at("write", &self.path)?;
+        os::drop_cache(&self.file, os::WHOLE_FILE);
+        Ok(())
     }
 
     /// Makes the contents durable. After one failure, it fails for every file of the disk.

@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 
 use memmap2::Mmap;
 
-use super::budget::Charge;
+use super::budget::{Buffer, Charge};
 use super::disk::DiskFile;
 use super::{Store, os};
 use crate::kernel::residue::{Checksum, RunningChecksum};
@@ -87,25 +87,50 @@ impl LimbFile {
 
     /// Reads a piece, past the page cache if it can, by way of `spare` whole pages. Mapping
     /// scattered pieces takes several times as long.
-    pub fn read_piece(&self, mut start: u64, target: &mut [u64], spare: &mut [u64]) -> Result<()> {
-        let direct =
-            self.direct.get_or_init(|| File::open(&self.file.path).ok().filter(os::bypass_cache));
-        let Some(direct) = direct.as_ref().filter(|_| spare.len() as u64 > PAGE_LIMBS) else {
-            self.file.read_at(8 * start, bytemuck::cast_slice_mut(target))?;
-            os::drop_cache_behind(&self.file.file, 8 * start..8 * (start + target.len() as u64));
-            return Ok(());
-        };
-        for part in target.chunks_mut(spare.len() - PAGE_LIMBS as usize) {
-            let skip = (start % PAGE_LIMBS) as usize;
-            let pages = &mut spare[..(skip + part.len()).next_multiple_of(PAGE_LIMBS as usize)];
-            // The last page may be short.
-            let read = direct.read_at(bytemuck::cast_slice_mut(pages), 8 * (start - skip as u64));
-            let whole = |bytes| {
-                if bytes < 8 * (skip + part.len()) { Err(UnexpectedEof.into()) } else { Ok(bytes) }
-            };
-            let bytes = read.and_then(whole).map_err(|cause| self.file.read_failure(cause))?;
-            self.file.disk.monitor.count(Counter::BytesRead, bytes as u64);
-            part.copy_from_slice(&pages[skip..][..part.len()]);
+    pub fn read_piece(&self, start: u64, target: &mut [u64], spare: &mut [u64]) -> Result<()> {
+        let open = || File::open(&self.file.path).ok().filter(os::bypass_cache);
+        if let Some(block) = self.file.direct_block_bytes().map(|bytes| bytes as usize / 8)
+            && spare.len() >= 2 * block
+            && let Some(direct) = self.direct.get_or_init(open)
+        {
+            let outcome = self.read_directly(direct, block, start, target, spare);
+            if !self.file.gives_up_direct(&outcome) {
+                return outcome;
+            }
+        }
+        self.file.read_at(8 * start, bytemuck::cast_slice_mut(target))?;
+        let end =
+            (8 * (start + target.len() as u64)).next_multiple_of(self.file.cached_block_bytes());
+        os::drop_cache_behind(&self.file.file, 8 * start..end);
+        Ok(())
+    }
+
+    /// Reads whole blocks of `block` limbs into `spare`, which holds two at least, and copies from it.
+    fn read_directly(
+        &self,
+        direct: &File,
+        block: usize,
+        mut start: u64,
+        target: &mut [u64],
+        spare: &mut [u64],
+    ) -> Result<()> {
+        let monitor = &self.file.disk.monitor;
+        for part in target.chunks_mut((spare.len() / block - 1) * block) {
+            let skip = (start % block as u64) as usize;
+            let (offset, wanted) = (8 * (start - skip as u64), skip + part.len());
+            let blocks = bytemuck::cast_slice_mut(&mut spare[..wanted.next_multiple_of(block)]);
+            #[cfg(test)]
+            monitor
+                .faults
+                .transfer(direct, offset, blocks)
+                .map_err(|e| self.file.read_failure(e))?;
+            // The last block may be short.
+            let whole =
+                |bytes| if bytes < 8 * wanted { Err(UnexpectedEof.into()) } else { Ok(bytes) };
+            let read = direct.read_at(blocks, offset).and_then(whole);
+            let bytes = read.map_err(|cause| self.file.read_failure(cause))?;
+            monitor.count(Counter::BytesRead, bytes as u64);
+            part.copy_from_slice(&spare[skip..wanted]);
             start += part.len() as u64;
         }
         Ok(())
@@ -121,9 +146,19 @@ impl LimbFile {
         let bytes = 8 * limbs.start..8 * limbs.end;
         let charge = store.budget.charge(bytes.end - bytes.start);
         let map = os::map_window(&self.file.file, bytes.clone());
-        let map = map.map_err(|cause| self.file.read_failure(cause))?;
-        store.monitor.count(Counter::BytesRead, map.len() as u64);
-        Ok(Window { map: Some(map), file: &self.file, bytes, _charge: charge })
+        let contents = match map.map_err(|cause| self.file.read_failure(cause))? {
+            Some(map) => {
+                store.monitor.count(Counter::BytesRead, map.len() as u64);
+                Contents::Mapped { map, _charge: charge }
+            }
+            None => {
+                drop(charge);
+                let mut buffer = store.budget.work(limbs.end - limbs.start)?;
+                self.file.read_at(bytes.start, bytemuck::cast_slice_mut(&mut buffer))?;
+                Contents::Copied(buffer)
+            }
+        };
+        Ok(Window { contents: Some(contents), file: &self.file, bytes })
     }
 
     /// The checksum that these limbs had when written. Only the blocks at the ends are read.
@@ -146,23 +181,35 @@ impl LimbFile {
     }
 }
 
-/// Mapped limbs, which leave the page cache when dropped.
+/// Some of a file's limbs, which leave the page cache when dropped.
 struct Window<'a> {
-    map: Option<Mmap>,
+    contents: Option<Contents>,
     file: &'a DiskFile,
     bytes: Range<u64>,
-    _charge: Charge,
+}
+
+enum Contents {
+    Mapped {
+        map: Mmap,
+        _charge: Charge,
+    },
+    /// From a file system that maps nothing.
+    Copied(Buffer),
 }
 
 impl Window<'_> {
     fn limbs(&self) -> &[u64] {
-        self.map.as_ref().map_or(&[], |map| bytemuck::cast_slice(map))
+        match &self.contents {
+            Some(Contents::Mapped { map, .. }) => bytemuck::cast_slice(map),
+            Some(Contents::Copied(buffer)) => buffer,
+            None => &[],
+        }
     }
 }
 
 impl Drop for Window<'_> {
     fn drop(&mut self) {
-        self.map = None;
+        self.contents = None;
         os::drop_cache_behind(&self.file.file, self.bytes.clone());
     }
 }

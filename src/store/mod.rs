@@ -8,6 +8,7 @@ mod matrix;
 pub mod os;
 pub mod output;
 pub mod pipeline;
+mod write_back;
 mod writer;
 
 use std::ops::Range;
@@ -134,3 +135,6 @@ impl Store {
         writer.finish()
     }
 }
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests;

@@ -11,7 +11,11 @@ use rustix::process::{Resource, getrlimit};
 
 pub use system::*;
 
-/// Direct I/O needs offsets, lengths and addresses that are multiples of this.
+#[cfg(all(test, target_os = "linux"))]
+pub mod testing;
+
+/// Buffers and the pieces of direct I/O are laid out in multiples of this. The system's own pages
+/// and a disk's sectors may be larger: see [`system_page_bytes`] and [`direct_block_bytes`].
 pub const PAGE_BYTES: u64 = 4096;
 
 /// Memory in pages this large is several times faster to read and write a disk from.
@@ -20,10 +24,22 @@ pub const HUGE_PAGE_BYTES: u64 = 2 << 20;
 /// Every offset that a file can have.
 pub const WHOLE_FILE: Range<u64> = 0..i64::MAX as u64;
 
+/// The unit of the page cache, which is 16 or 64 KiB on some processors.
+pub fn system_page_bytes() -> u64 {
+    // SAFETY: the call takes a plain integer and has no effects.
+    u64::try_from(unsafe { libc::sysconf(libc::_SC_PAGESIZE) }).unwrap_or(PAGE_BYTES)
+}
+
+/// Whether the error says that the file system lacks a call, and not that the call went wrong.
+pub fn is_unsupported(error: &io::Error) -> bool {
+    let codes = [libc::ENOSYS, libc::EOPNOTSUPP, libc::ENOTSUP, libc::EINVAL];
+    error.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
 /// Drops a range that a stream has passed from the page cache. The cache holds groups of up to
 /// 2 MiB that go only whole, so the range is widened backwards.
 pub fn drop_cache_behind(file: &File, bytes: Range<u64>) {
-    drop_cache(file, bytes.start >> 21 << 21..bytes.end.next_multiple_of(PAGE_BYTES));
+    drop_cache(file, bytes.start >> 21 << 21..bytes.end.next_multiple_of(system_page_bytes()));
 }
 
 /// Opens a file to read and write, refusing a symbolic link.
@@ -50,8 +66,9 @@ pub fn map_memory(bytes: usize, recycled: Option<MmapMut>) -> io::Result<MmapMut
 }
 
 /// Maps part of a file and reads it in, so that a short file or a failing disk is an error here
-/// and not a SIGBUS later.
-pub fn map_window(file: &File, bytes: Range<u64>) -> io::Result<Mmap> {
+/// and not a SIGBUS later. There is no mapping if the file system refuses one, as FUSE does under
+/// `direct_io`.
+pub fn map_window(file: &File, bytes: Range<u64>) -> io::Result<Option<Mmap>> {
     if file.metadata()?.len() < bytes.end {
         return Err(io::ErrorKind::UnexpectedEof.into());
     }
@@ -59,11 +76,11 @@ pub fn map_window(file: &File, bytes: Range<u64>) -> io::Result<Mmap> {
     options.offset(bytes.start).len((bytes.end - bytes.start) as usize);
     // SAFETY: the range exists, and a scratch file never changes once written: its folder is
     // locked. A change from outside gives wrong limbs, which the checksums catch.
-    let map = unsafe { options.map(file)? };
+    let Ok(map) = (unsafe { options.map(file) }) else { return Ok(None) };
     // The kernel's own read-ahead can be several megabytes, more than a small budget allows.
-    map.advise(Advice::Random)?;
+    let _ = map.advise(Advice::Random);
     populate(&map)?;
-    Ok(map)
+    Ok(Some(map))
 }
 
 /// The bytes that an ordinary user can still write to the file system of `folder`.
@@ -118,7 +135,7 @@ mod system {
     pub(super) fn populate(map: &Mmap) -> io::Result<()> {
         match map.advise(Advice::PopulateRead) {
             // Before Linux 5.14.
-            Err(error) if error.raw_os_error() == Some(libc::EINVAL) => Ok(()),
+            Err(error) if is_unsupported(&error) => Ok(()),
             Err(error) if error.raw_os_error() == Some(libc::EFAULT) => Err(Errno::IO.into()),
             other => other,
         }
@@ -127,7 +144,7 @@ mod system {
     /// Sets the file's length and claims the disk space for it.
     pub fn reserve(file: &File, bytes: u64) -> io::Result<()> {
         match rustix::fs::fallocate(file, FallocateFlags::empty(), 0, bytes) {
-            Err(Errno::OPNOTSUPP | Errno::INVAL) => file.set_len(bytes),
+            Err(error) if is_unsupported(&error.into()) => file.set_len(bytes),
             other => Ok(other?),
         }
     }
@@ -162,10 +179,15 @@ mod system {
         // SAFETY: the call takes an open descriptor and plain integers.
         match unsafe { libc::sync_file_range(file.as_raw_fd(), start, length, flags) } {
             0 => Ok(()),
-            _ => Some(io::Error::last_os_error())
-                .filter(|error| error.kind() != io::ErrorKind::Unsupported)
-                .map_or(Ok(()), Err),
+            _ => Err(io::Error::last_os_error()),
         }
+    }
+
+    /// Whether [`start_write_back`] and [`finish_write_back`] work where this file or folder is.
+    /// On overlayfs they succeed and do nothing, since the pages belong to the file underneath.
+    pub fn writes_back_ranges(file: &File) -> bool {
+        let is_overlay = |stats: rustix::fs::StatFs| stats.f_type == libc::OVERLAYFS_SUPER_MAGIC;
+        !rustix::fs::fstatfs(file).is_ok_and(is_overlay) && sync_range(file, 0..0, 0).is_ok()
     }
 
     /// Starts writing the range to the disk.
@@ -184,10 +206,29 @@ mod system {
         rustix::fs::fcntl_setfl(file, OFlags::DIRECT).is_ok()
     }
 
+    /// Undoes [`bypass_cache`].
+    pub fn use_cache(file: &File) -> io::Result<()> {
+        Ok(rustix::fs::fcntl_setfl(file, OFlags::empty())?)
+    }
+
+    /// What the offsets and lengths of direct I/O must be multiples of, at least [`PAGE_BYTES`]. It
+    /// is a guess if the system does not say, and `None` if our buffers cannot serve.
+    pub fn direct_block_bytes(file: &File) -> Option<u64> {
+        use rustix::fs::{AtFlags, StatxFlags, statx};
+        let stats = statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::DIOALIGN).ok();
+        let Some(stats) = stats.filter(|stats| stats.stx_mask & StatxFlags::DIOALIGN.bits() != 0)
+        else {
+            return Some(PAGE_BYTES);
+        };
+        // Both are zero for a file that has no direct I/O.
+        let served = PAGE_BYTES.is_multiple_of(stats.stx_dio_mem_align.into());
+        served.then_some(PAGE_BYTES.max(stats.stx_dio_offset_align.into()))
+    }
+
     /// A file in `folder` with no name, which a crash cannot leave behind, if [`link`] can name it.
     pub fn create_unnamed(folder: &Path) -> Option<File> {
         let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-        let file = rustix::fs::open(folder, flags, 0o666.into()).ok()?;
+        let file = rustix::fs::openat(rustix::fs::CWD, folder, flags, 0o666.into()).ok()?;
         Path::new("/proc/self/fd").exists().then(|| file.into())
     }
 
@@ -263,6 +304,10 @@ mod system {
 
     pub fn drop_cache(_: &File, _: Range<u64>) {}
 
+    pub fn writes_back_ranges(_: &File) -> bool {
+        true
+    }
+
     pub fn start_write_back(_: &File, _: Range<u64>) -> io::Result<()> {
         Ok(())
     }
@@ -273,6 +318,14 @@ mod system {
 
     pub fn bypass_cache(_: &File) -> bool {
         false
+    }
+
+    pub fn use_cache(_: &File) -> io::Result<()> {
+        Ok(())
+    }
+
+    pub fn direct_block_bytes(_: &File) -> Option<u64> {
+        None
     }
 
     pub fn create_unnamed(_: &Path) -> Option<File> {

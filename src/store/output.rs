@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use tempfile::{Builder, NamedTempFile, TempPath};
 
 use super::os;
+use super::write_back::WriteBack;
 use crate::error::At;
 use crate::{Error, Result};
 
@@ -32,6 +33,7 @@ pub struct OutputFile {
     temporary: Option<TempPath>,
     path: PathBuf,
     replace: bool,
+    write_back: WriteBack,
     written: u64,
 }
 
@@ -64,7 +66,7 @@ impl OutputFile {
         let created = os::create_unnamed(folder).map_or_else(named, |file| Ok((file, None)));
         let (file, temporary) =
             created.map_err(|error| error.kind()).at("write in", folder).map_err(refuse)?;
-        Ok(Self { file, temporary, path, replace, written: 0 })
+        Ok(Self { write_back: WriteBack::of(&file), file, temporary, path, replace, written: 0 })
     }
 
     /// Writes a short file in one go.
@@ -81,14 +83,24 @@ impl OutputFile {
             file.write_all(piece).at("write", &self.path)?;
             let full = (self.written + piece.len() as u64) / STRIDE_BYTES * STRIDE_BYTES;
             if full > self.written {
-                let newest = full - STRIDE_BYTES;
-                os::start_write_back(file, newest..full).at("write", &self.path)?;
-                if full > LAG_BYTES {
-                    os::finish_write_back(file, 0..full - LAG_BYTES).at("write", &self.path)?;
-                    os::drop_cache(file, 0..full - LAG_BYTES);
-                }
+                self.release_before(full).at("write", &self.path)?;
             }
             self.written += piece.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Starts writing back the stride that ends at `end`, and drops older ones from the page cache.
+    fn release_before(&self, end: u64) -> std::io::Result<()> {
+        self.write_back.start(&self.file, end - STRIDE_BYTES..end)?;
+        let old = match self.write_back {
+            WriteBack::Ranges => 0..end.saturating_sub(LAG_BYTES),
+            WriteBack::WholeFile if end.is_multiple_of(LAG_BYTES) => 0..end,
+            WriteBack::WholeFile => 0..0,
+        };
+        if !old.is_empty() {
+            self.write_back.finish(&self.file, old.clone())?;
+            os::drop_cache(&self.file, old);
         }
         Ok(())
     }

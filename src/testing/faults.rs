@@ -1,8 +1,10 @@
 //! Faults that a test can inject, and the durable events that it can watch.
 
+use std::fs::File;
 use std::io;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock};
 
 use bytemuck::Pod;
 
@@ -33,6 +35,16 @@ pub enum Durable<'a> {
     Published,
 }
 
+/// A simulated disk, which refuses direct I/O that is not in whole sectors.
+#[derive(Default)]
+pub struct Sectors {
+    pub bytes: u64,
+    /// The size that the system reports, or that is guessed where it reports none.
+    pub stated_bytes: u64,
+    pub accepted: AtomicU64,
+    pub refused: AtomicU64,
+}
+
 type Watcher = Box<dyn FnMut(Durable) + Send>;
 
 #[derive(Default)]
@@ -41,6 +53,7 @@ pub struct Faults {
     armed: Mutex<Option<(Site, std::ops::Range<u64>)>>,
     visits: Mutex<u64>,
     watcher: Mutex<Option<Watcher>>,
+    pub sectors: OnceLock<Sectors>,
 }
 
 impl Faults {
@@ -88,6 +101,14 @@ impl Faults {
         if self.strikes(Site::Sync) { Err(io::Error::from_raw_os_error(libc::EIO)) } else { Ok(()) }
     }
 
+    /// Stands before each read or write of `bytes` at `offset`.
+    pub fn transfer(&self, file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        let Some(sectors) = self.sectors.get().filter(|_| is_direct(file)) else { return Ok(()) };
+        let whole = [offset, bytes.len() as u64].iter().all(|n| n.is_multiple_of(sectors.bytes));
+        if whole { &sectors.accepted } else { &sectors.refused }.fetch_add(1, Relaxed);
+        if whole { Ok(()) } else { Err(io::Error::from_raw_os_error(libc::EINVAL)) }
+    }
+
     pub fn watch(&self, watcher: impl FnMut(Durable) + Send + 'static) {
         *lock(&self.watcher) = Some(Box::new(watcher));
     }
@@ -97,4 +118,14 @@ impl Faults {
             watcher(event);
         }
     }
+}
+
+#[cfg(target_os = "linux")]
+fn is_direct(file: &File) -> bool {
+    rustix::fs::fcntl_getfl(file).unwrap().contains(rustix::fs::OFlags::DIRECT)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_direct(_: &File) -> bool {
+    false
 }

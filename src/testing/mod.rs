@@ -9,7 +9,7 @@ use num_bigint::{BigInt, BigUint, Sign};
 use tempfile::TempDir;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-pub use faults::{Durable, Faults, Site};
+pub use faults::{Durable, Faults, Sectors, Site};
 
 use crate::job::Resources;
 use crate::kernel::simd::Isa;

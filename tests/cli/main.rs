@@ -3,8 +3,13 @@
 mod compute;
 mod digit_files;
 mod folder;
+#[cfg(target_os = "linux")]
+#[path = "../../src/store/os/testing.rs"]
+mod kernel;
 mod positions;
 mod recovery;
+#[cfg(target_os = "linux")]
+mod systems;
 #[path = "../../src/testing/truth.rs"]
 mod truth;
 mod verify;
