@@ -3,6 +3,8 @@
 use std::io;
 use std::path::Path;
 
+use rustix::process::{Resource, getrlimit};
+
 /// The result of anything in this crate that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -45,6 +47,11 @@ impl Error {
         Self::new(ErrorKind::Invalid, message)
     }
 
+    /// A request that is valid, and too large for the disks.
+    pub(crate) fn no_room(message: impl Into<String>) -> Self {
+        Self { io_kind: Some(io::ErrorKind::StorageFull), ..Self::invalid(message) }
+    }
+
     pub(crate) fn check(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Check, message)
     }
@@ -53,7 +60,12 @@ impl Error {
     pub(crate) fn io(action: impl std::fmt::Display, cause: io::Error) -> Self {
         let fix = match cause.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "; free some space",
-            io::ErrorKind::FileTooLarge => "; raise the file size limit (ulimit -f)",
+            io::ErrorKind::FileTooLarge if getrlimit(Resource::Fsize).current.is_some() => {
+                "; raise the file size limit (ulimit -f)"
+            }
+            io::ErrorKind::FileTooLarge => {
+                "; its file system limits the size of a file, as FAT32 does to 4GiB, so use another"
+            }
             io::ErrorKind::OutOfMemory => "; lower --memory or raise the limit (ulimit -v)",
             _ => "",
         };

@@ -1,34 +1,36 @@
 //! A run's folder: its lock, the two copies of its manifest, and which of its files are ours.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{ErrorKind as IoKind, Read, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::lock::{self, LOCK_NAME, Lock};
 use super::manifest::{MANIFEST, Manifest, Opened};
 use crate::error::At;
 use crate::monitor::Monitor;
 use crate::store::disk::is_scratch_name;
+use crate::store::hidden::is_hidden_name;
 use crate::store::os::open_without_following;
 use crate::store::output::{folder_of, sync_folder};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 
-const LOCK_NAME: &str = "ludolph-lock";
 /// Converted digits, waiting to be delivered.
 pub const STAGED_NAME: &str = "ludolph-digits";
 /// Either copy is enough to resume from.
 const MANIFEST_NAMES: [&str; 2] = ["ludolph-run.json", "ludolph-run.copy.json"];
 const NEXT_MANIFEST_NAME: &str = "ludolph-run.next";
 const MAX_MANIFEST_BYTES: u64 = 4 << 20;
-/// `status` holds a lock for an instant, and a killed process for a little longer.
-const LOCK_TRIES: u32 = 20;
-const LOCK_PAUSE: Duration = Duration::from_millis(15);
+/// FUSE and NFS keep a deleted file under one of these names until a moment after it is closed.
+const LINGERING_PREFIXES: [&str; 2] = [".fuse_hidden", ".nfs"];
+const LINGERING_TRIES: u32 = 200;
+const LINGERING_PAUSE: Duration = Duration::from_millis(10);
 
 /// A run's folder, locked by this process.
 pub struct RunFolder {
     pub path: PathBuf,
-    _lock: File,
+    lock: Lock,
 }
 
 /// A run's folder as anyone can see it.
@@ -38,6 +40,7 @@ pub struct FoundRun {
 
 fn is_ours(name: &str) -> bool {
     is_scratch_name(name)
+        || is_hidden_name(name)
         || MANIFEST_NAMES.contains(&name)
         || [LOCK_NAME, NEXT_MANIFEST_NAME, STAGED_NAME].contains(&name)
 }
@@ -79,8 +82,7 @@ impl FoundRun {
     }
 
     pub fn is_running(&self) -> bool {
-        let lock = File::open(self.path.join(LOCK_NAME));
-        lock.is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+        lock::is_held(&self.path)
     }
 
     /// The first intact copy of the manifest, and a complaint about each that is not.
@@ -123,23 +125,9 @@ impl FoundRun {
 impl RunFolder {
     /// Makes the folder if need be, and locks it.
     pub fn lock(path: &Path) -> Result<Self> {
-        let lock_path = path.join(LOCK_NAME);
-        for _ in 0..LOCK_TRIES {
-            fs::create_dir_all(path).at("create", path)?;
-            let lock = open_without_following(&lock_path, true).at("create", &lock_path)?;
-            match lock.try_lock() {
-                // The last holder may have removed the run between the opening and the locking.
-                Ok(()) if lock.metadata().is_ok_and(|file| file.nlink() > 0) => {
-                    sync_folder(folder_of(path))?;
-                    return Ok(Self { path: path.to_owned(), _lock: lock });
-                }
-                Ok(()) | Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_PAUSE),
-                Err(TryLockError::Error(error)) => return Err(error).at("lock", &lock_path),
-            }
-        }
-        let message =
-            format!("another process is running {path:?}; wait for it to end, or stop it first");
-        Err(Error::new(ErrorKind::Io, message))
+        let lock = Lock::take(path)?;
+        sync_folder(folder_of(path))?;
+        Ok(Self { path: path.to_owned(), lock })
     }
 
     pub fn found(&self) -> FoundRun {
@@ -162,6 +150,7 @@ impl RunFolder {
             monitor.faults.durable(crate::testing::Durable::FolderSynced);
             Ok(())
         };
+        self.lock.confirm()?;
         sync_names()?;
         for path in MANIFEST_NAMES.map(|name| self.path.join(name)) {
             let mut file = open_without_following(&next, true).at("create", &next)?;
@@ -171,6 +160,7 @@ impl RunFolder {
             monitor.faults.sync().at("write", &next)?;
             #[cfg(test)]
             monitor.faults.durable(crate::testing::Durable::FileSynced(&next));
+            drop(file);
             fs::rename(&next, &path).at("replace", &path)?;
             #[cfg(test)]
             monitor.faults.durable(crate::testing::Durable::Renamed);
@@ -200,7 +190,8 @@ impl RunFolder {
 
     /// Deletes the run, and its folder unless someone else's files are in it. The manifest goes
     /// first and the lock last, so that what a crash leaves is still found and cleaned.
-    pub fn remove(&self) -> Result<()> {
+    pub fn remove(self) -> Result<()> {
+        self.lock.confirm()?;
         let mut files = self.found().own_files();
         let rank = |name: &str| (name == LOCK_NAME, !MANIFEST_NAMES.contains(&name));
         files.sort_by_key(|entry| rank(&entry.file_name().to_string_lossy()));
@@ -212,7 +203,49 @@ impl RunFolder {
                 _ => {}
             }
         }
-        let _in_use = fs::remove_dir(&self.path);
+        drop(self.lock);
+        remove_once_empty(&self.path);
         Ok(())
+    }
+}
+
+/// Removes a folder that holds nothing, or only deleted files that are about to go.
+fn remove_once_empty(folder: &Path) {
+    let lingers = |entry: fs::DirEntry| {
+        let name = entry.file_name();
+        LINGERING_PREFIXES
+            .iter()
+            .any(|prefix| name.as_encoded_bytes().starts_with(prefix.as_bytes()))
+    };
+    for _ in 0..LINGERING_TRIES {
+        let may_empty = fs::remove_dir(folder)
+            .is_err_and(|error| error.kind() == IoKind::DirectoryNotEmpty)
+            && fs::read_dir(folder).is_ok_and(|entries| entries.flatten().all(lingers));
+        if !may_empty {
+            return;
+        }
+        std::thread::sleep(LINGERING_PAUSE);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The thread acts as a FUSE driver does: the lock's file lingers until it has been closed.
+    #[test]
+    fn a_folder_is_removed_once_its_deleted_files_are_closed() {
+        let scratch = tempfile::tempdir().unwrap();
+        let path = scratch.path().join("run");
+        let (folder, lingering) = (RunFolder::lock(&path).unwrap(), path.join(".fuse_hidden01"));
+        fs::hard_link(path.join(LOCK_NAME), &lingering).unwrap();
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                File::open(&lingering).unwrap().lock().unwrap();
+                fs::remove_file(&lingering).unwrap();
+            });
+            folder.remove().unwrap();
+        });
+        assert!(!path.exists());
     }
 }

@@ -2,6 +2,7 @@
 
 mod folder;
 mod journal;
+mod lock;
 mod manifest;
 
 pub use folder::{FoundRun, RunFolder, STAGED_NAME, find_runs, is_run};

@@ -9,7 +9,7 @@ use super::{resources, values};
 use crate::constants::{Algorithm, Constant, Formula};
 use crate::digits::file::Format;
 use crate::job::compute::{Compute, Expansion};
-use crate::job::{Destination, Plan, Resources, SavedPath, Size};
+use crate::job::{Destination, Plan, Resources, SavedPath, Size, Task, probe_folders};
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
@@ -84,8 +84,10 @@ impl Arguments {
             trace: self.trace,
         };
         let (resources, quiet) = (self.resources.resources(), self.resources.quiet);
-        let plan = task.plan(&resources)?;
+        let mut plan = task.plan(&resources)?;
         if self.dry_run {
+            plan.warnings
+                .extend(probe_folders(&Task::Compute(task.clone()), plan.folder.as_deref())?);
             console::announce(&plan, quiet);
             return print_plan(&task, &plan).map(|()| ExitCode::SUCCESS);
         }

@@ -7,6 +7,8 @@ use super::console::{note, print, suggest};
 use super::{compute, digit, resources, verify};
 use crate::checkpoint::{FoundRun, RunFolder, find_runs};
 use crate::job::{DEFAULT_SCRATCH, Job, Size, Task};
+use crate::store::hidden;
+use crate::store::output::follow_links;
 use crate::{Error, Result};
 
 #[derive(clap::Subcommand)]
@@ -91,11 +93,15 @@ fn clean(run: &FoundRun) -> Result<()> {
         return print(format_args!("kept {:?}: it is running", run.path));
     }
     // Only the release that wrote a run knows which files are its own.
-    if let Err(error) = run.manifest() {
-        return print(format_args!("kept {:?}: {error}", run.path));
-    }
+    let job = match run.manifest() {
+        Ok((manifest, _)) => manifest.as_ref().and_then(Job::of),
+        Err(error) => return print(format_args!("kept {:?}: {error}", run.path)),
+    };
     let size = Size(run.bytes());
     RunFolder::lock(&run.path)?.remove()?;
+    for (path, _) in job.iter().flat_map(|job| job.task.outputs()) {
+        hidden::sweep_beside(&follow_links(path));
+    }
     print(format_args!("deleted {:?}, {size}", run.path))
 }
 

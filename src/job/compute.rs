@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::destination::Destination;
+use super::folders::check_file_size_limit;
 use super::report::{self, Checks};
 use super::{Job, Plan, Resources, Run, SavedPath, Task, trace};
 use crate::constants::{Algorithm, Constant, Formula};
@@ -157,14 +158,17 @@ impl Expansion {
     pub fn plan(&self, resources: &Resources, folder_name: &str, trace: bool) -> Result<Plan> {
         self.check()?;
         let whole = self.formula.constant.whole().is_some();
-        Plan::new(resources, folder_name, if whole { 0 } else { self.limbs() }, |outline| {
+        let (limbs, staged_bytes) = if whole { (0, 0) } else { (self.limbs(), self.digits) };
+        let plan = Plan::new(resources, folder_name, limbs, |outline| {
             if !whole {
                 self.outline(outline, trace);
             }
             outline.phase("output");
             outline.compute(self.digits as f64);
             outline.wait(outline.model().disk_seconds(self.digits / 8, 1 << 18));
-        })
+        })?;
+        plan.check_files_fit(limbs, staged_bytes)?;
+        Ok(plan)
     }
 
     /// The checked digits, and the errors of any traced iterations.
@@ -237,7 +241,7 @@ impl Compute {
             let staged_bytes = plan.folder.as_ref().map(|_| digits);
             let output_bytes =
                 self.output.as_ref().map(|output| output.largest_file(&self.expansion));
-            super::destination::check_file_size_limit(staged_bytes.max(output_bytes).unwrap_or(0))?;
+            check_file_size_limit(staged_bytes.max(output_bytes).unwrap_or(0))?;
 
             let (converted, errors) = self.expansion.expand(run, self.trace)?;
             let last_digits = converted.read(store, digits.saturating_sub(50)..digits)?;

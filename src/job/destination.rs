@@ -1,17 +1,19 @@
 //! A job's output file: what can be refused before the work, and the writing after it.
 
 use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
 use super::compute::Expansion;
+use super::folders::check_file_fits;
 use super::plan::existing_ancestor;
 use super::{Plan, SavedPath, Size};
 use crate::digits::file::compare::{Comparison, Survey, Verdict};
 use crate::digits::file::{DigitWriter, Format, Hints, Layout};
 use crate::digits::{Converted, word_to_string};
 use crate::error::At;
-use crate::store::output::{folder_of, sync_folder};
+use crate::store::output::{folder_of, follow_links, sync_folder};
 use crate::store::{Store, os};
 use crate::{Error, Result};
 
@@ -29,18 +31,6 @@ impl Expansion {
         let integer = super::recognise::integer_part(self.formula.constant)?;
         let layout = Layout { format, base: self.base, digits: self.digits, block_size };
         layout.bytes(word_to_string(integer, self.base).len())
-    }
-}
-
-/// Fails now, and not hours in, if the process may not write a file this large.
-pub fn check_file_size_limit(bytes: u64) -> Result<()> {
-    match os::file_size_limit() {
-        Some(limit) if limit < bytes => {
-            let action =
-                format_args!("write a file of {} under a limit of {}", Size(bytes), Size(limit));
-            Err(Error::io(action, std::io::ErrorKind::FileTooLarge.into()))
-        }
-        _ => Ok(()),
     }
 }
 
@@ -68,9 +58,12 @@ impl Destination {
     pub(super) fn check(&self, expansion: &Expansion, plan: &Plan) -> Result<()> {
         let bytes = expansion.output_bytes(self.format, self.block_size)?;
         let resuming = plan.folder.as_ref().is_some_and(|folder| folder.exists());
-        if plan.folder.as_ref().is_some_and(|folder| {
-            SavedPath::new(folder).is_ok_and(|folder| self.path.0.starts_with(folder.0))
-        }) {
+        let target = follow_links(&self.path.0);
+        let is_inside = |run: &PathBuf| {
+            target.starts_with(follow_links(run))
+                || SavedPath::new(run).is_ok_and(|run| self.path.0.starts_with(run.0))
+        };
+        if plan.folder.as_ref().is_some_and(is_inside) {
             return Err(Error::invalid(
                 "the output cannot be inside the run's own folder; give -o another path",
             ));
@@ -78,7 +71,7 @@ impl Destination {
         self.create(expansion, self.force || resuming && self.may_be_ours(expansion, bytes))?;
 
         // While the output is written, the run holds its digits and their pieces.
-        let folder = folder_of(&self.path.0);
+        let folder = folder_of(&target);
         let device = |path| std::fs::metadata(path).map(|folder| folder.dev()).ok();
         let beside =
             plan.folder.as_ref().filter(|run| device(existing_ancestor(run)) == device(folder));
@@ -88,13 +81,14 @@ impl Destination {
         });
         let free = os::free_bytes(folder).at("measure", folder)?;
         if bytes + held > free {
-            return Err(Error::invalid(format!(
+            return Err(Error::no_room(format!(
                 "writing the output takes {}, and {folder:?} has {} free; free some, or give -o another disk",
                 Size(bytes + held),
                 Size(free)
             )));
         }
-        Ok(())
+        let fix = "give -o another disk, or write .ycd in smaller blocks with --block-size";
+        check_file_fits(folder, self.largest_file(expansion), fix)
     }
 
     fn holds(&self, converted: &Converted, store: &Store) -> Result<bool> {
@@ -117,7 +111,7 @@ impl Destination {
             && self.holds(converted, store).unwrap_or(false)
         {
             // The process that wrote it may have died before its name was durable.
-            return sync_folder(folder_of(&self.path.0));
+            return sync_folder(folder_of(&follow_links(&self.path.0)));
         }
         let mut writer = self.create(expansion, self.force)?;
         converted.deliver(store, |text| {

@@ -3,6 +3,7 @@
 pub mod compute;
 mod destination;
 pub mod digit;
+mod folders;
 pub mod part;
 mod path;
 mod plan;
@@ -16,9 +17,12 @@ mod trace;
 pub mod tune;
 pub mod verify;
 
+use std::path::Path;
+
 use serde::{Deserialize, Serialize};
 
 pub use destination::Destination;
+pub use folders::probe_folders;
 pub use path::SavedPath;
 pub use plan::{Plan, check_scratch};
 pub use pool::Pool;
@@ -51,6 +55,18 @@ impl Task {
             Task::Compute(compute) => compute.expansion.folder_name(),
             Task::Digit(digit) => digit.folder_name(),
             Task::Verify(verify) => format!("verify-{}", verify.expansion.folder_name()),
+        }
+    }
+
+    /// The files that it writes for the user, each with whether it may replace one that exists.
+    pub fn outputs(&self) -> Vec<(&Path, bool)> {
+        match self {
+            Task::Compute(compute) => {
+                let digits = compute.output.iter().map(|file| (&*file.path.0, file.force));
+                digits.chain(compute.report.iter().map(|path| (&*path.0, true))).collect()
+            }
+            Task::Digit(digit) => digit.output.iter().map(|path| (&*path.0, digit.force)).collect(),
+            Task::Verify(_) => Vec::new(),
         }
     }
 }

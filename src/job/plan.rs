@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::folders::check_file_fits;
 use super::{Machine, Resources, Size};
 use crate::checkpoint::FoundRun;
 use crate::error::At;
@@ -15,6 +16,10 @@ use crate::{Error, Result};
 const COMFORTABLE_BYTES: u64 = 96 << 20;
 /// Manifests, and the rounding of each file to whole blocks.
 const SCRATCH_OVERHEAD_BYTES: u64 = 64 << 10;
+/// No number is longer than a whole product, which takes the room of this many of the job's numbers.
+const PRODUCT_FILE_NUMBERS: u64 = 2;
+/// One prime's transform of such a product is padded to a length that has a fast algorithm.
+const WORK_FILE_NUMBERS: u64 = 3;
 
 pub struct Plan {
     pub machine: Machine,
@@ -110,7 +115,7 @@ impl Plan {
         let scratch_bytes =
             if folder.is_some() { with_margin(outline.scratch_bytes + copies) } else { 0 };
         if scratch_bytes > free {
-            return Err(Error::invalid(format!(
+            return Err(Error::no_room(format!(
                 "this job needs {} of scratch space, and {scratch:?} has {} free; \
                  free some, give --scratch a larger disk, or ask for fewer digits",
                 Size(scratch_bytes),
@@ -131,6 +136,25 @@ impl Plan {
             notes,
             warnings,
         })
+    }
+
+    /// A bound on the largest scratch file of a job with numbers of `limbs` limbs, and digits that
+    /// take `staged_bytes`.
+    pub fn largest_file_bytes(&self, limbs: u64, staged_bytes: u64) -> u64 {
+        let numbers =
+            if self.model.limits.spills() { WORK_FILE_NUMBERS } else { PRODUCT_FILE_NUMBERS };
+        staged_bytes.max(numbers * 8 * limbs).min(self.scratch_bytes)
+    }
+
+    /// Refuses a scratch folder that cannot hold that file.
+    pub fn check_files_fit(&self, limbs: u64, staged_bytes: u64) -> Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        let fix = "give --scratch a folder on another file system, or ask for fewer digits";
+        check_file_fits(
+            existing_ancestor(folder),
+            self.largest_file_bytes(limbs, staged_bytes),
+            fix,
+        )
     }
 
     pub fn seconds(&self) -> f64 {

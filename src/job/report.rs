@@ -5,7 +5,7 @@ use serde_json::json;
 use super::compute::Summary;
 use super::{Destination, Job, Plan, SavedPath};
 use crate::monitor::Counter;
-use crate::store::output::OutputFile;
+use crate::store::output::{OutputFile, follow_links};
 use crate::store::{Store, os};
 use crate::{Error, Result};
 
@@ -17,7 +17,7 @@ pub struct Checks {
 
 /// A report replaces an earlier one, but not the digits.
 pub fn check_path(path: &SavedPath, output: Option<&Destination>) -> Result<()> {
-    if output.is_some_and(|output| output.path == *path) {
+    if output.is_some_and(|output| follow_links(&output.path.0) == follow_links(&path.0)) {
         return Err(Error::invalid(
             "--report and -o name the same file; give them different names",
         ));

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Job, Plan, Pool};
+use super::{Job, Plan, Pool, probe_folders};
 use crate::checkpoint::{Journal, Manifest, RunFolder, STAGED_NAME};
 use crate::digits::Staged;
 use crate::monitor::{Counter, Monitor};
@@ -30,7 +30,7 @@ impl Run<'_> {
         body: impl FnOnce(&Run) -> Result<T>,
     ) -> Result<T> {
         let folder = plan.folder.as_deref().map(RunFolder::lock).transpose()?;
-        let mut manifest = Manifest::default();
+        let (mut manifest, mut was_started) = (Manifest::default(), false);
         if let Some(folder) = &folder {
             let (found, complaints) = folder.found().manifest()?;
             let outcome =
@@ -47,10 +47,19 @@ impl Run<'_> {
                     folder.path
                 )));
             }
+            was_started = found.is_some() || !complaints.is_empty();
             manifest = found.unwrap_or_default();
             manifest.job = serde_json::to_value(job).expect("our own types serialise");
         }
         let resumed = !manifest.steps.is_empty();
+        match probe_folders(&job.task, plan.folder.as_deref()) {
+            Ok(warnings) => warnings.into_iter().for_each(|warning| monitor.warn(warning)),
+            Err(error) => {
+                // The probe's error is the one to report, even if the empty run cannot be removed.
+                let _ = folder.filter(|_| !was_started).map(RunFolder::remove);
+                return Err(error);
+            }
+        }
         monitor.begin(&plan.phases, manifest.progress);
         let store = Store::new(plan.model.limits, plan.folder.as_deref(), monitor.clone())?;
         let multiplier = Multiplier::new(store, plan.model);

@@ -69,6 +69,7 @@ impl Options {
             Multiplier::new(Store::new(model.limits, Some(&folder.path), Arc::default())?, model);
         let resources = Resources { memory_bytes: Some(machine.memory_bytes), ..resources };
         let (pool, turn) = (machine.thread_pool()?, Mutex::default());
+        let folder = Some(folder);
         Ok(Workspace(Arc::new(Shared { scratch, resources, multiplier, pool, turn, folder })))
     }
 }
@@ -80,13 +81,14 @@ struct Shared {
     pool: Pool,
     /// Each operation plans on the whole budget, so they take turns.
     turn: Mutex<()>,
-    folder: RunFolder,
+    /// Taken only to be removed.
+    folder: Option<RunFolder>,
 }
 
 impl Drop for Shared {
     fn drop(&mut self) {
         // `ludolph clean` takes whatever stays.
-        let _ = self.folder.remove();
+        let _ = self.folder.take().map(RunFolder::remove);
     }
 }
 
@@ -179,7 +181,7 @@ impl Workspace {
     }
 
     /// The warnings since the last call. Each tells of a fault that was caught and put right, and
-    /// so of hardware that needs testing.
+    /// so of hardware that needs testing, or of a promise that the scratch folder's file system weakens.
     pub fn take_warnings(&self) -> Vec<String> {
         self.0.multiplier.monitor().take_warnings()
     }

@@ -2,12 +2,15 @@
 
 mod budget;
 pub mod disk;
+pub mod hidden;
 mod limb_file;
 mod limbs;
 mod matrix;
 pub mod os;
 pub mod output;
+pub mod owner;
 pub mod pipeline;
+pub mod probe;
 mod write_back;
 mod writer;
 

@@ -83,10 +83,24 @@ pub fn map_window(file: &File, bytes: Range<u64>) -> io::Result<Option<Mmap>> {
     Ok(Some(map))
 }
 
+/// What [`free_bytes`] gives for a file system that does not say.
+pub const UNKNOWN_FREE_BYTES: u64 = u64::MAX;
+
 /// The bytes that an ordinary user can still write to the file system of `folder`.
 pub fn free_bytes(folder: &Path) -> io::Result<u64> {
-    let stats = rustix::fs::statvfs(folder)?;
-    Ok(stats.f_bavail.saturating_mul(stats.f_frsize))
+    match rustix::fs::statvfs(folder).map_err(io::Error::from) {
+        // FUSE reports a disk of no blocks for a driver that has no answer.
+        Ok(stats) if stats.f_blocks == 0 => Ok(UNKNOWN_FREE_BYTES),
+        Ok(stats) => Ok(stats.f_bavail.saturating_mul(stats.f_frsize)),
+        Err(error) if is_unsupported(&error) => Ok(UNKNOWN_FREE_BYTES),
+        Err(error) => Err(error),
+    }
+}
+
+/// Whether the error of a lock says that the file system has none: Lustre mounted without `flock`,
+/// or NFS without its lock service.
+pub fn lacks_locks(error: &io::Error) -> bool {
+    is_unsupported(error) || error.raw_os_error() == Some(libc::ENOLCK)
 }
 
 /// The largest file that this process may write, if there is a limit.
@@ -239,6 +253,17 @@ mod system {
         Ok(linkat(CWD, source, CWD, path, AtFlags::SYMLINK_FOLLOW)?)
     }
 
+    /// Renames a file; fails if the new name is taken.
+    pub fn rename_without_replacing(from: &Path, to: &Path) -> io::Result<()> {
+        use rustix::fs::{CWD, RenameFlags, renameat_with};
+        Ok(renameat_with(CWD, from, CWD, to, RenameFlags::NOREPLACE)?)
+    }
+
+    /// Claims the disk space for one byte, without writing it or changing the file's length.
+    pub fn reserve_byte(file: &File, offset: u64) -> io::Result<()> {
+        Ok(rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, offset, 1)?)
+    }
+
     /// Whether files in `folder` live in memory.
     pub fn is_tmpfs(folder: &Path) -> bool {
         rustix::fs::statfs(folder).is_ok_and(|stats| stats.f_type == libc::TMPFS_MAGIC)
@@ -334,6 +359,14 @@ mod system {
 
     pub fn link(_: &File, _: &Path) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn rename_without_replacing(_: &Path, _: &Path) -> io::Result<()> {
+        Err(rustix::io::Errno::NOSYS.into())
+    }
+
+    pub fn reserve_byte(_: &File, _: u64) -> io::Result<()> {
+        Ok(())
     }
 
     pub fn is_tmpfs(_: &Path) -> bool {

@@ -1,17 +1,17 @@
 //! A user's output file, which appears whole or not at all.
 
-use std::fs::{self, File, Permissions};
-use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind::NotFound, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::{Builder, NamedTempFile, TempPath};
-
+use super::hidden::{self, Exclusion, Hidden};
 use super::os;
 use super::write_back::WriteBack;
 use crate::error::At;
 use crate::{Error, Result};
 
+/// Linux follows no more symbolic links than this in one path.
+const MAX_LINKS: usize = 40;
 /// Write-back starts after each stride, and is waited for when it is this far behind.
 const STRIDE_BYTES: u64 = 2 << 20;
 const LAG_BYTES: u64 = 4 * STRIDE_BYTES;
@@ -21,16 +21,63 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// Makes the names in a folder durable.
-pub fn sync_folder(folder: &Path) -> Result<()> {
-    File::open(folder).and_then(|folder| folder.sync_all()).at("sync", folder)
+/// Where a file written to `path` lands: past any symbolic links, even one that points to nothing.
+pub fn follow_links(path: &Path) -> PathBuf {
+    let next = |link: &PathBuf| fs::read_link(link).ok().map(|to| folder_of(link).join(to));
+    let chain = std::iter::successors(Some(path.components().collect()), next);
+    let end = chain.take(MAX_LINKS + 1).last().unwrap_or_default();
+    match (fs::canonicalize(folder_of(&end)), end.file_name()) {
+        (Ok(folder), Some(name)) => folder.join(name),
+        _ => end,
+    }
 }
 
-/// A file being written with no name, or a temporary one. Dropping it unpublished removes it.
+/// Makes the names in a folder durable. It is `false` where there is no way to ask for that: on
+/// SMB, or in a folder that may be written but not read.
+pub fn try_sync_folder(folder: &Path) -> Result<bool> {
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        Err(error)
+            if os::is_unsupported(&error) || error.kind() == io::ErrorKind::PermissionDenied =>
+        {
+            Ok(false)
+        }
+        outcome => outcome.map(|()| true).at("sync", folder),
+    }
+}
+
+/// Makes the names in a folder as durable as its file system can.
+pub fn sync_folder(folder: &Path) -> Result<()> {
+    try_sync_folder(folder).map(drop)
+}
+
+/// What a folder's file system offers for giving a finished file its name.
+pub(super) struct Naming {
+    /// A file can be written with no name, so that a crash leaves nothing behind.
+    links_unnamed_files: bool,
+    pub exclusion: Exclusion,
+}
+
+impl Naming {
+    /// Publishes an empty file under a hidden name beside `target`, and deletes it.
+    pub fn rehearse(target: &Path) -> Result<Self> {
+        let (folder, first, second) =
+            (folder_of(target), Hidden::beside(target), Hidden::beside(target));
+        let links_unnamed_files =
+            os::create_unnamed(folder).is_some_and(|file| os::link(&file, first.path()).is_ok());
+        if !links_unnamed_files {
+            first.create().at("write in", folder)?;
+        }
+        let exclusion = first.rename_to_new(second.path()).at("rename a file in", folder)?;
+        Ok(Self { links_unnamed_files, exclusion })
+    }
+}
+
+/// A file being written with no name, or a hidden one. Dropping it unpublished removes it.
 pub struct OutputFile {
     file: File,
-    /// Only where the system has no unnamed files.
-    temporary: Option<TempPath>,
+    /// Declared after `file`, since FUSE and NFS do not delete a file that is open.
+    hidden: Hidden,
+    is_unnamed: bool,
     path: PathBuf,
     replace: bool,
     write_back: WriteBack,
@@ -38,7 +85,8 @@ pub struct OutputFile {
 }
 
 impl OutputFile {
-    /// Refuses a path that cannot be written, or that exists unless `replace` is set.
+    /// Refuses a path that cannot be written, or that exists unless `replace` is set. A symbolic
+    /// link stays, and the file that it points to is written.
     pub fn create(path: &Path, replace: bool) -> Result<Self> {
         let names_folder = path.as_os_str().as_encoded_bytes().ends_with(b"/");
         if names_folder || path.file_name().is_none() || path.exists() && !path.is_file() {
@@ -47,26 +95,29 @@ impl OutputFile {
             )));
         }
         let refuse = |error: Error| error.refusal("choose a path that can be written");
-        match fs::symlink_metadata(path) {
+        let target = follow_links(path);
+        match fs::metadata(path) {
             Ok(_) if !replace => return Err(already_exists(path)),
-            Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
+            Err(error) if error.kind() != NotFound => {
                 return Err(error).at("write", path).map_err(refuse);
+            }
+            Err(_) if !replace && path.is_symlink() => {
+                return Err(Error::invalid(format!(
+                    "{path:?} exists, as a link to the missing {target:?}; add --force to write \
+                     that file, or choose another name"
+                )));
             }
             _ => {}
         }
-        // Replacing a symbolic link replaces the file that it points to.
-        let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        let folder = folder_of(&path);
-        fs::metadata(folder).at("write in", folder).map_err(refuse)?;
-        let named = || {
-            let file =
-                temporary_names().permissions(Permissions::from_mode(0o666)).tempfile_in(folder);
-            file.map(NamedTempFile::into_parts).map(|(file, name)| (file, Some(name)))
-        };
-        let created = os::create_unnamed(folder).map_or_else(named, |file| Ok((file, None)));
-        let (file, temporary) =
-            created.map_err(|error| error.kind()).at("write in", folder).map_err(refuse)?;
-        Ok(Self { write_back: WriteBack::of(&file), file, temporary, path, replace, written: 0 })
+        hidden::sweep_beside(&target);
+        let naming = Naming::rehearse(&target).map_err(refuse)?;
+        let (folder, hidden) = (folder_of(&target), Hidden::beside(&target));
+        let unnamed = naming.links_unnamed_files.then(|| os::create_unnamed(folder)).flatten();
+        let is_unnamed = unnamed.is_some();
+        let file =
+            unnamed.map_or_else(|| hidden.create(), Ok).at("write in", folder).map_err(refuse)?;
+        let write_back = WriteBack::of(&file);
+        Ok(Self { file, hidden, is_unnamed, path: target, replace, write_back, written: 0 })
     }
 
     /// Writes a short file in one go.
@@ -91,7 +142,7 @@ impl OutputFile {
     }
 
     /// Starts writing back the stride that ends at `end`, and drops older ones from the page cache.
-    fn release_before(&self, end: u64) -> std::io::Result<()> {
+    fn release_before(&self, end: u64) -> io::Result<()> {
         self.write_back.start(&self.file, end - STRIDE_BYTES..end)?;
         let old = match self.write_back {
             WriteBack::Ranges => 0..end.saturating_sub(LAG_BYTES),
@@ -107,27 +158,23 @@ impl OutputFile {
 
     /// Gives the file its name, durably.
     pub fn publish(self) -> Result<()> {
-        let Self { file, temporary, path, replace, .. } = self;
-        file.sync_all().at("write", &path)?;
-        let link = || temporary_names().make_in(folder_of(&path), |name| os::link(&file, name));
-        let temporary = temporary
-            .map_or_else(|| link().map(NamedTempFile::into_temp_path), Ok)
-            .at("write", &path)?;
-        let named =
-            if replace { temporary.persist(&path) } else { temporary.persist_noclobber(&path) };
+        self.file.sync_data().at("write", &self.path)?;
+        if self.is_unnamed {
+            os::link(&self.file, self.hidden.path()).at("write", &self.path)?;
+        }
+        let Self { file, hidden, path, replace, .. } = self;
+        drop(file);
+        let named = match replace {
+            true => fs::rename(hidden.path(), &path),
+            false => hidden.rename_to_new(&path).map(drop),
+        };
         match named {
-            Err(failure) if failure.error.kind() == std::io::ErrorKind::AlreadyExists => {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
                 Err(already_exists(&path))
             }
-            named => named.at("write", &path).and_then(|_| sync_folder(folder_of(&path))),
+            named => named.at("write", &path).and_then(|()| sync_folder(folder_of(&path))),
         }
     }
-}
-
-fn temporary_names() -> Builder<'static, 'static> {
-    let mut builder = Builder::new();
-    builder.prefix(".ludolph-").suffix(".part");
-    builder
 }
 
 fn already_exists(path: &Path) -> Error {

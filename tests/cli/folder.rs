@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 
 use tempfile::TempDir;
 
@@ -78,6 +78,18 @@ impl Folder {
         let mut command = Command::new(env!("CARGO_BIN_EXE_ludolph"));
         command.current_dir(&self.0).args(shlex::split(arguments).unwrap());
         command
+    }
+
+    /// Runs a line of shell, with the binary on its path.
+    pub fn shell(&self, line: &str) -> Output {
+        let binary = Path::new(env!("CARGO_BIN_EXE_ludolph")).parent().unwrap();
+        let path = format!("{}:{}", binary.display(), std::env::var("PATH").unwrap());
+        Command::new("sh")
+            .args(["-c", line])
+            .env("PATH", path)
+            .current_dir(&self.0)
+            .output()
+            .unwrap()
     }
 
     /// Standard output and standard error.

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::Read;
-use std::process::{Child, Command, Output, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -20,18 +20,6 @@ fn signal(child: &Child, signal: Signal) {
 fn killed(mut child: Child) {
     child.kill().unwrap();
     child.wait().unwrap();
-}
-
-/// Runs a line of shell, with the binary on its path.
-fn shell(folder: &Folder, line: &str) -> Output {
-    let binary = std::path::Path::new(env!("CARGO_BIN_EXE_ludolph")).parent().unwrap();
-    let path = format!("{}:{}", binary.display(), std::env::var("PATH").unwrap());
-    Command::new("sh")
-        .args(["-c", line])
-        .env("PATH", path)
-        .current_dir(folder.path(""))
-        .output()
-        .unwrap()
 }
 
 #[track_caller]
@@ -96,10 +84,7 @@ fn a_signal_prints_a_command_that_resumes() {
         let output = child.wait_with_output().unwrap();
         assert_eq!(output.status.code(), Some(128 + sent.as_raw()));
         let message = String::from_utf8(output.stderr).unwrap();
-        assert!(
-            shell(&Folder::new(), message.lines().last().unwrap()).status.success(),
-            "{message}"
-        );
+        assert!(Folder::new().shell(message.lines().last().unwrap()).status.success(), "{message}");
         assert_finished(&folder, "it's a $dir");
     }
 }
@@ -133,8 +118,8 @@ fn a_closed_pipe_keeps_a_run_that_was_unread_or_made_a_checkpoint() {
         assert!(output.status.success() && message.contains("is kept"), "{message}");
 
         let resume = message.lines().last().unwrap();
-        assert!(shell(&folder, &format!("{resume} | head -c 1")).status.success());
-        assert!(shell(&folder, resume).stdout == pi.as_bytes());
+        assert!(folder.shell(&format!("{resume} | head -c 1")).status.success());
+        assert!(folder.shell(resume).stdout == pi.as_bytes());
         assert_eq!(folder.names("s"), [""; 0]);
     }
 }
@@ -185,7 +170,7 @@ fn runs_share_a_folder_but_not_a_run() {
 #[test]
 fn limits_on_files_and_memory_give_a_message() {
     let folder = Folder::new();
-    let output = shell(&folder, &format!("ulimit -f 200; ludolph {MILLION} --scratch s"));
+    let output = folder.shell(&format!("ulimit -f 200; ludolph {MILLION} --scratch s"));
     assert!(
         output.status.code() == Some(3)
             && String::from_utf8_lossy(&output.stderr).contains("ulimit -f")
@@ -194,7 +179,7 @@ fn limits_on_files_and_memory_give_a_message() {
     assert_finished(&folder, "s");
 
     // Each thread's stack takes more than a fortieth of this.
-    let output = shell(&folder, "ulimit -d 100000; ludolph compute pi 1e6 --threads 24");
+    let output = folder.shell("ulimit -d 100000; ludolph compute pi 1e6 --threads 24");
     assert!(
         output.status.code() == Some(3)
             && String::from_utf8_lossy(&output.stderr).contains("memory"),

@@ -1,6 +1,11 @@
 //! Systems that refuse a call. A seccomp filter gives the binary the answers that each one gives.
 
+use std::fs::{self, File};
+use std::os::unix::fs::symlink;
+use std::time::{Duration, SystemTime};
+
 use libc::*;
+use rustix::process::{Pid, Signal, kill_process};
 
 use crate::folder::Folder;
 use crate::kernel::{Refusal, refusing};
@@ -8,6 +13,16 @@ use crate::truth;
 
 /// It goes through files at every stage, and takes a moment.
 const JOB: &str = "compute sqrt2 1e5 --scratch s --memory 16MiB --chunk-size 8KiB -q -o root.txt";
+const RUN: &str = "s/sqrt2-100000-base10";
+
+const NO_UNNAMED_FILES: Refusal =
+    Refusal::fails(SYS_openat, EOPNOTSUPP).with_flags(2, O_TMPFILE & !O_DIRECTORY);
+const NO_LINKS: Refusal = Refusal::fails(SYS_linkat, EPERM);
+const NO_EXCLUSIVE_RENAMING: Refusal =
+    Refusal::fails(SYS_renameat2, EINVAL).with_flags(4, RENAME_NOREPLACE as i32);
+const NO_LOCKS: Refusal = Refusal::fails(SYS_flock, ENOSYS);
+/// Only the output is written in pieces this long, by this call.
+const KILLED_AT_THE_OUTPUT: Refusal = Refusal::kills(SYS_write).at_least(2, 8 << 10);
 
 /// Checks that `JOB` has left its digits and nothing else.
 #[track_caller]
@@ -34,4 +49,138 @@ fn calls_that_only_help_are_done_without_and_silently() {
     for errno in [ENOSYS, EINVAL] {
         assert_eq!(finishes(&helpers.map(|call| Refusal::fails(call, errno))), "");
     }
+}
+
+#[test]
+fn an_output_appears_with_no_links_and_no_exclusive_renaming() {
+    let exfat = [NO_UNNAMED_FILES, NO_LINKS, NO_EXCLUSIVE_RENAMING];
+    assert!(finishes(&exfat).contains("no exclusive renaming"));
+    assert_eq!(finishes(&[NO_LINKS]), "");
+    assert_eq!(finishes(&[NO_UNNAMED_FILES, NO_EXCLUSIVE_RENAMING]), "");
+
+    let folder = Folder::with("taken", "mine");
+    refusing(&exfat, || {
+        folder.refuses("compute pi 10 -o taken", "--force");
+        folder.exits(0, "compute pi 100 -o set.ycd --block-size 50");
+        folder.exits(0, "convert set.ycd -o pi.txt");
+        folder.exits(0, "digit pi 762 --count 6 -o nines");
+    });
+    assert_eq!(folder.get("pi.txt"), truth::text(10, 100, truth::pi).as_bytes());
+    assert!(folder.get("nines") == b"999999\n" && folder.get("taken") == b"mine");
+}
+
+#[test]
+fn a_folder_that_cannot_be_synced_or_measured_gets_a_warning() {
+    let smb = [Refusal::fails(SYS_fsync, EINVAL)];
+    let warnings = finishes(&smb);
+    assert!(
+        warnings.contains("lose the latest checkpoints") && warnings.contains("lose an output")
+    );
+    assert!(finishes(&[Refusal::fails(SYS_statfs, ENOSYS)]).contains("free space"));
+
+    let folder = Folder::new();
+    let (_, warnings) = refusing(&smb, || folder.exits(0, &format!("{JOB} --dry-run")));
+    assert!(warnings.contains("power cut") && folder.names("").is_empty());
+    // A sync that goes wrong is not one that is missing.
+    refusing(&[Refusal::fails(SYS_fsync, EIO)], || folder.exits(3, JOB));
+}
+
+#[test]
+fn a_call_with_no_substitute_is_refused_before_any_work() {
+    let no_lengths = [Refusal::fails(SYS_fallocate, ENOSYS), Refusal::fails(SYS_ftruncate, EPERM)];
+    let no_syncs = [Refusal::fails(SYS_fdatasync, EINVAL)];
+    for (refusals, arguments, cause) in [
+        (&no_lengths[..], "--scratch s", "set the length"),
+        (&no_syncs, "--scratch s", "give --scratch"),
+        (&no_syncs, "-o pi.txt", "write the output to another"),
+    ] {
+        let folder = Folder::new();
+        fs::create_dir(folder.path("s")).unwrap();
+        refusing(refusals, || folder.refuses(&format!("compute pi 1e6 {arguments}"), cause));
+        assert!(folder.names("") == ["s"] && folder.names("s").is_empty());
+    }
+}
+
+#[test]
+fn a_limit_on_the_size_of_files_is_found_before_any_work() {
+    let past_64_kib = |argument| Refusal::fails(SYS_fallocate, EFBIG).at_least(argument, 64 << 10);
+    let (folder, limited) = (Folder::new(), [past_64_kib(2), past_64_kib(3)]);
+    refusing(&limited, || {
+        folder.refuses(JOB, "allows 64KiB; give --scratch");
+        folder.refuses("compute pi 2e5 -o pi.ycd", "allows 64KiB; give -o");
+        assert_eq!(folder.names(""), [""; 0]);
+        folder.exits(0, "compute pi 2e5 -o pi.ycd --block-size 1e5");
+    });
+    // A file system may also keep its limit to itself until it is reached.
+    let (_, error) = refusing(&[past_64_kib(3)], || folder.exits(3, JOB));
+    assert!(error.contains("FAT32") && !error.contains("ulimit"), "{error}");
+}
+
+#[test]
+fn without_locks_a_run_is_still_held_resumed_and_cleaned() {
+    for refusal in [NO_LOCKS, Refusal::fails(SYS_flock, ENOLCK)] {
+        assert!(finishes(&[refusal]).contains("no file locks"));
+    }
+    let folder = Folder::new();
+    let job = "compute pi 1e6 --scratch s --chunk-size 128KiB --checkpoint-every 0s -o pi.txt";
+    refusing(&[NO_LOCKS], || {
+        let mut child = folder.start_and_save(job, "s");
+        kill_process(Pid::from_child(&child), Signal::STOP).unwrap();
+        let (second, cleaning) = (folder.command(job).output(), folder.command("clean s").output());
+        child.kill().unwrap();
+        child.wait().unwrap();
+        assert!(String::from_utf8_lossy(&second.unwrap().stderr).contains("another process"));
+        assert!(String::from_utf8_lossy(&cleaning.unwrap().stdout).contains("it is running"));
+
+        assert!(folder.prints("status s").ends_with("not running"));
+        assert!(folder.prints("clean s").contains("deleted") && folder.names("s").is_empty());
+    });
+}
+
+#[test]
+fn a_claim_from_another_machine_holds_until_it_falls_silent() {
+    let folder = Folder::new();
+    fs::create_dir_all(folder.path(RUN)).unwrap();
+    let claim =
+        File::create(folder.path(RUN).join("ludolph-claim-0123456789abcdef-7-7-0")).unwrap();
+    refusing(&[NO_LOCKS], || {
+        assert!(folder.exits(3, JOB).1.contains("another machine"));
+        claim.set_modified(SystemTime::now() - Duration::from_secs(120)).unwrap();
+        folder.exits(0, JOB);
+    });
+    assert_finished(&folder);
+}
+
+#[test]
+fn the_hidden_output_of_a_killed_run_goes_on_resume_or_clean() {
+    for command in ["resume s", "clean s"] {
+        let folder = Folder::new();
+        let parts = || folder.names("").iter().filter(|name| name.ends_with(".part")).count();
+        let job = "ulimit -c 0; ludolph compute sqrt2 1e5 --scratch s -o root.txt";
+        refusing(&[NO_UNNAMED_FILES, KILLED_AT_THE_OUTPUT], || folder.shell(job));
+        assert_eq!(parts(), 1);
+        folder.exits(0, command);
+        assert_eq!(parts(), 0);
+    }
+}
+
+#[test]
+fn an_output_that_is_a_link_is_written_and_measured_where_it_points() {
+    let (folder, small_disk) = (Folder::new(), tempfile::tempdir_in("/dev/shm").unwrap());
+    let target = small_disk.path().join("pi.txt");
+    symlink(&target, folder.path("far")).unwrap();
+    symlink("far", folder.path("near")).unwrap();
+    symlink("loop", folder.path("loop")).unwrap();
+    folder.refuses("compute pi 5 -o near", "link to the missing");
+    folder.refuses("compute pi 5 -o loop --force", "can be written");
+    folder.refuses("compute pi 5 -o near --force --report far", "different names");
+    for digits in ["3.14159", "3.14"] {
+        folder.exits(0, &format!("compute pi {} -o near --force", digits.len() - 2));
+        assert!(
+            fs::read(&target).unwrap() == digits.as_bytes() && folder.path("near").is_symlink()
+        );
+    }
+    // A whole number needs no scratch space, so only the output can be too large.
+    let name = small_disk.path().file_name().unwrap().to_str().unwrap();
+    folder.refuses("compute sqrt4 1e13 -o near --force", &format!("{name}\" has"));
 }

@@ -1,0 +1,47 @@
+//! What a job needs of the file systems that it writes to, checked before any work.
+
+use std::path::Path;
+
+use super::plan::existing_ancestor;
+use super::{Size, Task};
+use crate::store::{os, probe};
+use crate::{Error, Result};
+
+/// Probes the run's folder and those of the task's outputs, and returns the warnings.
+pub fn probe_folders(task: &Task, run_folder: Option<&Path>) -> Result<Vec<String>> {
+    let mut warnings = match run_folder {
+        Some(folder) => probe::scratch(existing_ancestor(folder))?,
+        None => Vec::new(),
+    };
+    for (path, replace) in task.outputs() {
+        for warning in probe::output(path, replace)? {
+            if !warnings.contains(&warning) {
+                warnings.push(warning);
+            }
+        }
+    }
+    Ok(warnings)
+}
+
+/// Refuses a folder whose file system allows no file of `bytes`, as FAT32 allows none of 4 GiB.
+pub fn check_file_fits(folder: &Path, bytes: u64, fix: &str) -> Result<()> {
+    probe::size_limit_below(folder, bytes).map_or(Ok(()), |limit| {
+        Err(Error::no_room(format!(
+            "this job writes a file of up to {}, and the file system of {folder:?} allows {}; {fix}",
+            Size(bytes),
+            Size(limit)
+        )))
+    })
+}
+
+/// Fails now, and not hours in, if the process may not write a file this large.
+pub fn check_file_size_limit(bytes: u64) -> Result<()> {
+    match os::file_size_limit() {
+        Some(limit) if limit < bytes => {
+            let action =
+                format_args!("write a file of {} under a limit of {}", Size(bytes), Size(limit));
+            Err(Error::io(action, std::io::ErrorKind::FileTooLarge.into()))
+        }
+        _ => Ok(()),
+    }
+}

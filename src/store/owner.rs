@@ -1,0 +1,101 @@
+//! Names the process that made a file, so that another can tell whether the file is still in use
+//! where no lock says so.
+
+use std::fs;
+use std::hash::{BuildHasher, RandomState};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use rustix::io::Errno;
+use rustix::process::{Pid, test_kill_process};
+use xxhash_rust::xxh3::xxh3_64;
+
+/// A process on another machine counts as ended once its file has not changed for this long.
+pub const SILENCE: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Copy)]
+pub struct Owner {
+    machine: u64,
+    process: u32,
+    /// In clock ticks since the machine started. It tells the process from a later one of its number.
+    started: u64,
+}
+
+/// Stands for this boot of this machine or container, within which process numbers have a meaning.
+fn this_machine() -> u64 {
+    static MACHINE: OnceLock<u64> = OnceLock::new();
+    let known = || {
+        let boot = fs::read("/proc/sys/kernel/random/boot_id").ok()?;
+        let container = fs::read_link("/proc/self/ns/pid").ok()?;
+        Some(xxh3_64(&[&boot, container.as_os_str().as_bytes()].concat()))
+    };
+    *MACHINE.get_or_init(|| known().unwrap_or_else(|| RandomState::new().hash_one(())))
+}
+
+/// When a process started, and whether it has died and only waits for its parent.
+fn start_and_death(process: u32) -> Option<(u64, bool)> {
+    let status = fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
+    // The state and the start are fields 3 and 22. Field 2 is a name in brackets, of any characters.
+    let mut fields = status.rsplit_once(')')?.1.split_whitespace();
+    let is_dead = fields.next()? == "Z";
+    Some((fields.nth(18)?.parse().ok()?, is_dead))
+}
+
+impl Owner {
+    /// A part of a file's name that stands for this process. No two calls anywhere give the same.
+    pub fn new_tag() -> String {
+        static SERIAL: AtomicU64 = AtomicU64::new(0);
+        let process = std::process::id();
+        let started = start_and_death(process).map_or(0, |(started, _)| started);
+        format!("{:016x}-{process}-{started}-{}", this_machine(), SERIAL.fetch_add(1, Relaxed))
+    }
+
+    pub fn of_tag(tag: &str) -> Option<Self> {
+        let [machine, process, started, serial] = tag.split('-').collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        serial.parse::<u64>().ok()?;
+        Some(Self {
+            machine: u64::from_str_radix(machine, 16).ok().filter(|_| machine.len() == 16)?,
+            process: process.parse().ok()?,
+            started: started.parse().ok()?,
+        })
+    }
+
+    /// Whether the process is of this machine, where its end is known for certain.
+    pub fn is_local(self) -> bool {
+        self.machine == this_machine()
+    }
+
+    /// Whether the process that made the file at `path` has ended.
+    pub fn has_left(self, path: &Path) -> bool {
+        if !self.is_local() {
+            // NFS asks the server for a file's times only when the file is opened.
+            let changed = fs::File::open(path).and_then(|file| file.metadata()?.modified());
+            return changed.is_ok_and(|time| time.elapsed().is_ok_and(|age| age > SILENCE));
+        }
+        match start_and_death(self.process) {
+            Some((started, is_dead)) => is_dead || started != self.started,
+            // The system may only be hiding another user's process.
+            None => i32::try_from(self.process)
+                .ok()
+                .and_then(Pid::from_raw)
+                .is_none_or(|process| test_kill_process(process) == Err(Errno::SRCH)),
+        }
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_later_process_of_the_same_number_is_not_the_owner() {
+        let (owner, path) = (Owner::of_tag(&Owner::new_tag()).unwrap(), Path::new("unused"));
+        assert!(owner.is_local() && owner.started > 0 && !owner.has_left(path));
+        assert!(Owner { started: owner.started - 1, ..owner }.has_left(path));
+    }
+}
