@@ -6,7 +6,7 @@ use super::compute::Summary;
 use super::{Destination, Job, Plan, SavedPath};
 use crate::monitor::Counter;
 use crate::store::output::{OutputFile, follow_links};
-use crate::store::{Store, os};
+use crate::store::{Store, memory};
 use crate::{Error, Result};
 
 /// The results of the checks that only a whole job makes.
@@ -61,7 +61,7 @@ pub fn write(
         "iterations": summary.trace,
         "seconds": phases.iter().map(|phase| phase.seconds).sum::<f64>(),
         "phases": by_phase,
-        "peak_memory_bytes": os::peak_resident_bytes().unwrap_or(store.budget.peak_bytes()),
+        "peak_memory_bytes": memory::peak_resident_bytes().unwrap_or(store.budget.peak_bytes()),
         "peak_scratch_bytes": store.disk().map_or(0, |disk| disk.peak_bytes()),
         "planned_scratch_bytes": plan.scratch_bytes,
         "bytes_read": total(Counter::BytesRead),

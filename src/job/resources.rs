@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::{Pool, Size, tune};
 use crate::kernel::simd::Isa;
 use crate::multiply::{Engine, Model, Rates, Strategy};
-use crate::store::{Limits, os};
-use crate::{Error, Result};
+use crate::store::{Limits, memory};
+use crate::{Error, ErrorKind, Result};
 
 pub const DEFAULT_SCRATCH: &str = "scratch";
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(60);
@@ -23,8 +23,10 @@ const PROCESS_BYTES: u64 = 37 << 18;
 const LIBRARY_BYTES: u64 = 1 << 20;
 /// A thread's stack, twiddles and share of the heap.
 const THREAD_BYTES: u64 = 384 << 10;
-/// The address space that a thread's stack and heap reserve without using it.
-const THREAD_ADDRESS_BYTES: u64 = 72 << 20;
+/// The address space of a computing thread: its stack of 4 MiB, with guard pages and a signal stack.
+const THREAD_ADDRESS_BYTES: u64 = (4 << 20) + (256 << 10);
+/// The same for the six threads that move data, show progress and hold a claim, at 2 MiB each.
+const HELPER_ADDRESS_BYTES: u64 = 14 << 20;
 const MAX_THREADS: usize = 4096;
 
 /// Whatever is `None` takes its default.
@@ -83,10 +85,33 @@ impl Resources {
         self.scratch.as_deref().unwrap_or(Path::new(DEFAULT_SCRATCH))
     }
 
-    fn memory(&self, threads: usize, notes: &mut Vec<String>) -> Result<u64> {
-        let reserved = (threads as u64 + 3) * THREAD_ADDRESS_BYTES;
-        let address_space = os::address_space_limit().map(|limit| limit - reserved.min(limit / 2));
-        let available = [os::available_memory(), address_space].into_iter().flatten().min();
+    /// The threads to ask for, and what they leave of a limited address space.
+    fn threads_and_address_space(&self) -> Result<(usize, Option<u64>)> {
+        let processors = std::thread::available_parallelism().map_or(1, usize::from);
+        let Some(space) = memory::claim_address_space() else {
+            return Ok((self.threads.unwrap_or(processors), None));
+        };
+        // Left to choose, keep most of it for the numbers.
+        let affordable = (space / 4 / THREAD_ADDRESS_BYTES).max(1) as usize;
+        let threads = self.threads.unwrap_or(processors.min(affordable));
+        let stacks = threads.min(MAX_THREADS) as u64 * THREAD_ADDRESS_BYTES + HELPER_ADDRESS_BYTES;
+        match space.checked_sub(stacks).filter(|&left| left >= MIN_MEMORY_BYTES) {
+            Some(left) => Ok((threads, Some(left))),
+            None if !(1..=MAX_THREADS).contains(&threads) => Ok((threads, None)),
+            None => Err(Error::new(
+                ErrorKind::Io,
+                format!(
+                    "{threads} threads need {} of virtual memory, and the limit leaves {}; \
+                     lower --threads or raise the limit (ulimit -v or -d)",
+                    Size(stacks + MIN_MEMORY_BYTES),
+                    Size(space)
+                ),
+            )),
+        }
+    }
+
+    fn memory(&self, address_space: Option<u64>, notes: &mut Vec<String>) -> Result<u64> {
+        let available = [memory::available_bytes(), address_space].into_iter().flatten().min();
         let default = (available.unwrap_or(FALLBACK_MEMORY_BYTES) / 4 * 3).max(MIN_MEMORY_BYTES);
         match self.memory_bytes {
             None => Ok(default),
@@ -109,9 +134,8 @@ impl Resources {
 
     pub fn resolve(&self) -> Result<Machine> {
         let (isa, mut notes) = (Isa::best()?, Vec::new());
-        let wanted =
-            self.threads.unwrap_or(std::thread::available_parallelism().map_or(1, usize::from));
-        let memory_bytes = self.memory(wanted.min(MAX_THREADS), &mut notes)?;
+        let (wanted, address_space) = self.threads_and_address_space()?;
+        let memory_bytes = self.memory(address_space, &mut notes)?;
         let library = self.engine == Some(Engine::Fft) || matches!(isa, Isa::Scalar(_));
         let room = memory_bytes - PROCESS_BYTES - if library { LIBRARY_BYTES } else { 0 };
         let most = ((room / (2 * THREAD_BYTES)) as usize).min(MAX_THREADS);

@@ -6,6 +6,7 @@ pub mod hidden;
 mod limb_file;
 mod limbs;
 mod matrix;
+pub mod memory;
 pub mod os;
 pub mod output;
 pub mod owner;

@@ -108,12 +108,14 @@ pub fn file_size_limit() -> Option<u64> {
     getrlimit(Resource::Fsize).current
 }
 
-/// The most memory that this process may map, if there is a limit.
-pub fn address_space_limit() -> Option<u64> {
-    [Resource::As, Resource::Data]
-        .into_iter()
-        .filter_map(|resource| getrlimit(resource).current)
-        .min()
+/// Lets malloc make no more than `count` arenas from now on. Only glibc has them.
+pub fn limit_malloc_arenas(count: u16) {
+    // SAFETY: the call takes plain integers, and malloc's own lock.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, count.into());
+    }
+    let _unused_elsewhere = count;
 }
 
 /// Whether this process ignores `signal`.
@@ -268,41 +270,6 @@ mod system {
     pub fn is_tmpfs(folder: &Path) -> bool {
         rustix::fs::statfs(folder).is_ok_and(|stats| stats.f_type == libc::TMPFS_MAGIC)
     }
-
-    fn kib_field(path: &str, name: &str) -> Option<u64> {
-        let text = std::fs::read_to_string(path).ok()?;
-        let value = text.lines().find_map(|line| line.strip_prefix(name))?;
-        Some(value.split_whitespace().next()?.parse::<u64>().ok()? << 10)
-    }
-
-    /// The tightest memory limit of this process's control groups and their parents.
-    fn container_limit() -> Option<u64> {
-        let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
-        let limits = groups.lines().filter_map(|line| {
-            let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-            let (root, name) = match controllers {
-                "" => ("/sys/fs/cgroup", "memory.max"),
-                "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
-                _ => return None,
-            };
-            let limit = |group: &Path| {
-                let text = std::fs::read_to_string(Path::new(root).join(group).join(name)).ok()?;
-                text.trim().parse::<u64>().ok()
-            };
-            Path::new(group.trim_start_matches('/')).ancestors().filter_map(limit).min()
-        });
-        limits.min()
-    }
-
-    /// The memory that the machine and the container can give this process.
-    pub fn available_memory() -> Option<u64> {
-        [kib_field("/proc/meminfo", "MemAvailable:"), container_limit()].into_iter().flatten().min()
-    }
-
-    /// The most memory that this process has had resident.
-    pub fn peak_resident_bytes() -> Option<u64> {
-        kib_field("/proc/self/status", "VmHWM:")
-    }
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -371,13 +338,5 @@ mod system {
 
     pub fn is_tmpfs(_: &Path) -> bool {
         false
-    }
-
-    pub fn available_memory() -> Option<u64> {
-        None
-    }
-
-    pub fn peak_resident_bytes() -> Option<u64> {
-        None
     }
 }

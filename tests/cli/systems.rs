@@ -184,3 +184,15 @@ fn an_output_that_is_a_link_is_written_and_measured_where_it_points() {
     let name = small_disk.path().file_name().unwrap().to_str().unwrap();
     folder.refuses("compute sqrt4 1e13 -o near --force", &format!("{name}\" has"));
 }
+
+#[test]
+fn many_threads_work_in_a_limited_address_space() {
+    // This is malloc's own limit on a machine with eight processors.
+    let folder = Folder::new();
+    for (kib, threads) in [(1_000_000, 16), (300_000, 16), (200_000, 4)] {
+        let job = format!("ludolph compute sqrt2 1e7 --threads {threads}");
+        let output = folder.shell(&format!("ulimit -v {kib}; MALLOC_ARENA_MAX=64 {job}"));
+        let errors = String::from_utf8_lossy(&output.stderr);
+        assert!(output.stdout.ends_with(b"7213158971\n"), "{kib} KiB: {errors}");
+    }
+}
