@@ -97,6 +97,11 @@ impl Error {
         self.message.rsplit_once("; ").map_or(&self.message, |(cause, _)| cause)
     }
 
+    /// Whether it came from [`no_room`](Self::no_room).
+    pub(crate) fn is_no_room(&self) -> bool {
+        self.kind == ErrorKind::Invalid && self.io_kind == Some(io::ErrorKind::StorageFull)
+    }
+
     pub(crate) fn is_invalid_argument(&self) -> bool {
         self.io_kind == Some(io::ErrorKind::InvalidInput)
     }

@@ -9,7 +9,7 @@ use super::{resources, values};
 use crate::constants::{Algorithm, Constant, Formula};
 use crate::digits::file::Format;
 use crate::job::compute::{Compute, Expansion};
-use crate::job::{Destination, Plan, Resources, SavedPath, Size, Task, probe_folders};
+use crate::job::{Aim, Destination, Plan, Resources, SavedPath, Size, Task, probe_folders};
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
@@ -84,15 +84,38 @@ impl Arguments {
             trace: self.trace,
         };
         let (resources, quiet) = (self.resources.resources(), self.resources.quiet);
-        let mut plan = task.plan(&resources)?;
         if self.dry_run {
-            plan.warnings
-                .extend(probe_folders(&Task::Compute(task.clone()), plan.folder.as_deref())?);
-            console::announce(&plan, quiet);
-            return print_plan(&task, &plan).map(|()| ExitCode::SUCCESS);
+            return dry_run(&task, &resources, quiet).map(|()| ExitCode::SUCCESS);
         }
-        run(&task, &resources, &plan, quiet)
+        run(&task, &resources, &task.plan(&resources)?, quiet)
     }
+}
+
+fn dry_run(task: &Compute, resources: &Resources, quiet: bool) -> Result<()> {
+    match task.plan(resources) {
+        Ok(mut plan) => {
+            let folder = plan.folder.as_deref();
+            plan.warnings.extend(probe_folders(&Task::Compute(task.clone()), folder)?);
+            console::announce(&plan, quiet);
+            print_plan(task, &plan)
+        }
+        // The refusal is the result, whether or not anyone reads the plans.
+        Err(refusal) if refusal.is_no_room() => match print_needs(task, resources) {
+            Err(error) if !error.is_closed_pipe() => Err(error),
+            _ => Err(refusal),
+        },
+        Err(error) => Err(error),
+    }
+}
+
+/// Prints what a machine would need for a job that this one has no room for.
+fn print_needs(task: &Compute, resources: &Resources) -> Result<()> {
+    for (aim, gap, name) in [(Aim::Fastest, "", "fastest"), (Aim::Smallest, "\n", "smallest")] {
+        let plan = task.imagine(resources, aim)?;
+        print(format_args!("{gap}plan:          {name}"))?;
+        print_plan(task, &plan)?;
+    }
+    Ok(())
 }
 
 fn print_plan(task: &Compute, plan: &Plan) -> Result<()> {

@@ -42,6 +42,7 @@ impl Arguments {
         Resources {
             scratch: self.scratch.clone(),
             run_folder: None,
+            aim: None,
             memory_bytes: self.memory,
             chunk_bytes: self.chunk_size,
             threads: self.threads,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::destination::Destination;
 use super::folders::check_file_size_limit;
 use super::report::{self, Checks};
-use super::{Job, Plan, Resources, Run, SavedPath, Task, trace};
+use super::{Aim, Job, Plan, Resources, Run, SavedPath, Task, trace};
 use crate::constants::{Algorithm, Constant, Formula};
 use crate::digits::{Converted, Fraction, Radix, check_base};
 use crate::extract::bbp::{Bbp, PiBits, pi_bits};
@@ -167,7 +167,9 @@ impl Expansion {
             outline.compute(self.digits as f64);
             outline.wait(outline.model().disk_seconds(self.digits / 8, 1 << 18));
         })?;
-        plan.check_files_fit(limbs, staged_bytes)?;
+        if resources.aim.is_none() {
+            plan.check_files_fit(limbs, staged_bytes)?;
+        }
         Ok(plan)
     }
 
@@ -225,6 +227,12 @@ impl Compute {
             report::check_path(path, self.output.as_ref())?;
         }
         Ok(plan)
+    }
+
+    /// The plan for a machine whose disks are no obstacle.
+    pub fn imagine(&self, resources: &Resources, aim: Aim) -> Result<Plan> {
+        let resources = Resources { aim: Some(aim), ..resources.clone() };
+        self.expansion.plan(&resources, &self.expansion.folder_name(), self.trace)
     }
 
     /// `stream` takes the text when the job has no output file.

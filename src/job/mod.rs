@@ -26,7 +26,7 @@ pub use folders::probe_folders;
 pub use path::SavedPath;
 pub use plan::{Plan, check_scratch};
 pub use pool::Pool;
-pub use resources::{DEFAULT_SCRATCH, MIN_MEMORY_BYTES, Machine, Resources};
+pub use resources::{Aim, DEFAULT_SCRATCH, MIN_MEMORY_BYTES, Machine, Resources};
 pub use run::Run;
 pub use size::Size;
 

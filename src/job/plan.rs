@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::folders::check_file_fits;
-use super::{Machine, Resources, Size};
+use super::{Aim, Machine, Resources, Size};
 use crate::checkpoint::FoundRun;
 use crate::error::At;
 use crate::monitor::Phase;
@@ -79,7 +79,7 @@ impl Plan {
         let folder = (spills || resources.scratch.is_some())
             .then(|| resources.run_folder.clone().unwrap_or_else(|| scratch.join(folder_name)));
         let mut free = u64::MAX;
-        if let Some(folder) = &folder {
+        if let Some(folder) = folder.as_ref().filter(|_| resources.aim.is_none()) {
             check_scratch(folder)?;
             let nearest = existing_ancestor(folder);
             let run = FoundRun { path: folder.clone() };
@@ -106,6 +106,9 @@ impl Plan {
         }
 
         let mut model = match spills {
+            true if resources.aim == Some(Aim::Smallest) => {
+                machine.spilling(outline(machine.spilling(0)).scratch_bytes)
+            }
             true => machine.spilling((free / 17 * 16).saturating_sub(SCRATCH_OVERHEAD_BYTES)),
             false => machine.in_memory(needed.max(COMFORTABLE_BYTES).min(machine.usable_bytes)),
         };

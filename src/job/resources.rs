@@ -17,6 +17,8 @@ pub const MIN_MEMORY_BYTES: u64 = 16 << 20;
 const MIN_CHUNK_BYTES: u64 = 4 << 10;
 /// Taken when the system does not say what it has.
 const FALLBACK_MEMORY_BYTES: u64 = 1 << 30;
+/// A plan for another machine imagines no more memory than this, which holds the largest job.
+const MAX_IMAGINED_BYTES: u64 = 1 << 50;
 /// The program itself, its tables and its heap: 9.25 MiB.
 const PROCESS_BYTES: u64 = 37 << 18;
 /// rustfft's code and tables, when it is in use.
@@ -29,6 +31,15 @@ const THREAD_ADDRESS_BYTES: u64 = (4 << 20) + (256 << 10);
 const HELPER_ADDRESS_BYTES: u64 = 14 << 20;
 const MAX_THREADS: usize = 4096;
 
+/// What a plan is made for when it is not for this machine's disks. Such a plan is only printed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Aim {
+    /// The least time, in any amount of scratch space.
+    Fastest,
+    /// The least scratch space, and the least time within that.
+    Smallest,
+}
+
 /// Whatever is `None` takes its default.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -39,6 +50,9 @@ pub struct Resources {
     /// The folder of the run being resumed, whatever it is called now.
     #[serde(skip)]
     pub run_folder: Option<PathBuf>,
+    /// Plans for a machine that has the memory asked for, and any disk.
+    #[serde(skip)]
+    pub aim: Option<Aim>,
     pub memory_bytes: Option<u64>,
     pub chunk_bytes: Option<u64>,
     pub threads: Option<usize>,
@@ -120,6 +134,7 @@ impl Resources {
                 Size(asked),
                 Size(MIN_MEMORY_BYTES)
             ))),
+            Some(asked) if self.aim.is_some() => Ok(asked.min(MAX_IMAGINED_BYTES)),
             Some(asked) if available.is_some_and(|available| asked > available) => {
                 notes.push(format!(
                     "--memory {} is more than is available; using {}",

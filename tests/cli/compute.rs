@@ -103,6 +103,28 @@ fn a_run_through_files_keeps_to_its_plan_and_reports_it() {
     assert!(report["last_digits"].as_str().unwrap().ends_with("7213158971"));
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_dry_run_that_is_too_large_prints_the_fastest_and_the_smallest_plan() {
+    let folder = Folder::new();
+    let (plans, refusal) =
+        folder.exits(2, "compute pi 1e12 --memory 64GiB --scratch /dev/shm --dry-run");
+    let figures = |label: &str| -> Vec<u64> {
+        let lines = plans.lines().filter(|line| line.starts_with(label));
+        lines
+            .map(|line| line.split('(').nth(1).unwrap().split(' ').next().unwrap().parse().unwrap())
+            .collect()
+    };
+    let (space, seconds) = (figures("scratch space:"), figures("time:"));
+    assert!(plans.contains("fastest") && plans.contains("smallest") && refusal.contains("free"));
+    assert!(space[0] > space[1] && space[1] > 10u64.pow(12) && seconds[0] < seconds[1], "{plans}");
+    assert_eq!(figures("memory:"), [64 << 30; 2]);
+
+    let (plans, refusal) = folder.exits(2, "compute sqrt4 1e13 -o two.txt --dry-run");
+    assert!(plans.contains("(10000000000002 bytes)") && refusal.contains("writing the output"));
+    assert_eq!(folder.names(""), [""; 0]);
+}
+
 #[test]
 fn the_report_has_the_residue_of_the_digits() {
     for base in [10, 16, 7] {
