@@ -106,6 +106,8 @@ impl Disk {
 
     fn track(self: &Arc<Self>, file: File, path: PathBuf, bytes: u64, kept: bool) -> DiskFile {
         os::read_only_on_request(&file);
+        #[cfg(test)]
+        self.monitor.faults.largest_file_bytes.fetch_max(bytes, Relaxed);
         self.peak.fetch_max(self.used.fetch_add(bytes, Relaxed) + bytes, Relaxed);
         DiskFile { file: Arc::new(file), path, bytes, kept: kept.into(), disk: self.clone() }
     }

@@ -54,6 +54,8 @@ pub struct Faults {
     visits: Mutex<u64>,
     watcher: Mutex<Option<Watcher>>,
     pub sectors: OnceLock<Sectors>,
+    /// Of all the scratch files so far.
+    pub largest_file_bytes: AtomicU64,
 }
 
 impl Faults {

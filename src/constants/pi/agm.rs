@@ -25,12 +25,14 @@ impl Iteration<4> for Agm {
         let a_squared = calc.square(&a)?;
         let mean_square = calc.add(&b_squared, &calc.shift(&c_squared, -1)?)?;
         let c_squared = calc.sub(&mean_square, &a_squared)?;
+        drop(mean_square);
         let s = calc.sub(&s, &calc.shift(&c_squared, k as i64)?)?;
         Ok([a, calc.sub(&a_squared, &c_squared)?, c_squared, s])
     }
 
     fn value(calc: Calc, [_, b_squared, c_squared, s]: &[Real; 4]) -> Result<Real> {
-        calc.div(&calc.add(&calc.shift(b_squared, 1)?, c_squared)?, s)
+        let sum_of_squares = calc.add(&calc.shift(b_squared, 1)?, c_squared)?;
+        calc.div(&sum_of_squares, s)
     }
 
     /// The next `c` is `c^2 / 4a`. The numerator is within `c^4` of its limit and `s` within
@@ -41,6 +43,8 @@ impl Iteration<4> for Agm {
     }
 
     fn published_value(calc: Calc, [_, b_squared, c_squared, s]: &[Real; 4]) -> Result<Real> {
-        calc.div(&calc.shift(&calc.add(b_squared, c_squared)?, 1)?, s)
+        // A statement of its own frees the sum before the division, which needs the room.
+        let twice_a_squared = calc.shift(&calc.add(b_squared, c_squared)?, 1)?;
+        calc.div(&twice_a_squared, s)
     }
 }

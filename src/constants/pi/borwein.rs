@@ -1,4 +1,7 @@
 //! Jonathan and Peter Borwein's iterations, in which `a` tends to 1 / pi.
+//!
+//! A checkpoint keeps the old state until the new one is whole, and a product needs room for several
+//! more numbers. So each temporary is dropped before the next product, or the plan would be overrun.
 
 use crate::Result;
 use crate::constants::iteration::Iteration;
@@ -25,13 +28,17 @@ impl Iteration<2> for Cubic {
         let one = Real::word(1);
         let r = calc.value(format_args!("r"), || {
             let root = calc.value(format_args!("cube root"), || {
-                calc.root(&calc.sub(&one, &calc.pow(&s, 3)?)?, 3)
+                let radicand = calc.sub(&one, &calc.pow(&s, 3)?)?;
+                calc.root(&radicand, 3)
             })?;
-            calc.mul_word(&calc.reciprocal(&calc.add(&one, &calc.shift(&root, 1)?)?)?, 3)
+            let divisor = calc.add(&one, &calc.shift(&root, 1)?)?;
+            calc.mul_word(&calc.reciprocal(&divisor)?, 3)
         })?;
         let r_squared = calc.value(format_args!("r^2"), || calc.square(&r))?;
+        let scaled = calc.mul(&r_squared, &a)?;
         let correction = calc.mul_word(&calc.sub(&r_squared, &one)?, 3u64.pow(k as u32 - 1))?;
-        let a = calc.sub(&calc.mul(&r_squared, &a)?, &correction)?;
+        let a = calc.sub(&scaled, &correction)?;
+        drop((scaled, correction));
         Ok([a, calc.shift(&calc.sub(&r, &one)?, -1)?])
     }
 
@@ -63,14 +70,23 @@ impl Iteration<2> for Quartic {
         let one = Real::word(1);
         let y = calc.value(format_args!("y"), || {
             // With x the inverse of the fourth root, y' = (x - 1) / (x + 1).
-            let x = calc.inverse_root(&calc.sub(&one, &calc.pow(&y, 4)?)?, 4)?;
-            calc.div(&calc.sub(&x, &one)?, &calc.add(&x, &one)?)
+            let radicand = calc.sub(&one, &calc.pow(&y, 4)?)?;
+            let x = calc.inverse_root(&radicand, 4)?;
+            drop(radicand);
+            let (dividend, divisor) = (calc.sub(&x, &one)?, calc.add(&x, &one)?);
+            calc.div(&dividend, &divisor)
         })?;
-        let y_plus_one = calc.add(&y, &one)?;
-        let square = calc.value(format_args!("(1 + y)^2"), || calc.square(&y_plus_one))?;
+        let square = calc.value(format_args!("(1 + y)^2"), || calc.square(&calc.add(&y, &one)?))?;
         let scaled =
             calc.value(format_args!("a (1 + y)^4"), || calc.mul(&a, &calc.square(&square)?))?;
-        let correction = calc.shift(&calc.mul(&y, &calc.sub(&square, &y)?)?, 2 * k as i64 + 1)?;
+        // With q = (1 + y)^2, the factor y (1 + y + y^2) is y q - (q - 1 - 2 y). Written so, the
+        // product needs no operand that is not held already.
+        let mut factor = calc.mul(&y, &square)?;
+        factor = calc.sub(&factor, &square)?;
+        factor = calc.add(&factor, &one)?;
+        factor = calc.add(&factor, &calc.shift(&y, 1)?)?;
+        let correction = calc.shift(&factor, 2 * k as i64 + 1)?;
+        drop(factor);
         Ok([calc.sub(&scaled, &correction)?, y])
     }
 

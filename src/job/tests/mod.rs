@@ -3,6 +3,7 @@
 mod crashes;
 mod digits;
 mod faults;
+mod plans;
 
 use std::path::Path;
 use std::sync::Arc;

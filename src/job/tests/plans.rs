@@ -1,0 +1,74 @@
+//! Every formula keeps to the scratch space of its plan, and the plan asks for little more.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::*;
+use crate::job::SavedPath;
+
+const ALGORITHMS: [Algorithm; 6] = [
+    Algorithm::Chudnovsky,
+    Algorithm::Agm,
+    Algorithm::Borwein3,
+    Algorithm::Borwein4,
+    Algorithm::Machin,
+    Algorithm::Stormer,
+];
+const OTHER_CONSTANTS: [&str; 9] =
+    ["pi^2", "pi^3", "pi^4", "e", "phi", "sqrt2", "log2", "zeta3", "catalan"];
+
+fn pi_by(algorithm: Algorithm) -> Formula {
+    Formula { constant: Constant::Pi, algorithm }
+}
+
+fn every_formula() -> impl Iterator<Item = Formula> {
+    let others = OTHER_CONSTANTS.map(|name| name.parse::<Constant>().unwrap().into());
+    ALGORITHMS.map(pi_by).into_iter().chain(others)
+}
+
+/// Runs each task with a checkpoint after every step, and lists those that overran their plan or
+/// took under `least_share` of it.
+fn misplanned(
+    tasks: impl Iterator<Item = Compute>,
+    chunk_bytes: Option<u64>,
+    least_share: f64,
+) -> Vec<String> {
+    let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let (resources, path) =
+        (Resources { chunk_bytes, ..tiny(scratch.path()) }, scratch.path().join("report.json"));
+    let fault = |task: Compute| {
+        let (task, monitor) =
+            (Compute { report: Some(SavedPath(path.clone())), ..task }, Arc::<Monitor>::default());
+        let (plan, expansion) = (task.plan(&resources).unwrap(), task.expansion);
+        run(&task, &resources, &monitor).unwrap();
+        let report: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+        let share = report["peak_scratch_bytes"].as_f64().unwrap() / plan.scratch_bytes as f64;
+        let file_share = monitor.faults.largest_file_bytes.load(Relaxed) as f64
+            / plan.largest_file_bytes(expansion.limbs()).max(expansion.digits) as f64;
+        (!(least_share..=1.0).contains(&share) || file_share > 1.0).then(|| {
+            format!("{expansion}: {share:.3} of its space, {file_share:.3} of its largest file")
+        })
+    };
+    tasks.filter_map(fault).collect()
+}
+
+#[test]
+fn every_formula_through_files() {
+    let tasks = every_formula().map(|formula| task(formula, 400_000, 10));
+    assert_eq!(misplanned(tasks, Some(64 << 10), 0.6), [""; 0]);
+}
+
+#[test]
+fn every_formula_in_memory_with_checkpoints() {
+    let tasks = every_formula().map(|formula| task(formula, 200_000, 10));
+    assert_eq!(misplanned(tasks, None, 0.3), [""; 0]);
+}
+
+#[test]
+fn the_iterations_in_the_least_memory() {
+    let iterations = ALGORITHMS.into_iter().filter(|algorithm| algorithm.is_iterative());
+    let tasks = iterations.flat_map(|algorithm| {
+        [false, true].map(|trace| Compute { trace, ..task(pi_by(algorithm), 1_000_000, 10) })
+    });
+    assert_eq!(misplanned(tasks, None, 0.6), [""; 0]);
+}
