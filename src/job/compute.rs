@@ -159,7 +159,7 @@ impl Expansion {
         self.check()?;
         let whole = self.formula.constant.whole().is_some();
         let (limbs, staged_bytes) = if whole { (0, 0) } else { (self.limbs(), self.digits) };
-        let plan = Plan::new(resources, folder_name, limbs, |outline| {
+        let mut plan = Plan::new(resources, folder_name, limbs, |outline| {
             if !whole {
                 self.outline(outline, trace);
             }

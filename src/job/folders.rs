@@ -27,7 +27,7 @@ pub fn probe_folders(task: &Task, run_folder: Option<&Path>) -> Result<Vec<Strin
 pub fn check_file_fits(folder: &Path, bytes: u64, fix: &str) -> Result<()> {
     probe::size_limit_below(folder, bytes).map_or(Ok(()), |limit| {
         Err(Error::no_room(format!(
-            "this job writes a file of up to {}, and the file system of {folder:?} allows {}; {fix}",
+            "this job writes a file of {}, and the file system of {folder:?} allows {}; {fix}",
             Size(bytes),
             Size(limit)
         )))

@@ -9,7 +9,7 @@ use crate::error::At;
 use crate::monitor::Phase;
 use crate::multiply::{Engine, Model};
 use crate::number::Outline;
-use crate::store::os;
+use crate::store::{os, probe};
 use crate::{Error, Result};
 
 /// An in-memory job may use this much for tasks and shared transforms, however little it needs.
@@ -18,8 +18,9 @@ const COMFORTABLE_BYTES: u64 = 96 << 20;
 const SCRATCH_OVERHEAD_BYTES: u64 = 64 << 10;
 /// No number is longer than a whole product, which takes the room of this many of the job's numbers.
 const PRODUCT_FILE_NUMBERS: u64 = 2;
-/// One prime's transform of such a product is padded to a length that has a fast algorithm.
-const WORK_FILE_NUMBERS: u64 = 3;
+/// A two-pass transform pads each piece of such a product to whole pages, which can double it, and
+/// then the last row.
+const WORK_FILE_NUMBERS: u64 = 5;
 
 pub struct Plan {
     pub machine: Machine,
@@ -141,23 +142,29 @@ impl Plan {
         })
     }
 
-    /// A bound on the largest scratch file of a job with numbers of `limbs` limbs, and digits that
-    /// take `staged_bytes`.
-    pub fn largest_file_bytes(&self, limbs: u64, staged_bytes: u64) -> u64 {
+    /// A bound on the largest file of limbs, in a job whose numbers have up to `limbs` of them.
+    pub fn largest_file_bytes(&self, limbs: u64) -> u64 {
         let numbers =
             if self.model.limits.spills() { WORK_FILE_NUMBERS } else { PRODUCT_FILE_NUMBERS };
-        staged_bytes.max(numbers * 8 * limbs).min(self.scratch_bytes)
+        (numbers * 8 * limbs).min(self.scratch_bytes)
     }
 
-    /// Refuses a scratch folder that cannot hold that file.
-    pub fn check_files_fit(&self, limbs: u64, staged_bytes: u64) -> Result<()> {
-        let Some(folder) = &self.folder else { return Ok(()) };
+    /// Refuses a scratch folder that allows no file of `staged_bytes`, which the digits take. The
+    /// files of limbs are seldom as large as their bound, so passing it is only a warning.
+    pub fn check_files_fit(&mut self, limbs: u64, staged_bytes: u64) -> Result<()> {
+        let Some(folder) = self.folder.as_deref().map(existing_ancestor) else { return Ok(()) };
         let fix = "give --scratch a folder on another file system, or ask for fewer digits";
-        check_file_fits(
-            existing_ancestor(folder),
-            self.largest_file_bytes(limbs, staged_bytes),
-            fix,
-        )
+        check_file_fits(folder, staged_bytes, fix)?;
+        let bound = self.largest_file_bytes(limbs);
+        if let Some(limit) = probe::size_limit_below(folder, bound) {
+            self.warnings.push(format!(
+                "{folder:?} allows files of {}, and a product may need {}; \
+                 if the run stops for that, move its folder to another file system and resume",
+                Size(limit),
+                Size(bound)
+            ));
+        }
+        Ok(())
     }
 
     pub fn seconds(&self) -> f64 {

@@ -108,7 +108,8 @@ fn a_limit_on_the_size_of_files_is_found_before_any_work() {
     refusing(&limited, || {
         folder.refuses(JOB, "allows 64KiB; give --scratch");
         folder.refuses("compute pi 2e5 -o pi.ycd", "allows 64KiB; give -o");
-        assert_eq!(folder.names(""), [""; 0]);
+        let (_, warning) = folder.exits(0, "compute pi 6e4 --chunk-size 8KiB --dry-run");
+        assert!(warning.contains("allows files of 64KiB") && folder.names("").is_empty());
         folder.exits(0, "compute pi 2e5 -o pi.ycd --block-size 1e5");
     });
     // A file system may also keep its limit to itself until it is reached.
