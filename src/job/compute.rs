@@ -173,6 +173,36 @@ impl Expansion {
         Ok(plan)
     }
 
+    /// The fraction, computed again with more precision until its last digit is certain.
+    pub(super) fn certain_fraction(
+        &self,
+        calc: Calc,
+        trace: bool,
+    ) -> Result<(Fraction, Vec<Real>)> {
+        let guards = std::iter::successors(Some(GUARD_LIMBS), |guard| Some(2 * guard));
+        for guard in guards.take_while(|&guard| guard <= MAX_GUARD_LIMBS) {
+            let evaluate = || {
+                let mut values = self.formula.checked_value(calc, self.limbs() + guard, trace)?;
+                if self.skipped > 0 {
+                    calc.phase("shift");
+                    values[0] = self.radix().skip(
+                        calc,
+                        &values[0],
+                        self.skipped,
+                        self.radix().limbs(self.digits) + guard,
+                    )?;
+                }
+                Ok(values)
+            };
+            if let Some(certain) = Fraction::cut(calc, (self.base, self.digits), guard, evaluate)? {
+                return Ok(certain);
+            }
+        }
+        Err(Error::check(
+            "the last digit stays uncertain at any precision; test this machine's memory",
+        ))
+    }
+
     /// The checked digits, and the errors of any traced iterations.
     pub fn expand(&self, run: &Run, trace: bool) -> Result<(Converted, Vec<Real>)> {
         let calc = run.calc;
@@ -180,31 +210,8 @@ impl Expansion {
             if let Some(integer) = self.formula.constant.whole() {
                 return Ok((Converted::whole(integer, self.base, self.digits), Vec::new()));
             }
-            let guards = std::iter::successors(Some(GUARD_LIMBS), |guard| Some(2 * guard));
-            for guard in guards.take_while(|&guard| guard <= MAX_GUARD_LIMBS) {
-                let evaluate = || {
-                    let mut values =
-                        self.formula.checked_value(calc, self.limbs() + guard, trace)?;
-                    if self.skipped > 0 {
-                        calc.phase("shift");
-                        values[0] = self.radix().skip(
-                            calc,
-                            &values[0],
-                            self.skipped,
-                            self.radix().limbs(self.digits) + guard,
-                        )?;
-                    }
-                    Ok(values)
-                };
-                if let Some((fraction, errors)) =
-                    Fraction::cut(calc, (self.base, self.digits), guard, evaluate)?
-                {
-                    return Ok((fraction.convert(calc, run.stage(self.digits)?)?, errors));
-                }
-            }
-            Err(Error::check(
-                "the last digit stays uncertain at any precision; test this machine's memory",
-            ))
+            let (fraction, errors) = self.certain_fraction(calc, trace)?;
+            Ok((fraction.convert(calc, run.stage(self.digits)?)?, errors))
         })?;
         calc.phase("output");
         Ok(converted)
