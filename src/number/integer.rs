@@ -56,6 +56,8 @@ impl Calc<'_> {
         let mut quotient = estimate.cut_at(0).midpoint();
         let mut rest = calc.sub(&a.with_sign(false), &calc.mul(&quotient, &divisor)?)?;
         for _ in 0..MAX_CORRECTIONS {
+            #[cfg(test)]
+            self.multiplier.monitor().faults.strikes(crate::testing::Site::Round);
             if rest.is_negative() {
                 (quotient, rest) = (calc.sub(&quotient, &one)?, calc.add(&rest, &divisor)?);
             } else if calc.compare(&rest, &divisor)?.is_ge() {
@@ -76,6 +78,8 @@ impl Calc<'_> {
         let (calc, one) = (self.exact(), Real::word(1));
         let mut root = self.at(a.top() as u64 / 2 + 3).sqrt(a)?.cut_at(0).midpoint();
         for _ in 0..MAX_CORRECTIONS {
+            #[cfg(test)]
+            self.multiplier.monitor().faults.strikes(crate::testing::Site::Round);
             let rest = calc.sub(a, &calc.square(&root)?)?;
             if rest.is_negative() {
                 root = calc.sub(&root, &one)?;

@@ -9,6 +9,7 @@ use std::sync::{Mutex, OnceLock};
 use bytemuck::Pod;
 
 use crate::monitor::lock;
+use crate::number::{Bound, Calc, Real};
 
 /// Where a fault can strike.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,6 +22,14 @@ pub enum Site {
     Scratch,
     /// Converted digits.
     Digits,
+    /// The total of a sum at a position, after a slice.
+    Sum,
+    /// A constant comes out wrong, with an error bound that does not say so.
+    Value,
+    /// A constant comes out with its last limbs wrong, and an error bound that says so.
+    Precision,
+    /// A round of a loop that raises its precision or corrects an estimate. Nothing goes wrong.
+    Round,
     /// A write, or a reservation of space, fails.
     Disk,
     /// A sync of a file or a folder fails.
@@ -68,7 +77,7 @@ impl Faults {
         *lock(&self.visits)
     }
 
-    fn strikes(&self, site: Site) -> bool {
+    pub fn strikes(&self, site: Site) -> bool {
         lock(&self.armed).as_ref().filter(|armed| armed.0 == site).is_some_and(|(_, wrong)| {
             let mut visits = lock(&self.visits);
             *visits += 1;
@@ -87,6 +96,19 @@ impl Faults {
         let mut copy = limbs.to_vec();
         self.flip(site, &mut copy);
         copy
+    }
+
+    /// A constant, after any fault at `Site::Value` or `Site::Precision`.
+    pub fn spoiled(&self, calc: Calc, value: Real) -> crate::Result<Real> {
+        if self.strikes(Site::Value) {
+            return calc.add(&value, &calc.div_word(&value.shifted_limbs(-2), 1_000_003)?);
+        }
+        if self.strikes(Site::Precision) {
+            let place = 6 - calc.limbs as i64;
+            let error = calc.div_word(&Real::word(1).shifted_limbs(place), 1_000_003)?;
+            return Ok(calc.add(&value, &error)?.widened(Bound::limb(place)));
+        }
+        Ok(value)
     }
 
     /// A full disk and a failing one take turns.
