@@ -8,7 +8,7 @@ use super::{resources, shard, values};
 use crate::Result;
 use crate::constants::Constant;
 use crate::job::digit::{Digit, Method, Query};
-use crate::job::part::{self, Shard};
+use crate::job::part::{self, Merged, Shard};
 use crate::job::{Plan, Resources, SavedPath};
 
 const EXAMPLES: &str = "\
@@ -16,7 +16,7 @@ Position 1 is the first digit after the point.
 
 Examples:
   ludolph digit pi 762 --count 6
-  ludolph digit pi 1e8 --base 16
+  ludolph digit pi 1e8 --base 16 --check
   ludolph digit zeta3 1e6 --method batched --memory 16MiB
   ludolph digit pi 1e9 --base 16 --shard 3/8 -o part-3.json";
 
@@ -36,13 +36,16 @@ pub struct Arguments {
     base: u32,
     #[arg(long, default_value = "auto", ignore_case = true)]
     method: Method,
+    /// Compute again from an earlier position and compare, in twice the time; works for a shard too
+    #[arg(long, overrides_with = "check")]
+    check: bool,
     /// Do share I of N, for `merge`; `auto` asks Slurm or the MPI launcher
     #[arg(long, value_name = "I/N", value_parser = shard::parse)]
     shard: Option<Shard>,
     /// Write to this file; a shard may be given a folder [default: standard output]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Replace the output if it exists
+    /// Replace the output if it exists, unless it is this shard's finished part
     #[arg(long)]
     force: bool,
     #[command(flatten)]
@@ -59,7 +62,7 @@ pub struct Merge {
 
 impl Arguments {
     pub fn run(self) -> Result<ExitCode> {
-        let Self { constant, position, count, base, method, shard, force, .. } = self;
+        let Self { constant, position, count, base, method, shard, force, check, .. } = self;
         let output = self.output.map(|path| match shard {
             Some(Shard { index, count }) if path.is_dir() => {
                 path.join(format!("part-{index}-of-{count}.json"))
@@ -69,14 +72,18 @@ impl Arguments {
         let output = output.as_deref().map(SavedPath::new).transpose()?;
         let query = Query { formula: constant.into(), base, position, count, method };
         let resources = self.resources.resources();
-        let (task, plan) = Digit { query, shard, output, force }.plan(&resources)?;
+        let (task, plan) = Digit { query, shard, output, force, check }.plan(&resources)?;
         run(&task, &resources, &plan, self.resources.quiet)
     }
 }
 
 pub fn run(task: &Digit, resources: &Resources, plan: &Plan, quiet: bool) -> Result<ExitCode> {
-    if !quiet {
-        note(format_args!("method: {}, about {}", task.query.method, spoken(plan.seconds())));
+    match task.shard.zip(task.output.as_ref()) {
+        _ if quiet => {}
+        Some((shard, SavedPath(path))) if task.is_done() => note(format_args!(
+            "shard {shard} is already done; to compute it again, delete {path:?}"
+        )),
+        _ => note(format_args!("method: {}, about {}", task.query.method, spoken(plan.seconds()))),
     }
     console::supervise(Some(plan), quiet, |monitor| {
         task.run(resources, plan, monitor, &mut console::print_bytes).map(|()| ExitCode::SUCCESS)
@@ -85,6 +92,10 @@ pub fn run(task: &Digit, resources: &Resources, plan: &Plan, quiet: bool) -> Res
 
 impl Merge {
     pub fn run(self) -> Result<ExitCode> {
-        console::print(format_args!("{}", part::merge(&self.parts)?)).map(|()| ExitCode::SUCCESS)
+        let Merged { digits, unchecked } = part::merge(&self.parts)?;
+        if let Some(shards) = unchecked {
+            note(format_args!("warning: these shards ran without --check: {shards}"));
+        }
+        console::print(format_args!("{digits}")).map(|()| ExitCode::SUCCESS)
     }
 }

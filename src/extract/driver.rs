@@ -4,12 +4,13 @@ use std::ops::Range;
 use std::time::Instant;
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
+use super::check::{Check, Sums};
 use super::fraction::Fraction;
 use super::summation::{Summation, check_range, end_after, share_seconds};
 use crate::kernel::simd::Isa;
-use crate::number::{Calc, Real};
+use crate::monitor::Monitor;
+use crate::number::Calc;
 use crate::timings::{Extraction, Timings};
 use crate::{Error, Result};
 
@@ -23,82 +24,101 @@ const PIECES_PER_THREAD: f64 = 32.0;
 const LEAST_PIECE_SECONDS: f64 = 2e-4;
 
 /// How far a share has come: all that is needed to continue it, on any number of threads.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct State {
-    /// The first index of each part that is not in `sum`.
+    /// The first index of each part that is not in the sums.
     pub next: Vec<u64>,
-    pub sum: Fraction,
+    pub sums: Sums,
 }
 
-/// Sums `share`, one range for each part, from `saved` or from its start. After each slice,
-/// `report` gets the state and the fraction done; an error from it ends the run.
-pub fn sum_share(
-    method: &dyn Summation,
-    share: &[Range<u64>],
-    saved: Option<State>,
-    isa: Isa,
-    mut report: impl FnMut(&State, f64) -> Result<()>,
-) -> Result<Fraction> {
-    let mut state = saved.unwrap_or_else(|| State {
-        next: share.iter().map(|range| range.start).collect(),
-        sum: Fraction::zero(method.words()),
-    });
-    check_state(method, share, &state)?;
-    let timings = &Timings::of(isa).extraction;
-    // Modelled seconds for each thread. It starts low, as the machine may be far slower than the model.
-    let mut budget = SLICE_SECONDS / 8.0;
-    for (part, range) in share.iter().enumerate() {
-        while state.next[part] < range.end {
-            let started = Instant::now();
-            let pieces = next_slice(method, timings, part, state.next[part]..range.end, budget);
-            let sums = pieces.par_iter().with_max_len(1);
-            let sums = sums.map(|piece| method.sum(part, piece.clone(), isa));
-            for (sum, piece) in sums.collect::<Result<Vec<_>>>()?.iter().zip(&pieces) {
-                state.sum += sum;
-                state.next[part] = piece.end;
-            }
-            if state.next[part] < range.end && !method.uses_all_threads(part) {
-                budget *= (SLICE_SECONDS / started.elapsed().as_secs_f64()).clamp(0.1, 8.0);
-            }
-            report(&state, state.done(method, timings, share))?;
-        }
+/// A share of a method's terms, and the means to sum it.
+#[derive(Clone, Copy)]
+pub struct Driver<'a> {
+    pub method: &'a dyn Summation,
+    /// One range for each part.
+    pub share: &'a [Range<u64>],
+    pub check: Option<&'a Check>,
+    pub isa: Isa,
+    pub monitor: &'a Monitor,
+}
+
+impl<'a> Driver<'a> {
+    pub fn new(calc: Calc<'a>, method: &'a dyn Summation, share: &'a [Range<u64>]) -> Self {
+        let (isa, monitor) = (calc.multiplier.isa, calc.multiplier.monitor());
+        Self { method, share, check: None, isa, monitor }
     }
-    Ok(state.sum)
-}
 
-/// `sum_share` as a step that is saved after each slice, and credited as `seconds` of progress.
-pub fn sum_resumably(
-    calc: Calc,
-    method: &dyn Summation,
-    share: &[Range<u64>],
-    seconds: f64,
-) -> Result<Fraction> {
-    let (monitor, words) = (calc.multiplier.monitor(), method.words());
-    let timings = &Timings::of(calc.multiplier.isa).extraction;
-    let as_reals = |words: &[u64]| words.iter().copied().map(Real::word).collect::<Vec<_>>();
-    let as_words = |reals: &[Real]| reals.iter().map(Real::top_limb).collect::<Vec<_>>();
-    let sum = calc.step_list(format_args!("sum to {words} words"), || {
-        let saved = calc.saved_state()?.map(|state| {
-            let (sum, next) = state.split_at(words.min(state.len()));
-            State { next: as_words(next), sum: Fraction::from_words(as_words(sum)) }
+    pub fn checked_by(self, check: &'a Check) -> Self {
+        Self { check: Some(check), ..self }
+    }
+
+    fn timings(&self) -> &'static Extraction {
+        &Timings::of(self.isa).extraction
+    }
+
+    /// Sums the share, from `saved` or from its start. After each slice, `report` gets the state and
+    /// the fraction done; an error from it ends the run.
+    ///
+    /// A check compares the two running totals after every slice. A fault then costs one slice, it
+    /// shows on the machine that made it, and no state that holds it is ever reported.
+    pub fn sum(
+        &self,
+        saved: Option<State>,
+        mut report: impl FnMut(&State, f64) -> Result<()>,
+    ) -> Result<Sums> {
+        let Self { method, share, .. } = *self;
+        let zero = Fraction::zero(method.words());
+        let mut state = saved.unwrap_or_else(|| State {
+            next: share.iter().map(|range| range.start).collect(),
+            sums: Sums { sum: zero.clone(), shifted: Some(zero) },
         });
-        let mut credited = saved.as_ref().map_or(0.0, |state| state.done(method, timings, share));
-        let sum = sum_share(method, share, saved, calc.multiplier.isa, |state, done| {
-            monitor.advance(seconds * (done - std::mem::replace(&mut credited, done)));
-            calc.save_state(&as_reals(&[state.sum.words(), &state.next].concat()))?;
-            monitor.proceed()
-        })?;
-        Ok(as_reals(sum.words()))
-    })?;
-    Ok(Fraction::from_words(as_words(&sum)))
-}
+        check_state(method, share, &state)?;
+        state.sums.shifted.take_if(|_| self.check.is_none());
+        // Modelled seconds for each thread. It starts low, as the machine may be far slower than the model.
+        let mut budget = SLICE_SECONDS / 8.0;
+        for (part, range) in share.iter().enumerate() {
+            while state.next[part] < range.end {
+                let (started, left) = (Instant::now(), state.next[part]..range.end);
+                let pieces = next_slice(method, self.timings(), part, left, budget);
+                let add = || self.add_slice(&state.sums, part, &pieces);
+                state.sums = match self.check {
+                    Some(check) => check.until_passed(self.monitor, add)?,
+                    None => add()?,
+                };
+                state.next[part] = pieces.last().map_or(range.end, |piece| piece.end);
+                if state.next[part] < range.end && !method.uses_all_threads(part) {
+                    budget *= (SLICE_SECONDS / started.elapsed().as_secs_f64()).clamp(0.1, 8.0);
+                }
+                report(&state, self.done(&state))?;
+            }
+        }
+        Ok(state.sums)
+    }
 
-impl State {
-    /// The share of the modelled time that is behind it.
-    fn done(&self, method: &dyn Summation, timings: &Extraction, share: &[Range<u64>]) -> f64 {
-        let left: Vec<_> =
-            share.iter().zip(&self.next).map(|(all, &next)| next.min(all.end)..all.end).collect();
-        let [left, all] = [&left[..], share].map(|terms| share_seconds(method, timings, terms));
+    /// The sums with the terms of `pieces` added to each.
+    fn add_slice(&self, sums: &Sums, part: usize, pieces: &[Range<u64>]) -> Result<Sums> {
+        let add = |method: &dyn Summation, total: &Fraction| -> Result<Fraction> {
+            let added = pieces.par_iter().with_max_len(1);
+            let added = added.map(|piece| method.sum(part, piece.clone(), self.isa));
+            let mut total = total.clone();
+            added.collect::<Result<Vec<_>>>()?.iter().for_each(|sum| total += sum);
+            #[cfg(test)]
+            if self.monitor.faults.strikes(crate::testing::Site::Sum) {
+                total += &Fraction::dyadic(1, 20, method.words());
+            }
+            Ok(total)
+        };
+        let sum = add(self.method, &sums.sum)?;
+        let shifted = sums.shifted.as_ref().map(|total| add(&*self.method.shifted()?, total));
+        Ok(Sums { sum, shifted: shifted.transpose()? })
+    }
+
+    /// The fraction of the modelled time that is behind a state.
+    pub fn done(&self, state: &State) -> f64 {
+        let rest = |(all, &next): (&Range<u64>, &u64)| next.min(all.end)..all.end;
+        let left: Vec<_> = self.share.iter().zip(&state.next).map(rest).collect();
+        let [left, all] =
+            [&left[..], self.share].map(|terms| share_seconds(self.method, self.timings(), terms));
         (1.0 - left / all.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
     }
 }
@@ -109,7 +129,7 @@ fn check_state(method: &dyn Summation, share: &[Range<u64>], state: &State) -> R
     }
     let fits = share.len() == method.parts().len()
         && state.next.len() == share.len()
-        && state.sum.words().len() == method.words()
+        && state.sums.sum.words().len() == method.words()
         && share.iter().zip(&state.next).all(|(all, next)| (all.start..=all.end).contains(next));
     if !fits {
         return Err(Error::invalid("the saved sum belongs to another job; start this one afresh"));
@@ -164,6 +184,17 @@ mod tests {
 
     const REQUEST: Request = Request { constant: Constant::Pi, base: 16, position: 2500, words: 2 };
 
+    fn sum_share(
+        method: &dyn Summation,
+        share: &[Range<u64>],
+        saved: Option<State>,
+        isa: Isa,
+        report: impl FnMut(&State, f64) -> Result<()>,
+    ) -> Result<Fraction> {
+        let driver = Driver { method, share, check: None, isa, monitor: &Monitor::default() };
+        Ok(driver.sum(saved, report)?.sum)
+    }
+
     #[test]
     fn shards_tile_the_parts_evenly_and_add_up() {
         let isa = Isa::best().unwrap();
@@ -202,7 +233,7 @@ mod tests {
         let (mut saved, mut reports) = (None, Vec::new());
         let sum = loop {
             let result = sum_share(&method, &method.parts(), saved.take(), isa, |state, done| {
-                saved = serde_json::from_str(&serde_json::to_string(state).unwrap()).unwrap();
+                saved = Some(state.clone());
                 reports.push(done);
                 Err(Error::new(ErrorKind::Cancelled, "stopped"))
             });
@@ -222,7 +253,7 @@ mod tests {
             Isa::best().unwrap(),
         );
         for (next, words) in [(vec![0], 2), (vec![0, u64::MAX], 2), (vec![0, 0], 3)] {
-            let state = State { next, sum: Fraction::zero(words) };
+            let state = State { next, sums: Sums { sum: Fraction::zero(words), shifted: None } };
             let result = sum_share(&method, &method.parts(), Some(state), isa, |_, _| Ok(()));
             assert_eq!(result.unwrap_err().kind(), ErrorKind::Invalid);
         }

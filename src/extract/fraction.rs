@@ -50,6 +50,14 @@ impl Fraction {
         self
     }
 
+    /// The value times `factor`, mod 1.
+    #[must_use]
+    pub fn times(&self, factor: u32) -> Self {
+        let mut product = self.clone();
+        product.shift_out_digit(factor);
+        product
+    }
+
     /// The first `count` digits, if every number within `error_ulps` has the same ones.
     /// `None` asks for more words, or means that `base` is outside 2 to 36.
     pub fn digits(&self, base: u32, count: usize, error_ulps: u64) -> Option<String> {

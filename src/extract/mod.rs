@@ -5,7 +5,8 @@
 
 pub mod batched;
 pub mod bbp;
-pub mod driver;
+pub mod check;
+mod driver;
 pub mod fraction;
 pub mod gourdon;
 mod logarithm;
@@ -15,6 +16,7 @@ mod measure;
 mod oracle;
 pub mod request;
 mod residue;
+pub mod resume;
 pub mod series;
 pub mod summation;
 mod tally;

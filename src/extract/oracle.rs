@@ -2,12 +2,13 @@
 
 use num_bigint::{BigInt, Sign};
 
-use super::driver::sum_share;
+use super::driver::Driver;
 use super::fraction::Fraction;
 use super::request::Request;
 use super::series::Constant;
 use super::summation::Summation;
 use crate::kernel::simd::Isa;
+use crate::monitor::Monitor;
 
 /// The sum of `weight(k, t_k)`, where `t_0 = first` and `t_(k+1) = next(k, t_k)`.
 fn series(
@@ -69,7 +70,8 @@ pub fn fraction(request: Request) -> Fraction {
 
 /// The sum of all of a method's terms.
 pub fn total(method: &dyn Summation, isa: Isa) -> Fraction {
-    sum_share(method, &method.parts(), None, isa, |_, _| Ok(())).unwrap()
+    let (share, monitor) = (&method.parts(), &Monitor::default());
+    Driver { method, share, check: None, isa, monitor }.sum(None, |_, _| Ok(())).unwrap().sum
 }
 
 /// A fixed stream of numbers below `limit`.

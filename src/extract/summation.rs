@@ -33,6 +33,10 @@ pub trait Summation: Sync {
 
     /// Bounds the distance from the true value to the total over any split of the parts.
     fn error_ulps(&self) -> u64;
+
+    /// The same terms one position earlier, where each is smaller by a factor of the base. The
+    /// parts, the words and the error bound stay as they are.
+    fn shifted(&self) -> Result<Box<dyn Summation + '_>>;
 }
 
 /// Refuses a range that is not inside the part.

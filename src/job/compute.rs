@@ -12,7 +12,7 @@ use super::{Aim, Job, Plan, Resources, Run, SavedPath, Task, trace};
 use crate::constants::{Algorithm, Constant, Formula};
 use crate::digits::{Converted, Fraction, Radix, check_base};
 use crate::extract::bbp::{Bbp, PiBits, pi_bits};
-use crate::extract::driver::sum_resumably;
+use crate::extract::resume::sum_resumably;
 use crate::extract::summation::Summation;
 use crate::monitor::{Counter, Monitor};
 use crate::number::{Calc, Outline, Real, malformed};

@@ -8,6 +8,7 @@ pub mod part;
 mod path;
 mod plan;
 mod pool;
+mod query;
 mod recognise;
 mod report;
 mod resources;

@@ -171,7 +171,8 @@ impl Workspace {
         let mut digits = String::new();
         self.job(progress, |resources, monitor| {
             let (task, plan) =
-                Digit { query, shard: None, output: None, force: false }.plan(resources)?;
+                Digit { query, shard: None, output: None, force: false, check: false }
+                    .plan(resources)?;
             task.run(resources, &plan, monitor, &mut |line| {
                 digits = String::from_utf8_lossy(line.trim_ascii_end()).into_owned();
                 Ok(())

@@ -177,4 +177,10 @@ impl Summation for Batched<'_> {
     fn error_ulps(&self) -> u64 {
         self.plan.error_ulps()
     }
+
+    /// The two take turns, so they share one heap.
+    fn shifted(&self) -> Result<Box<dyn Summation + '_>> {
+        let _heap = self.calc.store().budget.charge(0);
+        Ok(Box::new(Self { plan: self.plan.shifted()?, _heap, ..*self }))
+    }
 }

@@ -15,7 +15,7 @@ use super::series::Constant;
 use super::summation::{Summation, check_range};
 use super::tally::{LIMB_BITS, ULPS_PER_TERM, limbs_for};
 use crate::kernel::simd::{Isa, with_simd};
-use crate::timings::Extraction;
+use crate::timings::{Extraction, Timings};
 use crate::{Error, Result};
 
 /// The most bits skipped. A modulus is below the offset plus the precision plus 32, so this is
@@ -28,6 +28,10 @@ const _: () = assert!(MAX_BIT_OFFSET + (1 << 20) <= kernel::MAX_MODULUS);
 pub struct Bbp {
     strands: &'static [Strand],
     bit_offset: u64,
+    /// The bits of one digit.
+    digit_bits: u32,
+    /// Every term is halved this many times more, which can take a check back past position 1.
+    bits_back: u32,
     words: usize,
     /// Each term is exact to this many limbs.
     limbs: usize,
@@ -51,6 +55,8 @@ impl Bbp {
         Ok(Self {
             strands: strands_of(request.constant)?,
             bit_offset: (request.position - 1) * u64::from(request.base.ilog2()),
+            digit_bits: request.base.ilog2(),
+            bits_back: 0,
             words: request.words,
             limbs: limbs_for(request.words),
         })
@@ -96,7 +102,8 @@ impl Summation for Bbp {
         check_range(self, part, &range)?;
         let mut sum = Fraction::zero(self.words);
         for strand in self.strands {
-            sum += &self.strand_sum(strand, range.clone(), isa);
+            let strand = Strand { shift: strand.shift - i64::from(self.bits_back), ..*strand };
+            sum += &self.strand_sum(&strand, range.clone(), isa);
         }
         Ok(sum)
     }
@@ -119,6 +126,10 @@ impl Summation for Bbp {
     fn error_ulps(&self) -> u64 {
         (self.indexes() * ULPS_PER_TERM + 1) * self.strands.len() as u64
     }
+
+    fn shifted(&self) -> Result<Box<dyn Summation + '_>> {
+        Ok(Box::new(Self { bits_back: self.bits_back + self.digit_bits, ..*self }))
+    }
 }
 
 /// Sixty-four bits of pi: the true `2^64 * frac(2^offset * pi)` is within `error` of `bits`,
@@ -129,14 +140,26 @@ pub struct PiBits {
     pub error: u64,
 }
 
-/// The bits of pi that follow the first `bit_offset` after the point. `sum` adds up all the terms.
-pub fn pi_bits(bit_offset: u64, sum: impl FnOnce(&Bbp) -> Result<Fraction>) -> Result<PiBits> {
-    const LIMBS: usize = 2;
+/// The limbs of each term in [`pi_bits`].
+const PI_BITS_LIMBS: usize = 2;
+
+fn pi_bits_method(bit_offset: u64) -> Result<Bbp> {
     let position = bit_offset.saturating_add(1);
     let request = Request { constant: Constant::Pi, base: 2, position, words: 2 };
-    let method = Bbp { limbs: LIMBS, ..Bbp::new(request)? };
+    Ok(Bbp { limbs: PI_BITS_LIMBS, ..Bbp::new(request)? })
+}
+
+/// The modelled time of [`pi_bits`] on one thread.
+pub fn pi_bits_nanos(bit_offset: u64, isa: Isa) -> f64 {
+    let seconds = |bbp: Bbp| bbp.seconds(&Timings::of(isa).extraction, 0, 0..bbp.indexes());
+    1e9 * pi_bits_method(bit_offset).map_or(0.0, seconds)
+}
+
+/// The bits of pi that follow the first `bit_offset` after the point. `sum` adds up all the terms.
+pub fn pi_bits(bit_offset: u64, sum: impl FnOnce(&Bbp) -> Result<Fraction>) -> Result<PiBits> {
+    let method = pi_bits_method(bit_offset)?;
     let sum = sum(&method)?;
     // The ulps of the bound are those of the last limb here. Dropping the low word adds one.
-    let error = method.error_ulps().div_ceil(1 << (LIMBS as u64 * LIMB_BITS - 64)) + 1;
+    let error = method.error_ulps().div_ceil(1 << (PI_BITS_LIMBS as u64 * LIMB_BITS - 64)) + 1;
     Ok(PiBits { bits: sum.words()[0], error })
 }

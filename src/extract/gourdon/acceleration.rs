@@ -79,6 +79,8 @@ impl Acceleration {
         let octaves = (1..MAX_RADIX.ilog2()).flat_map(|shift| (8..16).map(move |top| top << shift));
         request.check_position("Gourdon's formula", Self::positions(request)?)?;
         let fitting = (4..16).step_by(2).chain(octaves).filter_map(|m| Self::fitting(request, m));
+        // Every choice must leave room for a check. Near the least position that takes a larger M.
+        let fitting = fitting.filter(|plan| plan.shifted().is_ok());
         let best = fitting.min_by(|a, b| seconds(a).total_cmp(&seconds(b)));
         best.map_or_else(|| Self::new(request, M_AT_LEAST_POSITION), Ok)
     }
@@ -99,6 +101,17 @@ impl Acceleration {
             m,
             n: n as u64,
         })
+    }
+
+    /// The same M and N one position earlier, which needs `N < n` for X to stay an integer.
+    pub fn shifted(&self) -> Result<Self> {
+        let position = self.request.position - 1;
+        if self.n >= position {
+            return Err(Error::invalid(
+                "the saved run leaves no room for a check; `ludolph clean` it and start again",
+            ));
+        }
+        Ok(Self { request: Request { position, ..self.request }, ..*self })
     }
 
     pub fn request(&self) -> Request {

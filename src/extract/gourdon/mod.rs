@@ -74,4 +74,8 @@ impl Summation for Gourdon {
     fn error_ulps(&self) -> u64 {
         self.plan.error_ulps()
     }
+
+    fn shifted(&self) -> Result<Box<dyn Summation + '_>> {
+        Ok(Box::new(Self { plan: self.plan.shifted()? }))
+    }
 }

@@ -1,0 +1,90 @@
+//! Digits at a position by `expand`, which computes the whole constant in binary.
+
+use super::Digit;
+use crate::digits::{Converted, Staged};
+use crate::job::compute::{Expansion, MAX_DIGITS};
+use crate::job::{Plan, Resources, Run};
+use crate::number::Calc;
+use crate::{Error, Result};
+
+/// The most digits that `expand` gives at once; `compute` gives more.
+const MAX_COUNT: u64 = 1_000_000;
+/// A check starts this many digits earlier and ends as many later. That is at least a limb in any
+/// base, so its numbers have other lengths.
+const SHIFT_DIGITS: u64 = 64;
+/// The two are compared this many digits at a time, so that neither is copied whole.
+const COMPARED_DIGITS: u64 = 1 << 14;
+
+impl Digit {
+    /// The digits as an expansion of their own, after those that are skipped.
+    fn expansion(&self) -> Result<Expansion> {
+        let query = self.query;
+        if !(1..=MAX_COUNT).contains(&query.count) {
+            return Err(Error::invalid(
+                "give a --count from 1 to 1e6; for more digits, use `ludolph compute`",
+            ));
+        }
+        if !(1..=MAX_DIGITS).contains(&query.position) {
+            return Err(Error::invalid(format!(
+                "expand serves positions 1 to 1e13, not {}; choose another",
+                query.position
+            )));
+        }
+        Ok(Expansion {
+            formula: query.formula,
+            digits: query.count,
+            base: query.base,
+            skipped: query.position - 1,
+        })
+    }
+
+    /// The wider expansion that checks `wanted`. A whole number computes nothing, and needs none.
+    fn shifted(&self, wanted: Expansion) -> Option<Expansion> {
+        let earlier = wanted.skipped.min(SHIFT_DIGITS);
+        (self.check && wanted.formula.constant.whole().is_none()).then_some(Expansion {
+            skipped: wanted.skipped - earlier,
+            digits: earlier + wanted.digits + SHIFT_DIGITS,
+            ..wanted
+        })
+    }
+
+    pub(super) fn plan_expansion(&self, resources: &Resources) -> Result<Plan> {
+        let wanted = self.expansion()?;
+        let Some(shifted) = self.shifted(wanted) else {
+            return wanted.plan(resources, &self.folder_name(), false);
+        };
+        // The two run one after the other, in the room of the larger.
+        let mut plan = shifted.plan(resources, &self.folder_name(), false)?;
+        plan.phases.extend_from_within(..);
+        Ok(plan)
+    }
+
+    pub(super) fn expanded_digits(&self, run: &Run) -> Result<String> {
+        let (calc, wanted) = (run.calc, self.expansion()?);
+        let (digits, _) = wanted.expand(run, false)?;
+        if let Some(shifted) = self.shifted(wanted) {
+            let check = || confirm(calc, &digits, shifted, wanted.skipped - shifted.skipped);
+            let [] =
+                run.compute(|| calc.step(format_args!("digits checked"), || check().map(|()| [])))?;
+        }
+        digits.read(calc.store(), 0..wanted.digits)
+    }
+}
+
+/// Computes `shifted`, and fails unless it has `digits` after its first `earlier` ones.
+fn confirm(calc: Calc, digits: &Converted, shifted: Expansion, earlier: u64) -> Result<()> {
+    let (store, (fraction, _)) = (calc.store(), shifted.certain_fraction(calc, false)?);
+    // The run's own file of digits is taken by the first expansion.
+    let again = fraction.convert(calc.unsaved(), Staged::in_ram(store, shifted.digits)?)?;
+    for start in (0..digits.digits).step_by(COMPARED_DIGITS as usize) {
+        let end = digits.digits.min(start + COMPARED_DIGITS);
+        if digits.read(store, start..end)? != again.read(store, earlier + start..earlier + end)? {
+            return Err(Error::check(
+                "the digits disagree with those computed from an earlier position, so nothing was \
+                 written; test this machine's memory, then `ludolph clean` any saved run and start \
+                 again",
+            ));
+        }
+    }
+    Ok(())
+}

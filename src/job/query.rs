@@ -1,0 +1,75 @@
+//! Which digits at a position are wanted, and by which method.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::constants::{Constant, Formula};
+use crate::extract::request::Request;
+use crate::extract::series;
+use crate::{Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    /// The fastest that fits the memory and the scratch folder
+    Auto,
+    /// Bellard's formula for pi, or BBP's for log2, in a base that is a power of two
+    Bbp,
+    /// Gourdon's method in any even base, in almost no memory
+    Gourdon,
+    /// The same on big integers: faster the more memory it has
+    Batched,
+    /// Compute the whole constant in binary: any constant and any base
+    Expand,
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// Which digits are wanted, and how they are found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Query {
+    #[serde(flatten)]
+    pub formula: Formula,
+    pub base: u32,
+    pub position: u64,
+    pub count: u64,
+    pub method: Method,
+}
+
+impl fmt::Display for Query {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let Self { formula, base, position, count, method } = self;
+        write!(
+            formatter,
+            "{count} digits of {} in base {base} at position {position} by {method}",
+            formula.constant
+        )
+    }
+}
+
+impl Query {
+    /// What the methods that sum terms are asked for.
+    pub(super) fn request(&self) -> Result<Request> {
+        let constant = match self.formula.constant {
+            Constant::Pi => series::Constant::Pi,
+            Constant::PiSquared => series::Constant::PiSquared,
+            Constant::PiCubed => series::Constant::PiCubed,
+            Constant::PiFourth => series::Constant::PiFourth,
+            Constant::Log2 => series::Constant::Log2,
+            Constant::Zeta3 => series::Constant::Zeta3,
+            Constant::Catalan => series::Constant::Catalan,
+            other => {
+                return Err(Error::invalid(format!(
+                    "{} has no series for {other}; use --method expand",
+                    self.method
+                )));
+            }
+        };
+        Request::for_digits(constant, self.base, self.position, self.count.min(1 << 30) as usize)
+    }
+}
