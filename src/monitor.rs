@@ -26,6 +26,7 @@ pub enum Counter {
     DamagedValues,
     DigitRunsChecked,
     DigitRunRetries,
+    BellardChecks,
     Checkpoints,
     ValuesResumed,
     /// Text that the job's reader has accepted.

@@ -59,6 +59,6 @@ pub trait Iteration<const N: usize> {
             traced.iter().map(error).chain([Ok(value.clone())]).collect()
         })?;
         let value = values.pop().ok_or_else(|| malformed(name))?;
-        Ok(Evaluation { value, iteration_errors: values })
+        Ok(Evaluation { value, iteration_errors: values, pi: None })
     }
 }

@@ -18,22 +18,34 @@ use crate::number::{Calc, Outline, Real};
 pub struct Evaluation {
     pub value: Real,
     pub iteration_errors: Vec<Real>,
+    /// For a power of pi, the pi that it was made from, which another formula can check.
+    pub pi: Option<Real>,
 }
 
 impl From<Real> for Evaluation {
     fn from(value: Real) -> Self {
-        Self { value, iteration_errors: Vec::new() }
+        Self { value, iteration_errors: Vec::new(), pi: None }
     }
 }
 
 impl Formula {
     /// The constant, to the precision of `calc`. Only a perfect square's root has no error.
     pub fn evaluate(self, calc: Calc, trace: bool) -> Result<Evaluation> {
+        let evaluation = self.by_own_formula(calc, trace)?;
+        #[cfg(test)]
+        let evaluation = Evaluation {
+            value: calc.multiplier.monitor().faults.spoiled(calc, evaluation.value)?,
+            ..evaluation
+        };
+        Ok(evaluation)
+    }
+
+    fn by_own_formula(self, calc: Calc, trace: bool) -> Result<Evaluation> {
         let value = match self.constant {
             Constant::Pi => return pi::evaluate(calc, self.algorithm, trace),
-            Constant::PiSquared => pi::power(calc, self.algorithm, 2)?,
-            Constant::PiCubed => pi::power(calc, self.algorithm, 3)?,
-            Constant::PiFourth => pi::power(calc, self.algorithm, 4)?,
+            Constant::PiSquared => return pi::power(calc, self.algorithm, 2),
+            Constant::PiCubed => return pi::power(calc, self.algorithm, 3),
+            Constant::PiFourth => return pi::power(calc, self.algorithm, 4),
             Constant::E => e::evaluate(calc)?,
             Constant::Log2 => log2::evaluate(calc)?,
             Constant::Zeta3 => apery::evaluate(calc)?,

@@ -11,7 +11,7 @@ use super::report::{self, Checks};
 use super::{Aim, Job, Plan, Resources, Run, SavedPath, Task, trace};
 use crate::constants::{Algorithm, Constant, Formula};
 use crate::digits::{Converted, Fraction, Radix, check_base};
-use crate::extract::bbp::{Bbp, PiBits, pi_bits};
+use crate::extract::bbp::{Bbp, PiBits, pi_bits, pi_bits_nanos};
 use crate::extract::resume::sum_resumably;
 use crate::extract::summation::Summation;
 use crate::monitor::{Counter, Monitor};
@@ -23,8 +23,6 @@ pub const MAX_DIGITS: u64 = 10_000_000_000_000;
 /// The first try is undecided about once in 2^60 runs; each later one doubles this.
 const GUARD_LIMBS: u64 = 2;
 const MAX_GUARD_LIMBS: u64 = 1 << 10;
-/// The time of the BBP check, for each bit of offset.
-const BBP_NANOS_A_BIT: f64 = 3.0;
 
 /// Some digits of a constant.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -64,12 +62,13 @@ impl fmt::Display for Expansion {
 }
 
 impl Formula {
-    /// The constant to `limbs` limbs after the point, and for pi, checked by an independent formula.
-    /// The errors of any traced iterations follow it.
+    /// The constant to `limbs` limbs after the point, with any pi in it checked by an independent
+    /// formula. The errors of any traced iterations follow it.
     pub(super) fn checked_value(self, calc: Calc, limbs: u64, trace: bool) -> Result<Vec<Real>> {
         let name = format_args!("value{}", if trace { ", traced" } else { "" });
         let values = calc.step_list(name, || {
             let evaluation = self.evaluate(calc.at(limbs + 2), trace)?;
+            evaluation.pi.map_or(Ok(()), |pi| check_pi(calc, &pi))?;
             Ok([evaluation.value].into_iter().chain(evaluation.iteration_errors).collect())
         })?;
         let value = values.first().ok_or_else(|| malformed(name))?;
@@ -82,9 +81,9 @@ impl Formula {
 
     pub(super) fn outline_checked(self, outline: &mut Outline, limbs: u64, trace: bool) {
         self.outline(outline, limbs + 8, trace);
-        if self.constant == Constant::Pi {
+        if self.constant.is_made_of_pi() {
             outline.phase("check");
-            outline.compute(BBP_NANOS_A_BIT * 64.0 * limbs as f64);
+            outline.compute(pi_bits_nanos(64 * limbs, outline.model().isa));
         }
     }
 }
@@ -96,7 +95,8 @@ pub(super) fn check_pi(calc: Calc, pi: &Real) -> Result<()> {
     let place = pi.radius.bits().div_euclid(64) + 1;
     let ours = pi.term_from(place).limbs.slice(0..1).to_vec(calc.store())?;
     let offset = 64 * (-place - 1) as u64;
-    let seconds = calc.multiplier.model.processor_seconds(BBP_NANOS_A_BIT * offset as f64);
+    let seconds =
+        calc.multiplier.model.processor_seconds(pi_bits_nanos(offset, calc.multiplier.isa));
     // The check itself may be what went wrong, so it has a second try.
     for calc in [calc, calc.unsaved()] {
         let sum = |bbp: &Bbp| sum_resumably(calc, bbp, &bbp.parts(), seconds);
@@ -105,6 +105,7 @@ pub(super) fn check_pi(calc: Calc, pi: &Real) -> Result<()> {
         })?;
         let gap = |limb: &u64| (limb.wrapping_sub(bits.top_limb()) as i64).unsigned_abs();
         if ours.first().is_some_and(|limb| gap(limb) <= error.top_limb() + 2) {
+            calc.multiplier.monitor().count(Counter::BellardChecks, 1);
             return Ok(());
         }
     }
@@ -274,7 +275,9 @@ impl Compute {
             if let Some(path) = &self.report {
                 let checks = Checks {
                     residue: converted.residue,
-                    bbp: self.expansion.formula.constant == Constant::Pi,
+                    // A saved power of pi does not say whether its pi was checked.
+                    bbp: self.expansion.formula.constant == Constant::Pi
+                        || monitor.total(Counter::BellardChecks) > 0,
                 };
                 report::write(path, (&job, plan), store, &summary, checks)?;
             }

@@ -6,9 +6,9 @@ mod borwein;
 mod chudnovsky;
 
 use super::iteration::Iteration;
-use super::{Algorithm, Evaluation};
+use super::{Algorithm, Constant, Evaluation, Formula};
 use crate::Result;
-use crate::number::{Calc, Outline, Real};
+use crate::number::{Calc, Outline};
 
 pub fn evaluate(calc: Calc, algorithm: Algorithm, trace: bool) -> Result<Evaluation> {
     match algorithm {
@@ -23,10 +23,12 @@ pub fn evaluate(calc: Calc, algorithm: Algorithm, trace: bool) -> Result<Evaluat
     }
 }
 
-pub fn power(calc: Calc, algorithm: Algorithm, exponent: u64) -> Result<Real> {
-    let pi = calc.value(format_args!("pi"), || Ok(evaluate(calc, algorithm, false)?.value))?;
+pub fn power(calc: Calc, algorithm: Algorithm, exponent: u64) -> Result<Evaluation> {
+    let formula = Formula { constant: Constant::Pi, algorithm };
+    let pi = calc.value(format_args!("pi"), || Ok(formula.evaluate(calc, false)?.value))?;
     calc.phase("power");
-    calc.pow(&pi, exponent)
+    let power = calc.pow(&pi, exponent)?;
+    Ok(Evaluation { pi: Some(pi), ..power.into() })
 }
 
 pub fn outline(outline: &mut Outline, algorithm: Algorithm, limbs: u64, trace: bool) {
