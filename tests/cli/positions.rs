@@ -1,9 +1,11 @@
 //! `digit` and `merge`.
 
 use std::io::{BufRead, BufReader};
+use std::os::unix::fs::MetadataExt;
 use std::process::Stdio;
 
 use serde_json::{Value, json};
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::folder::Folder;
 
@@ -189,4 +191,113 @@ fn estimates_know_the_instruction_set() {
     for job in ["1e10 --base 16 --method bbp", "1e7 --method gourdon", "1e7 --method batched"] {
         assert_eq!(estimate(job, "scalar") > 2.0 * estimate(job, "avx2"), has_vectors, "{job}");
     }
+}
+
+#[test]
+fn a_check_changes_no_digit() {
+    let folder = Folder::new();
+    for job in [
+        "pi 1 --base 16 --method bbp",
+        "log2 1e5 --base 2 --method bbp --count 1000",
+        "pi^3 5000 --method gourdon",
+        "catalan 3e4 --base 36 --method batched --memory 16MiB",
+        "e 1 --base 7",
+        "sqrt144 5",
+        "sqrt2 1e5 --count 1e6 --memory 16MiB",
+    ] {
+        let (checked, notes) = folder.exits(0, &format!("digit {job} --check --check"));
+        assert!(checked.trim_end() == folder.prints(&format!("digit {job}")), "{job}");
+        assert!(!notes.contains("warning"), "{job}: {notes}");
+    }
+}
+
+#[test]
+fn a_finished_shard_does_nothing() {
+    let (folder, shard) = (Folder::new(), "digit pi 1e5 --base 16 --shard 1/2 -o . --scratch s");
+    let file = || folder.path("part-1-of-2.json").metadata().unwrap().ino();
+    let is_skipped = |options: &str| {
+        let before = file();
+        let said = folder.exits(0, &format!("{shard} {options}")).1.contains("already done");
+        assert_eq!(said, file() == before, "{options}");
+        said
+    };
+    folder.exits(0, shard);
+    assert!(is_skipped("") && is_skipped("--force"));
+    assert!(!is_skipped("--check") && is_skipped("--check") && is_skipped(""));
+
+    // Any other file is the user's, until --force says otherwise.
+    let good = folder.get("part-1-of-2.json");
+    let others = ["1e5 --base 16 --shard 2/2", "1e4 --base 16 --shard 1/2"]
+        .map(|job| folder.prints(&format!("digit pi {job}")).into_bytes());
+    for other in others.into_iter().chain([good[..good.len() / 2].to_vec()]) {
+        folder.put("part-1-of-2.json", &other);
+        folder.refuses(shard, "--force");
+        assert!(folder.get("part-1-of-2.json") == other && !is_skipped("--force"));
+    }
+}
+
+#[test]
+fn ranks_in_an_array_share_the_work() {
+    let (folder, job) = (Folder::new(), "digit pi 1e6 --base 16 --count 14");
+    for (task, rank) in [("1", "0"), ("1", "1"), ("2", "0"), ("2", "1")] {
+        let array = [("ID", task), ("MIN", "1"), ("MAX", "2"), ("COUNT", "2")]
+            .map(|(name, value)| (format!("SLURM_ARRAY_TASK_{name}"), value));
+        let step = [("SLURM_PROCID", rank), ("SLURM_NTASKS", "2"), ("SLURM_STEP_NUM_TASKS", "2")];
+        let mut command = folder.command(&format!("{job} --shard auto -o . -q"));
+        assert!(command.envs(array).envs(step).status().unwrap().success());
+    }
+    let parts = folder.names("");
+    assert_eq!(parts.len(), 4);
+    assert_eq!(folder.prints(&format!("merge {}", parts.join(" "))), "26c65e52cb4593");
+}
+
+#[test]
+fn parts_of_version_2_merge_with_those_of_version_1() {
+    let folder = Folder::new();
+    folder.copy_fixture("part-v1", "old");
+    folder.copy_fixture("part-v2", "new");
+    let merged = |parts: &str| {
+        let (digits, notes) = folder.exits(0, &format!("merge {parts}"));
+        assert_eq!(digits, "26c65e52cb4593\n");
+        notes
+    };
+    assert_eq!(merged("new/part-1-of-2.json new/part-2-of-2.json"), "");
+    assert!(merged("new/part-1-of-2.json old/part-2-of-2.json").ends_with("--check: 2/2\n"));
+    folder.exits(0, "digit pi 1e6 --base 16 --count 14 --shard 2/2 -o old --check");
+    assert_eq!(merged("new/part-1-of-2.json old/part-2-of-2.json"), "");
+}
+
+#[test]
+fn merge_names_the_node_of_a_part_that_went_wrong_before_it_was_sealed() {
+    let (folder, job) = (Folder::new(), "digit pi 1e5 --base 16 --check");
+    folder.exits(0, &format!("{job} --shard 1/2 -o a"));
+    let mut second = folder.command(&format!("{job} --shard 2/2 -o b -q"));
+    assert!(second.env("SLURMD_NODENAME", "n17").status().unwrap().success());
+    let mut part = folder.json("b");
+    part["body"]["sum"][0] = "0123456789abcdef".into();
+    let checksum = xxh3_64(format!("ludolph-part 2 {}", part["body"]).as_bytes());
+    part["checksum"] = format!("{checksum:016x}").into();
+    folder.put("b", part.to_string());
+    let (digits, error) = folder.exits(1, "merge a b");
+    assert!(digits.is_empty() && error.contains("shard 2/2 from node \"n17\""), "{error}");
+}
+
+#[test]
+fn saved_sums_of_version_1_resume_with_a_check() {
+    let folder = Folder::new();
+    folder.copy_fixture("checkpoint-v1/digit", "s/pi-at199991-count10-base10-gourdon");
+    let (digits, notes) = folder.exits(0, "digit pi 199991 --method gourdon --scratch s --check");
+    assert_eq!(digits.trim_end(), folder.prints("digit pi 199991 --method expand"));
+    assert!(notes.contains("resuming") && !notes.contains("afresh"), "{notes}");
+
+    folder.copy_fixture("checkpoint-v1/digit-checked", "run");
+    let (digits, notes) = folder.exits(0, "resume run");
+    assert!(digits == "ecb840e219\n" && !notes.contains("disagree"), "{notes}");
+}
+
+#[test]
+fn a_report_shows_the_check_of_a_power_of_pi() {
+    let folder = Folder::new();
+    folder.exits(0, "compute pi^3 1000 --report report.json");
+    assert_eq!(folder.json("report.json")["checks"]["last_bits_match_bbp"], true);
 }

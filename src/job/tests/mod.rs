@@ -4,6 +4,8 @@ mod crashes;
 mod digits;
 mod faults;
 mod plans;
+mod positions;
+mod retries;
 
 use std::path::Path;
 use std::sync::Arc;
