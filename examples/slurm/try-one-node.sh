@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Starts a private one-node Slurm on 127.0.0.1, runs submit.sh, requeues a task midway, checks the
-# merged digits, and stops what it started. Needs root, and Debian's slurmctld, slurmd,
-# slurm-client and munge.
+# Starts a private one-node Slurm on loopback, runs submit.sh, requeues a task midway, submits
+# again, shares a job among srun's ranks in an array, checks the merged digits each time, and stops
+# what it started. Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
 #
 #   sudo LUDOLPH=target/release/ludolph examples/slurm/try-one-node.sh
 set -euo pipefail
@@ -43,9 +43,12 @@ chmod 755 "$work"
 mkdir "$work/state" "$work/spool"
 (umask 077 && head -c 1024 /dev/urandom > "$work/munge.key")
 host=$(hostname -s)
+# Slurm's daemons listen on the address of the host's name.
+read -r address _ < <(getent ahostsv4 "$(hostname)") || true
+[[ $address == 127.* ]] || { echo "give $(hostname) a loopback address in /etc/hosts" >&2; exit 2; }
 cat > "$SLURM_CONF" <<CONF
 ClusterName=ludolph
-SlurmctldHost=$host(127.0.0.1)
+SlurmctldHost=$host($address)
 SlurmctldPort=16817
 SlurmdPort=16818
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
@@ -63,7 +66,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
-NodeName=$host NodeAddr=127.0.0.1 CPUs=2
+NodeName=$host NodeAddr=$address CPUs=2
 PartitionName=all Nodes=ALL Default=YES State=UP
 CONF
 
@@ -77,7 +80,17 @@ slurmd -D > "$work/slurmd.log" 2>&1 &
 daemons+=($!)
 wait_for 60 node_is_idle
 
-jobs=$("$here/submit.sh" "$work/job" 4 pi 1e9 --base 16 --count 14 --checkpoint-every 0s)
+# expect WHAT FOUND WANTED
+expect() {
+  [ "$2" = "$3" ] || { echo "$1: found '$2', wanted '$3'" >&2; return 1; }
+  echo "$1: $2"
+}
+submit() { "$here/submit.sh" "$work/job" 4 pi 1e9 --base 16 --count 14 --checkpoint-every 0s; }
+# From Bailey, Borwein and Plouffe's table.
+at_1e6=26c65e52cb4593
+at_1e9=85895585a0428b
+
+jobs=$(submit)
 echo "submitted $jobs"
 task=${jobs#array }
 task=${task%%,*}_1
@@ -85,9 +98,25 @@ wait_for 120 first_shard_has_saved
 scontrol requeue "$task"
 wait_for 60 is_pending "$task"
 wait_for 600 test -e "$work/job/digits.txt"
-
 grep resuming "$work/job/shard-1.log"
-echo "merged: $(cat "$work/job/digits.txt")"
-# From Bailey, Borwein and Plouffe's table.
-[ "$(cat "$work/job/digits.txt")" = 85895585a0428b ]
+expect "after a requeue" "$(cat "$work/job/digits.txt")" "$at_1e9"
+expect "checked parts" "$(cat "$work"/job/parts/* | grep -c shifted_sum)" 4
+
+rm "$work/job/digits.txt"
+truncate --size=100 "$work/job/parts/part-3-of-4.json"
+echo "submitted $(submit), with one part cut short"
+wait_for 600 test -e "$work/job/digits.txt"
+expect "shards with nothing to do" "$(cat "$work"/job/shard-*.log | grep -c 'already done')" 3
+expect "after submitting again" "$(cat "$work/job/digits.txt")" "$at_1e9"
+
+# Each of two tasks is allotted two ranks. They take four shards under srun, and two without it.
+mkdir "$work/job/ranks" "$work/job/tasks"
+sbatch --array=1-2 --ntasks=2 --chdir="$work/job" --output=ranks-%a.log \
+  /dev/stdin "$LUDOLPH" digit pi 1e6 --base 16 --count 14 --shard auto --check <<'TASK'
+#!/bin/sh
+srun "$@" -o ranks && "$@" -o tasks
+TASK
+wait_for 120 queue_is_empty
+expect "from four ranks" "$("$LUDOLPH" merge "$work"/job/ranks/part-*-of-4.json)" "$at_1e6"
+expect "from two tasks" "$("$LUDOLPH" merge "$work"/job/tasks/part-*-of-2.json)" "$at_1e6"
 echo "the digits are right"
