@@ -5,6 +5,7 @@ use crate::digits::{Converted, Staged};
 use crate::job::compute::{Expansion, MAX_DIGITS};
 use crate::job::{Plan, Resources, Run};
 use crate::number::Calc;
+use crate::store::disk::WORK_SUFFIX;
 use crate::{Error, Result};
 
 /// The most digits that `expand` gives at once; `compute` gives more.
@@ -53,9 +54,13 @@ impl Digit {
         let Some(shifted) = self.shifted(wanted) else {
             return wanted.plan(resources, &self.folder_name(), false);
         };
-        // The two run one after the other, in the room of the larger.
+        // The two run one after the other, in the room of the larger, beside the first one's digits.
         let mut plan = shifted.plan(resources, &self.folder_name(), false)?;
         plan.phases.extend_from_within(..);
+        if plan.folder.is_some() {
+            plan.scratch_bytes += wanted.digits;
+            plan.model.limits.scratch_bytes += wanted.digits;
+        }
         Ok(plan)
     }
 
@@ -75,7 +80,11 @@ impl Digit {
 fn confirm(calc: Calc, digits: &Converted, shifted: Expansion, earlier: u64) -> Result<()> {
     let (store, (fraction, _)) = (calc.store(), shifted.certain_fraction(calc, false)?);
     // The run's own file of digits is taken by the first expansion.
-    let again = fraction.convert(calc.unsaved(), Staged::in_ram(store, shifted.digits)?)?;
+    let staged = match store.limits.spills() {
+        true => Staged::in_file(store.disk()?.create(WORK_SUFFIX, shifted.digits)?.into())?,
+        false => Staged::in_ram(store, shifted.digits)?,
+    };
+    let again = fraction.convert(calc.unsaved(), staged)?;
     for start in (0..digits.digits).step_by(COMPARED_DIGITS as usize) {
         let end = digits.digits.min(start + COMPARED_DIGITS);
         if digits.read(store, start..end)? != again.read(store, earlier + start..earlier + end)? {
