@@ -8,7 +8,12 @@ use std::process::ExitCode;
 use super::console::{note, unwritten};
 use super::values;
 use crate::Result;
-use crate::digits::file::{self, DigitReader, Format, Hints, Pattern, Tally};
+use crate::constants::Constant;
+use crate::digits::file::{self, DigitReader, Format, Origin, Pattern, Tally};
+use crate::job::verify::Description;
+
+/// An answer up to this long is printed only once the file has passed its checks.
+const HELD_OUTPUT_BYTES: usize = 64 << 10;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -23,7 +28,8 @@ pub enum Command {
     Search(Search),
     /// Count each digit in a file
     #[command(after_help = "A chi-square figure goes to standard error.\n\n\
-                            Examples:\n  ludolph stats pi.txt\n  ludolph stats pi-hex.txt --base 16")]
+                            Examples:\n  ludolph stats pi.txt\n  ludolph stats pi-hex.txt --base 16\n  \
+                            ludolph compute pi 1e6 | ludolph stats -")]
     Stats(Input),
     /// Rewrite a digit file as plain text or as .ycd
     #[command(after_help = "Examples:\n  ludolph convert pi.txt -o pi.ycd\n  \
@@ -34,23 +40,31 @@ pub enum Command {
 
 #[derive(clap::Args)]
 pub struct Input {
-    /// A text file, a .ycd file, or a folder of .ycd blocks
-    pub file: PathBuf,
+    /// A text or .ycd file, which may be gzipped; a folder of .ycd blocks; or - for standard input
+    file: PathBuf,
     /// The file's base, from 2 to 36 [default: inferred from the digits]
     #[arg(long, value_name = "B", value_parser = values::base)]
-    pub base: Option<u32>,
+    base: Option<u32>,
     /// For text with no point: how many digits come before it [default: recognised]
     #[arg(long, value_name = "N")]
-    pub integer_digits: Option<u8>,
+    integer_digits: Option<u8>,
+    /// What the file should hold [default: recognised from its first digits]
+    #[arg(long)]
+    constant: Option<Constant>,
 }
 
 impl Input {
-    pub fn hints(&self) -> Hints {
-        Hints { base: self.base, integer_digits: self.integer_digits.map(usize::from) }
+    pub fn origin(&self) -> Origin {
+        Origin::argument(&self.file)
+    }
+
+    pub fn description(&self) -> Description {
+        let integer_digits = self.integer_digits.map(usize::from);
+        Description { base: self.base, integer_digits, constant: self.constant }
     }
 
     fn open(&self) -> Result<DigitReader> {
-        DigitReader::open(&self.file, self.hints())
+        DigitReader::open(self.origin(), self.description().hints()?)
     }
 }
 
@@ -66,7 +80,7 @@ pub struct Show {
     #[arg(long, value_name = "K", default_value = "10", value_parser = positive_count)]
     #[arg(allow_negative_numbers = true)]
     count: u64,
-    /// Read and check everything before the position, and do not seek
+    /// Read and check the whole file, and do not seek
     #[arg(long)]
     scan: bool,
 }
@@ -106,14 +120,19 @@ fn positive_count(text: &str) -> std::result::Result<u64, String> {
 }
 
 pub fn run(command: Command) -> Result<ExitCode> {
-    let mut out = BufWriter::new(io::stdout().lock());
+    let mut out = BufWriter::with_capacity(HELD_OUTPUT_BYTES, io::stdout().lock());
     let code = match command {
         Command::Show(show) => show.run(&mut out),
         Command::Search(search) => search.run(&mut out),
         Command::Stats(input) => stats(&input, &mut out),
         Command::Convert(convert) => convert.run(),
-    }?;
-    out.flush().map_err(unwritten).map(|()| code)
+    };
+    if code.is_err() {
+        // Dropping the writer would print what it holds.
+        let _unprinted = out.into_parts();
+        return code;
+    }
+    out.flush().map_err(unwritten).and(code)
 }
 
 impl Show {
@@ -124,9 +143,14 @@ impl Show {
         }
         let print = |digits: &[u8]| out.write_all(digits).map_err(unwritten);
         let shown = reader.copy_range(self.at, self.count, print)?;
+        let last_shown = reader.position() - 1;
+        match self.scan {
+            true => reader.into_last_position().map(drop)?,
+            false => reader.check_rest()?,
+        }
         writeln!(out).and_then(|()| out.flush()).map_err(unwritten)?;
         if shown < self.count {
-            note(format_args!("{:?} ends at position {}", self.input.file, reader.position() - 1));
+            note(format_args!("{} ends at position {last_shown}", self.input.origin()));
         }
         Ok(ExitCode::SUCCESS)
     }
@@ -143,8 +167,9 @@ impl Search {
         })?;
         if !any {
             let digits = reader.position() - reader.head().first_position;
-            note(format_args!("not found in the {digits} digits of {:?}", self.input.file));
+            note(format_args!("not found in the {digits} digits of {}", reader.origin()));
         }
+        reader.check_rest()?;
         Ok(ExitCode::from(u8::from(!any)))
     }
 }
@@ -170,7 +195,8 @@ impl Convert {
     fn run(self) -> Result<ExitCode> {
         let Self { input, output, format, block_size, force } = self;
         let format = Format::for_output(&output, format)?;
-        let layout = file::convert(&input.file, input.hints(), &output, format, block_size, force)?;
+        let hints = input.description().hints()?;
+        let layout = file::convert(input.origin(), hints, &output, format, block_size, force)?;
         note(format_args!("wrote {} digits to {output:?}", layout.digits));
         Ok(ExitCode::SUCCESS)
     }

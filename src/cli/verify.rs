@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use super::console::{self, print};
 use super::{files, resources};
 use crate::Result;
-use crate::constants::{Algorithm, Constant};
+use crate::constants::Algorithm;
 use crate::digits::file::compare::Verdict;
 use crate::job::verify::Verify;
 use crate::job::{Plan, Resources};
@@ -15,6 +15,7 @@ Exits with 1 if a digit is wrong. A last digit that was rounded is not.
 
 Examples:
   ludolph verify pi.txt
+  xz -dc pi.txt.xz | ludolph verify -
   ludolph verify pi.ycd --algorithm agm --scratch scratch --memory 1GiB";
 
 #[derive(clap::Args)]
@@ -22,9 +23,6 @@ Examples:
 pub struct Arguments {
     #[command(flatten)]
     input: files::Input,
-    /// What the file should hold [default: recognised from its first digits]
-    #[arg(long)]
-    constant: Option<Constant>,
     /// How to compute pi
     #[arg(long, value_name = "NAME", default_value = "chudnovsky", ignore_case = true)]
     algorithm: Algorithm,
@@ -37,7 +35,7 @@ impl Arguments {
         let resources = self.resources.resources();
         resources.resolve()?;
         let task =
-            Verify::new(&self.input.file, self.input.hints(), self.constant, self.algorithm)?;
+            Verify::new(self.input.origin(), self.input.description(), self.algorithm, &resources)?;
         run(&task, &resources, &task.plan(&resources)?, self.resources.quiet)
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Resources;
 use crate::constants::{Constant, Formula};
-use crate::digits::file::Head;
+use crate::digits::file::{Approximation, Head};
 use crate::digits::{spell_word, word_to_string};
 use crate::kernel::limbs::mul_word;
 use crate::multiply::Multiplier;
@@ -31,6 +31,11 @@ fn first_limbs(constant: Constant) -> Result<[u64; LIMBS + 1]> {
 
 pub fn integer_part(constant: Constant) -> Result<u64> {
     Ok(first_limbs(constant)?[LIMBS])
+}
+
+pub fn approximation(constant: Constant) -> Result<Approximation> {
+    let [.., fraction, integer] = first_limbs(constant)?;
+    Ok(Approximation { integer, fraction })
 }
 
 /// How many of a file's first fraction digits match; `None` if its integer part does not.

@@ -1,39 +1,65 @@
 //! Recomputes the constant in a digit file, and compares.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::compute::Expansion;
-use super::recognise::recognise;
+use super::recognise::{approximation, recognise};
 use super::{Job, Plan, Resources, Run, SavedPath, Task};
-use crate::Result;
 use crate::constants::{Algorithm, Constant, Formula};
-use crate::digits::file::Hints;
 use crate::digits::file::compare::{Comparison, Survey, Verdict};
+use crate::digits::file::{Hints, Origin, STANDARD_INPUT};
+use crate::error::At;
 use crate::monitor::Monitor;
+use crate::{Error, Result};
+
+/// What the user says of a digit file.
+#[derive(Clone, Copy)]
+pub struct Description {
+    pub base: Option<u32>,
+    pub integer_digits: Option<usize>,
+    pub constant: Option<Constant>,
+}
+
+impl Description {
+    pub fn hints(self) -> Result<Hints> {
+        let Self { base, integer_digits, constant } = self;
+        Ok(Hints { base, integer_digits, constant: constant.map(approximation).transpose()? })
+    }
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Verify {
     /// It runs one digit past the file, to tell rounding from error.
     #[serde(flatten)]
     pub expansion: Expansion,
+    /// An absolute path, or `-` for digits that came through a pipe and must come again to resume.
     pub file: SavedPath,
     pub first_position: u64,
     pub integer_digits: Option<usize>,
+    /// Whether the user named the base and the constant, so that each pass reads the file alike.
+    #[serde(default)]
+    base_is_stated: bool,
+    #[serde(default)]
+    constant_is_stated: bool,
+    /// The file, if this process has already read it through.
+    #[serde(skip)]
+    surveyed: Option<Origin>,
 }
 
 impl Verify {
     /// Reads the file through, and recognises what it holds.
     pub fn new(
-        file: &Path,
-        hints: Hints,
-        constant: Option<Constant>,
+        file: Origin,
+        description: Description,
         algorithm: Algorithm,
+        resources: &Resources,
     ) -> Result<Self> {
-        let Survey { head, last_position } = Survey::of(file, hints)?;
-        let (constant, base) = recognise(&head, constant)?;
+        let file = rereadable(file, resources)?;
+        let Survey { head, last_position } = Survey::of(file.clone(), description.hints()?)?;
+        let (constant, base) = recognise(&head, description.constant)?;
         let formula = Formula { constant, algorithm };
         Ok(Self {
             expansion: Expansion {
@@ -42,9 +68,14 @@ impl Verify {
                 base,
                 skipped: 0,
             },
-            file: SavedPath::new(file)?,
+            file: file
+                .lasting_path()
+                .map_or(Ok(SavedPath(STANDARD_INPUT.into())), SavedPath::new)?,
             first_position: head.first_position,
-            integer_digits: hints.integer_digits,
+            integer_digits: description.integer_digits,
+            base_is_stated: description.base.is_some(),
+            constant_is_stated: description.constant.is_some(),
+            surveyed: Some(file),
         })
     }
 
@@ -59,15 +90,55 @@ impl Verify {
         monitor: &Arc<Monitor>,
     ) -> Result<Verdict> {
         let job = Job { task: Task::Verify(self.clone()), resources: resources.clone() };
-        let hints = Hints { base: None, integer_digits: self.integer_digits };
-        let open = || Comparison::open(&self.file.0, hints, self.expansion.base);
-        // A file that has gone since the run began is better found before the work than after.
-        open()?;
+        let description = Description {
+            base: self.base_is_stated.then_some(self.expansion.base),
+            integer_digits: self.integer_digits,
+            constant: self.constant_is_stated.then_some(self.expansion.formula.constant),
+        };
+        let hints = description.hints()?;
+        let file = self.surveyed.clone().map_or_else(|| self.survey_again(hints, resources), Ok)?;
         Run::with(plan, &job, monitor, |run| {
             let (converted, _) = self.expansion.expand(run, false)?;
-            let mut comparison = open()?;
+            let mut comparison = Comparison::open(file, hints, self.expansion.base)?;
             converted.deliver(run.calc.store(), |text| comparison.feed(text))?;
             comparison.finish()
         })
     }
+
+    /// The verdict names the positions that the run began with, so a resumed run needs a file that
+    /// still has them. That is better found before the work than after.
+    fn survey_again(&self, hints: Hints, resources: &Resources) -> Result<Origin> {
+        let file = rereadable(Origin::argument(&self.file.0), resources)?;
+        let survey =
+            Survey::of(file.clone(), hints).map_err(|error| match file.lasting_path() {
+                Some(_) => error,
+                None => Error::invalid(format!(
+                    "{}; this run read its digits from a pipe, so pipe them in again",
+                    error.cause()
+                )),
+            })?;
+        let found = (survey.head.first_position, survey.last_position);
+        let expected = (self.first_position, self.expansion.digits - 1);
+        if found != expected {
+            return Err(Error::invalid(format!(
+                "{file} holds positions {} to {}, but the run began with {} to {}; give it the \
+                 same digits, or verify these afresh",
+                found.0, found.1, expected.0, expected.1
+            )));
+        }
+        Ok(file)
+    }
+}
+
+/// The digits are read before the work and again after it, so those from a pipe are kept on disk.
+fn rereadable(file: Origin, resources: &Resources) -> Result<Origin> {
+    if file.lasting_path().is_some() {
+        return Ok(file);
+    }
+    let create = |folder: &Path| {
+        let created = std::fs::create_dir_all(folder).at("create", folder);
+        created.map_err(|error| error.refusal("give --scratch a folder that can be written"))?;
+        Ok(PathBuf::from(folder))
+    };
+    file.rereadable(&resources.scratch.as_deref().map_or(Ok(std::env::temp_dir()), create)?)
 }

@@ -1,9 +1,7 @@
 //! Checks a digit file against the true digits, as they are computed.
 
-use std::path::Path;
-
 use super::reader::Head;
-use super::{DigitReader, Hints, base};
+use super::{DigitReader, Hints, Origin, base};
 use crate::{Error, Result};
 
 /// What a file says of itself.
@@ -16,8 +14,8 @@ pub struct Survey {
 
 impl Survey {
     /// Takes one pass over a text file, and so finds its faults; reads only the headers of .ycd.
-    pub fn of(path: &Path, hints: Hints) -> Result<Self> {
-        let reader = DigitReader::open(path, hints)?;
+    pub fn of(origin: impl Into<Origin>, hints: Hints) -> Result<Self> {
+        let reader = DigitReader::open(origin, hints)?;
         Ok(Self { head: reader.head().clone(), last_position: reader.into_last_position()? })
     }
 }
@@ -56,8 +54,8 @@ pub struct Comparison {
 
 impl Comparison {
     /// `base` is that of the true text.
-    pub fn open(path: &Path, hints: Hints, base: u32) -> Result<Self> {
-        let reader = DigitReader::open(path, hints)?;
+    pub fn open(origin: impl Into<Origin>, hints: Hints, base: u32) -> Result<Self> {
+        let reader = DigitReader::open(origin, hints)?;
         let (true_integer, position, suspect, verdict) = Default::default();
         Ok(Self { reader, base, true_integer, position, suspect, verdict })
     }
@@ -90,7 +88,7 @@ impl Comparison {
     /// Fails unless the true text was decisive, as it is one digit past the file's end.
     pub fn finish(self) -> Result<Verdict> {
         self.verdict.ok_or_else(|| {
-            Error::check(format!("too few digits were computed to check {:?}", self.reader.path()))
+            Error::check(format!("too few digits were computed to check {}", self.reader.origin()))
         })
     }
 
@@ -150,6 +148,8 @@ impl Comparison {
 
 #[cfg(test)]
 mod tests {
+    use std::path::Path;
+
     use super::*;
     use crate::digits::file::{DigitWriter, Format, Layout};
 

@@ -3,6 +3,9 @@
 mod base;
 pub mod compare;
 mod convert;
+mod input;
+mod known;
+mod origin;
 #[cfg(test)]
 mod properties;
 mod reader;
@@ -13,6 +16,8 @@ mod writer;
 mod ycd;
 
 pub use convert::convert;
+pub use known::Approximation;
+pub use origin::{Origin, STANDARD_INPUT};
 pub use reader::{DigitReader, Head, Hints};
 pub use search::{Pattern, search};
 pub use stats::Tally;

@@ -24,7 +24,7 @@ const FRAGMENTS: &[&str] = &[
 
 const HEADER_NUMBERS: &[u64] = &[0, 1, 2, 16, 19, 20, 38, 1 << 31, 1 << 62, 1 << 63, u64::MAX];
 
-fn config(cases: u32) -> ProptestConfig {
+pub fn config(cases: u32) -> ProptestConfig {
     let rng_seed = RngSeed::Fixed(314);
     ProptestConfig { cases, rng_seed, failure_persistence: None, ..ProptestConfig::default() }
 }
@@ -62,10 +62,10 @@ fn assert_text_read_or_refused(bytes: &[u8], hints: Hints) {
 
 fn hints() -> impl Strategy<Value = Hints> {
     (prop::option::weighted(0.2, 2..=36u32), prop::option::weighted(0.2, 0..4usize))
-        .prop_map(|(base, integer_digits)| Hints { base, integer_digits })
+        .prop_map(|(base, integer_digits)| Hints { base, integer_digits, constant: None })
 }
 
-fn random_digits(base: u32, count: usize, mut state: u64) -> Vec<u8> {
+pub fn random_digits(base: u32, count: usize, mut state: u64) -> Vec<u8> {
     let digits = (0..count).map(|_| {
         state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
         base::symbol((state >> 33) as u32 % base)

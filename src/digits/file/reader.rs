@@ -1,13 +1,13 @@
 //! One reader for every kind of digit file.
 
-use std::fs;
-use std::path::{Path, PathBuf};
-
+use super::input::Input;
 use super::text::TextReader;
 use super::ycd::{self, YcdReader};
-use super::{LEADING_DIGITS, base};
-use crate::error::At;
+use super::{Approximation, LEADING_DIGITS, Origin, base};
 use crate::{Error, Result};
+
+/// After an answer, the rest of a .ycd file is checked if it has no more digits than this.
+const CHECKED_YCD_DIGITS: u64 = 4 << 20;
 
 /// What the user says of a file, for when the file does not say it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -16,6 +16,8 @@ pub struct Hints {
     pub base: Option<u32>,
     /// How many digits of a text file without a point come before it.
     pub integer_digits: Option<usize>,
+    /// The constant that the file should hold, for text that lacks its point or its integer part.
+    pub constant: Option<Approximation>,
 }
 
 /// What the start of a file says of its number.
@@ -53,13 +55,14 @@ impl Head {
 }
 
 enum Source {
-    Text(TextReader),
-    Ycd(YcdReader),
+    Text(Box<TextReader>),
+    Ycd(Box<YcdReader>),
 }
 
-/// Streams the digits after the point, as lower-case ASCII, in under 1 MiB of memory.
+/// Streams the digits after the point, as lower-case ASCII, in under 1 MiB of memory, and 2 MiB
+/// more for a pipe.
 pub struct DigitReader {
-    path: PathBuf,
+    origin: Origin,
     head: Head,
     source: Source,
     /// The position of the next digit to hand out.
@@ -70,25 +73,25 @@ pub struct DigitReader {
 
 impl DigitReader {
     /// Opens a text file, a .ycd file or a folder of .ycd blocks.
-    pub fn open(path: &Path, hints: Hints) -> Result<Self> {
-        let refuse = |error: Error| error.refusal("give a digit file or a folder of .ycd blocks");
-        let kind = fs::metadata(path).at("read", path).map_err(refuse)?;
-        if !kind.is_file() && !kind.is_dir() {
-            return Err(Error::invalid(format!(
-                "{path:?} is not a regular file; save the digits to a file first"
-            )));
-        }
-        let (source, head) =
-            if kind.is_dir() || ycd::is_marked(path).map_err(refuse)? || ycd::is_named(path) {
-                YcdReader::open(path, hints).map(|(reader, head)| (Source::Ycd(reader), head))?
+    pub fn open(origin: impl Into<Origin>, hints: Hints) -> Result<Self> {
+        let origin = origin.into();
+        let as_ycd = |(reader, head)| (Source::Ycd(Box::new(reader)), head);
+        let as_text = |(reader, head)| (Source::Text(Box::new(reader)), head);
+        let (source, head) = if let Some(folder) = origin.folder() {
+            as_ycd(YcdReader::open_set(folder, hints)?)
+        } else {
+            let mut input = Input::open(origin.clone())?;
+            if ycd::is_marked(&mut input)? || origin.lasting_path().is_some_and(ycd::is_named) {
+                as_ycd(YcdReader::open(input, hints)?)
             } else {
-                TextReader::open(path, hints).map(|(reader, head)| (Source::Text(reader), head))?
-            };
-        Ok(Self { path: path.to_owned(), position: head.first_position, head, source, unread: 0 })
+                as_text(TextReader::open(input, hints)?)
+            }
+        };
+        Ok(Self { origin, position: head.first_position, head, source, unread: 0 })
     }
 
-    pub fn path(&self) -> &Path {
-        &self.path
+    pub fn origin(&self) -> &Origin {
+        &self.origin
     }
 
     pub fn head(&self) -> &Head {
@@ -130,10 +133,32 @@ impl DigitReader {
     /// Moves a fresh reader close to `position`, and not past it, where that needs no reading.
     pub fn jump_towards(&mut self, position: u64) -> Result<()> {
         assert_eq!((self.position, self.unread), (self.head.first_position, 0));
-        self.position = match &mut self.source {
-            Source::Text(text) => text.jump_towards(position)?,
-            Source::Ycd(ycd) => ycd.jump_towards(position),
+        if let Source::Ycd(ycd) = &mut self.source {
+            self.position = ycd.jump_towards(position);
+            return Ok(());
+        }
+        // The first piece of text was read on opening, so a jump starts after it.
+        self.read(0)?;
+        let next = self.position + self.unread as u64;
+        if let Source::Text(text) = &mut self.source
+            && let skipped @ 1.. = text.skip(position.saturating_sub(next))?
+        {
+            (self.position, self.unread) = (next + skipped, 0);
+        }
+        Ok(())
+    }
+
+    /// Looks for faults in what has not been read, so that a command that needs only a part of a
+    /// file refuses the files that the others refuse. A stream is read to its end, and the rest of
+    /// a plain file as far as that is quick.
+    pub fn check_rest(mut self) -> Result<()> {
+        let is_quick = match &mut self.source {
+            Source::Text(text) => return text.check_rest(),
+            Source::Ycd(ycd) => {
+                ycd.is_stream() || ycd.last_position() < self.position + CHECKED_YCD_DIGITS
+            }
         };
+        while is_quick && !self.read(u64::MAX)?.is_empty() {}
         Ok(())
     }
 
@@ -157,23 +182,26 @@ impl DigitReader {
             return Ok(copied);
         }
         let (first, last) = (self.head.first_position, self.pass_to_end()?);
-        let path = &self.path;
+        let origin = &self.origin;
         Err(Error::invalid(if last < first {
-            format!("{path:?} has no digits after the point; give a longer file")
+            format!("{origin} has no digits after the point; give a longer file")
         } else {
             format!(
-                "{path:?} holds positions {first} to {last}, not {position}; give one in that range"
+                "{origin} holds positions {first} to {last}, not {position}; give one in that range"
             )
         }))
     }
 
-    /// The position of the file's last digit. Text is read through, and so checked, to find it.
+    /// The position of the file's last digit. Text and streams are read through, and so checked, to
+    /// find it.
     pub fn into_last_position(mut self) -> Result<u64> {
         self.pass_to_end()
     }
 
     fn pass_to_end(&mut self) -> Result<u64> {
-        if let Source::Ycd(ycd) = &self.source {
+        if let Source::Ycd(ycd) = &self.source
+            && !ycd.is_stream()
+        {
             return Ok(ycd.last_position());
         }
         while !self.read(u64::MAX)?.is_empty() {}

@@ -41,10 +41,10 @@ pub fn search(
     let ceiling = reader.ceiling();
     if let Some(&stray) = pattern.iter().find(|&&digit| base::value(digit) >= ceiling) {
         return Err(Error::invalid(format!(
-            "the pattern has {:?}, which is not a digit in base {ceiling} as in {:?}; change the \
+            "the pattern has {:?}, which is not a digit in base {ceiling} as in {}; change the \
              pattern",
             char::from(stray),
-            reader.path()
+            reader.origin()
         )));
     }
     let finder = Finder::new(pattern);

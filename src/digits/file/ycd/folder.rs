@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use super::set::{block_name, split_block_name};
+use crate::digits::file::input::Input;
 use crate::error::At;
 use crate::store::output::{OutputFile, folder_of, sync_folder};
 use crate::{Error, Result};
@@ -96,7 +97,7 @@ fn check_replaceable(path: &Path, name: &OsStr, replace: bool) -> Result<bool> {
         let file_name = entry.file_name();
         let is_block = split_block_name(&file_name).is_some_and(|(set, _)| set == name)
             && entry.file_type().is_ok_and(|kind| kind.is_file())
-            && super::is_marked(&entry.path())?;
+            && super::is_marked(&mut Input::open((&entry.path()).into())?)?;
         if !is_block {
             return refuse(&format!(
                 "holds {file_name:?}, which is not a block of this set, so --force will not \

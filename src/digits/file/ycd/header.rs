@@ -1,27 +1,23 @@
 //! The header of a .ycd file, and a block checked against it.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::words::Radix;
-use crate::error::At;
+use crate::digits::file::Origin;
+use crate::digits::file::input::Input;
 use crate::{Error, Result};
 
 const MARK: &str = "#Compressed Digit File";
 
 /// A real header takes about 200 bytes.
-const MOST_HEADER_BYTES: u64 = 4096;
+const MOST_HEADER_BYTES: usize = 4096;
 
 /// Keeps sums of positions far from overflow.
 pub const MOST_DIGITS: u64 = 1 << 62;
 
 /// Whether the file starts as a .ycd file does.
-pub fn is_marked(path: &Path) -> Result<bool> {
-    let mut start = Vec::new();
-    let file = File::open(path).at("read", path)?;
-    file.take(MARK.len() as u64).read_to_end(&mut start).at("read", path)?;
-    Ok(start == MARK.as_bytes())
+pub fn is_marked(input: &mut Input) -> Result<bool> {
+    Ok(input.start(MARK.len())? == MARK.as_bytes())
 }
 
 #[derive(Clone, Debug)]
@@ -102,50 +98,52 @@ impl Header {
     }
 }
 
-/// An open .ycd file that is long enough for the digits that its header promises.
+/// An open .ycd file that, unless it is a stream, is long enough for the digits that its header
+/// promises.
 pub struct Block {
-    pub file: File,
-    pub path: PathBuf,
+    pub input: Input,
     pub header: Header,
     pub data_offset: u64,
 }
 
 impl Block {
-    pub fn open(path: &Path) -> Result<Self> {
-        if !path.is_file() {
-            return Err(damaged(path, "it is not a regular file"));
-        }
-        let file = File::open(path).at("read", path)?;
-        let mut start = Vec::with_capacity(MOST_HEADER_BYTES as usize);
-        (&file).take(MOST_HEADER_BYTES).read_to_end(&mut start).at("read", path)?;
+    pub fn open(mut input: Input) -> Result<Self> {
+        let start = input.start(MOST_HEADER_BYTES)?;
+        let origin = input.origin();
         if !start.starts_with(MARK.as_bytes()) {
             return Err(Error::invalid(format!(
-                "{path:?} has no .ycd header: it does not start with {MARK:?}; copy it again, or \
+                "{origin} has no .ycd header: it does not start with {MARK:?}; copy it again, or \
                  rename it if it is text"
             )));
         }
         let Some(end) = memchr::memchr(0, &start) else {
-            let cause = match start.len() as u64 {
+            let cause = match start.len() {
                 MOST_HEADER_BYTES => format!("its header runs past {MOST_HEADER_BYTES} bytes"),
                 _ => "it is cut short inside its header".to_string(),
             };
-            return Err(damaged(path, &cause));
+            return Err(damaged(origin, &cause));
         };
         let header = Header::parse(&String::from_utf8_lossy(&start[..end]))
-            .map_err(|cause| damaged(path, &cause))?;
+            .map_err(|cause| damaged(origin, &cause))?;
         let data_offset = end as u64 + 1;
         let digits = header.digits();
         let needed = data_offset + header.radix.bytes_for(digits);
-        let bytes = file.metadata().at("read", path)?.len();
-        if bytes < needed {
+        if let Some(bytes) = input.length().filter(|&bytes| bytes < needed) {
             let cause =
                 format!("it is cut short: {digits} digits need {needed} bytes, not {bytes}");
-            return Err(damaged(path, &cause));
+            return Err(damaged(origin, &cause));
         }
-        Ok(Self { file, path: path.to_owned(), header, data_offset })
+        Ok(Self { input, header, data_offset })
+    }
+
+    pub fn at(path: &Path) -> Result<Self> {
+        if !path.is_file() {
+            return Err(damaged(&path.into(), "it is not a regular file"));
+        }
+        Self::open(Input::open(path.into())?)
     }
 }
 
-pub fn damaged(path: &Path, cause: &str) -> Error {
-    Error::invalid(format!("{path:?} is not a valid .ycd file: {cause}; copy or write it again"))
+pub fn damaged(origin: &Origin, cause: &str) -> Error {
+    Error::invalid(format!("{origin} is not a valid .ycd file: {cause}; copy or write it again"))
 }

@@ -1,14 +1,13 @@
 //! Streams and seeks the digits of one .ycd file or of a set.
 
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use super::header::{Block, damaged};
 use super::set::Set;
 use super::words::WORD_BYTES;
+use crate::digits::file::input::Input;
 use crate::digits::file::reader::{Head, Hints};
 use crate::digits::file::{LEADING_DIGITS, PIECE_BYTES, base};
-use crate::error::At;
 use crate::{Error, Result};
 
 pub struct YcdReader {
@@ -22,14 +21,22 @@ pub struct YcdReader {
 }
 
 impl YcdReader {
-    pub fn open(path: &Path, hints: Hints) -> Result<(Self, Head)> {
-        let set = path.is_dir().then(|| Set::open(path)).transpose()?;
-        let block = set.as_ref().map_or_else(|| Block::open(path), |set| set.block(0))?;
+    pub fn open(input: Input, hints: Hints) -> Result<(Self, Head)> {
+        Self::starting_with(Block::open(input)?, None, hints)
+    }
+
+    pub fn open_set(folder: &Path, hints: Hints) -> Result<(Self, Head)> {
+        let set = Set::open(folder)?;
+        Self::starting_with(set.block(0)?, Some(set), hints)
+    }
+
+    fn starting_with(block: Block, set: Option<Set>, hints: Hints) -> Result<(Self, Head)> {
         let header = block.header.clone();
         let (base, done) = (header.radix.base(), header.digits_before());
         if let Some(stated) = hints.base.filter(|&stated| stated != base) {
             return Err(Error::invalid(format!(
-                "{path:?} is in base {base}, not {stated}; leave out --base"
+                "{} is in base {base}, not {stated}; leave out --base",
+                block.input.origin()
             )));
         }
         let last_position = set.as_ref().map_or(done + header.digits(), |set| set.last_position);
@@ -55,6 +62,11 @@ impl YcdReader {
         self.last_position
     }
 
+    /// Whether the file's length is still unknown, so that it may yet turn out to be cut short.
+    pub fn is_stream(&self) -> bool {
+        self.block.input.length().is_none()
+    }
+
     /// What [`advance`](Self::advance) last returned.
     pub fn piece(&self) -> &[u8] {
         &self.piece
@@ -63,6 +75,7 @@ impl YcdReader {
     /// The next digits; none at the end.
     pub fn advance(&mut self) -> Result<&[u8]> {
         if self.done == self.last_position {
+            self.block.input.drain()?;
             self.piece.clear();
             return Ok(&self.piece);
         }
@@ -70,18 +83,21 @@ impl YcdReader {
         if let Some(set) = self.set.as_ref().filter(|_| id != self.block.header.block_id) {
             self.block = set.block(id)?;
         }
-        let Block { file, path, header, data_offset } = &self.block;
+        let Block { input, header, data_offset } = &mut self.block;
         let (radix, inside) = (header.radix, self.done - header.digits_before());
         let most = PIECE_BYTES / radix.word_digits() * radix.word_digits();
         let digits = header.digits().saturating_sub(inside).min(most as u64);
-        let offset = data_offset + radix.bytes_for(inside);
+        let offset = *data_offset + radix.bytes_for(inside);
         self.bytes.resize(radix.bytes_for(digits) as usize, 0);
-        file.read_exact_at(&mut self.bytes, offset).at("read", path)?;
+        if input.read_at(offset, &mut self.bytes)? < self.bytes.len() {
+            let cause = format!("it is cut short of its {} digits", header.digits());
+            return Err(damaged(input.origin(), &cause));
+        }
         radix.unpack(&self.bytes, &mut self.piece).map_err(|index| {
             let byte = offset + (index * WORD_BYTES) as u64;
             let position = self.done + (index * radix.word_digits()) as u64 + 1;
             let word = format!("the word at byte {byte}, for position {position}");
-            damaged(path, &format!("{word}, is above 10^19 - 1"))
+            damaged(input.origin(), &format!("{word}, is above 10^19 - 1"))
         })?;
         self.piece.truncate(digits as usize);
         self.done += digits;

@@ -6,6 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::header::{Block, Header};
+use crate::digits::file::Origin;
 use crate::error::At;
 use crate::{Error, Result};
 
@@ -40,9 +41,9 @@ impl Set {
         let first = open_block(folder, &name, 0)?.header;
         let mut set = Self { folder: folder.to_owned(), name, first, last_position: 0 };
         for id in 0..=last_id {
-            let Block { header, path, .. } = set.block(id)?;
+            let Block { header, input, .. } = set.block(id)?;
             if id < last_id && header.digits() < header.block_size {
-                return Err(mismatch(&path, "it is short, but is not the last block"));
+                return Err(mismatch(input.origin(), "it is short, but is not the last block"));
             }
             set.last_position = header.digits_before() + header.digits();
             if id == last_id && header.total_digits > set.last_position {
@@ -62,7 +63,7 @@ impl Set {
             (header.block_id != id, "its BlockID differs from the number in its name"),
         ];
         match differences.into_iter().find(|(differs, _)| *differs) {
-            Some((_, cause)) => Err(mismatch(&block.path, cause)),
+            Some((_, cause)) => Err(mismatch(block.input.origin(), cause)),
             None => Ok(block),
         }
     }
@@ -78,7 +79,8 @@ fn survey(folder: &Path) -> Result<(OsString, u64)> {
             continue;
         }
         let Some((name, id)) = split_block_name(&file_name) else {
-            return Err(mismatch(&folder.join(&file_name), "it is not named \"NAME - k.ycd\""));
+            let stranger = Origin::from(&folder.join(&file_name));
+            return Err(mismatch(&stranger, "it is not named \"NAME - k.ycd\""));
         };
         let (known, last_id) = found.get_or_insert_with(|| (name.to_owned(), id));
         if known != name {
@@ -95,7 +97,7 @@ fn survey(folder: &Path) -> Result<(OsString, u64)> {
 
 fn open_block(folder: &Path, name: &OsStr, id: u64) -> Result<Block> {
     let path = folder.join(block_name(name, id));
-    if path.exists() { Block::open(&path) } else { Err(gap(folder, name, id)) }
+    if path.exists() { Block::at(&path) } else { Err(gap(folder, name, id)) }
 }
 
 fn gap(folder: &Path, name: &OsStr, id: u64) -> Error {
@@ -106,6 +108,6 @@ fn gap(folder: &Path, name: &OsStr, id: u64) -> Error {
     ))
 }
 
-fn mismatch(path: &Path, cause: &str) -> Error {
-    Error::invalid(format!("{path:?} does not belong in its set: {cause}; replace or move it"))
+fn mismatch(block: &Origin, cause: &str) -> Error {
+    Error::invalid(format!("{block} does not belong in its set: {cause}; replace or move it"))
 }

@@ -1,5 +1,8 @@
 //! `show`, `search`, `stats` and `convert`, run as a user runs them.
 
+mod layouts;
+mod streams;
+
 use std::fs;
 use std::process::Stdio;
 
@@ -7,7 +10,7 @@ use crate::folder::Folder;
 use crate::truth;
 
 /// 100 decimals of pi, written by `convert`.
-const FIXTURE: &[u8] = include_bytes!("../fixtures/digits/pi-100.ycd");
+const FIXTURE: &[u8] = include_bytes!("../../fixtures/digits/pi-100.ycd");
 
 /// The first `count` digits of pi after the point.
 fn pi(base: u32, count: u64) -> String {
@@ -55,6 +58,8 @@ fn every_text_form_reads_as_the_clean_file() {
             ("bc", wrap(&clean, 68, "\\\n")),
             ("counts", format!("3.\n{}", counted(&digits, "  :  "))),
             ("full last count", format!("3.{}", counted(&digits, ":").replace(":1020", ":1,050"))),
+            ("counts with no colon", format!("3.\n{}", counted(&digits, "   "))),
+            ("footer", format!("{wrapped}\nThe end")),
             ("blank lines", format!("\n\n{}\n\n", wrap(&clean, 50, "\n\n"))),
             ("label", format!("pi = {clean}...")),
             ("upper case", clean.to_uppercase()),
@@ -98,6 +103,13 @@ fn a_missing_point_is_placed_or_refused() {
         ("9159655941", "", "0.9159655941"),
         ("17320508075", "", "1.7320508075"),
         (".6931471805", "", "0.6931471805"),
+        (".14159", "", "3.14159"),
+        (".7320508075", "", "1.7320508075"),
+        (".5772156649", "", "0.5772156649"),
+        (".718", "", "0.718"),
+        ("0.14159", "", "0.14159"),
+        ("1415926535", "--integer-digits 0", "3.1415926535"),
+        ("5551234567", "--integer-digits 0", "0.5551234567"),
         ("5551234567", "--integer-digits 3", "555.1234567"),
     ];
     for (text, flags, clean) in cases {
@@ -113,10 +125,7 @@ fn a_missing_point_is_placed_or_refused() {
 fn ambiguous_text_is_refused_with_its_line() {
     let digits = pi(10, 200);
     let lines = wrap(&digits, 50, "\n");
-    let numbered: String =
-        lines.lines().zip((1..).step_by(50)).map(|(line, at)| format!("{at} {line}\n")).collect();
     let cases = [
-        (format!("3.{lines}\nThe end"), "line 5: 'T' is not a digit in base 10"),
         (format!("3.{lines}\r\n2.71828"), "line 5: a second point"),
         (format!("3.{lines}\n12?34"), "line 5: '?' is not a digit"),
         (format!("3.{lines}\\5"), "line 4: a backslash"),
@@ -124,9 +133,7 @@ fn ambiguous_text_is_refused_with_its_line() {
         (format!("3.{}", lines.replacen('0', "O", 1)), "line 1: 'O' is not a digit"),
         (format!("3{lines}\n12.3456789012345"), "line 1: this looks like digits"),
         (format!("3.\n{}", counted(&digits, " : ").replace("59230", "5923")), "line 3: the count"),
-        (format!("3.\n{}", counted(&digits, "   ")), "line 2: the lines are numbered"),
-        (format!("3.\n{numbered}"), "line 2: the lines are numbered"),
-        (format!("3.\n{}", numbered.replace(' ', ": ")), "line 2: digits follow the colon"),
+        (format!("3.\n{}", counted(&digits, "   ").replace("59230", "5923")), "line 3: the count"),
         ("Nothing here\n".into(), "line 1: no number"),
         (String::new(), "is empty"),
     ];
@@ -178,12 +185,13 @@ fn stats_lists_every_digit_of_the_base() {
 
 #[test]
 fn show_seeks_only_where_the_file_is_plain() {
-    let digits = pi(10, 997).repeat(9000);
+    let digits = pi(10, 997).repeat(12_000);
     let (start, rest) = digits.split_at(3_000_000);
-    let show = "show in --at 8,000,001";
-    let expected = &digits[8_000_000..8_000_010];
+    let show = "show in --at 11,000,001";
+    let expected = &digits[11_000_000..11_000_010];
     let forms = [
         format!("Pi\n3.\n{digits}\n"),
+        format!("0.3{digits}e1\nTime: 0.25 s\n"),
         format!("3.{}", wrap(&digits, 1_000_000, "\n")),
         format!("3.{start}{}{}", wrap(&rest[..500_000], 80, "\n"), &rest[500_000..]),
     ];
@@ -192,8 +200,45 @@ fn show_seeks_only_where_the_file_is_plain() {
     }
     let folder = Folder::with("in", format!("3.{start}\n{rest}"));
     assert_eq!(folder.prints(&format!("{show} --scan")), expected);
+    assert_eq!(folder.prints("show in --at 8,000,001"), digits[8_000_000..8_000_010]);
     let folder = Folder::with("in", format!("3.{digits}\n"));
-    folder.refuses("show in --at 1e9", "positions 1 to 8973000");
+    folder.refuses("show in --at 1e9", "positions 1 to 11964000");
+}
+
+#[test]
+fn every_command_refuses_a_fault_that_lies_after_its_answer() {
+    let digits = pi(10, 997).repeat(12_000);
+    let forms = [
+        (format!("3.{digits}\n2.71828\n"), "line 2: a second point"),
+        (format!("3.{}?1", &digits[..1_000_000]), "line 1: '?'"),
+        (format!("3.{}\n\n7\n", wrap(&digits[..1_000_000], 100, "\n")), "line 10002: \"7\" breaks"),
+    ];
+    for (form, cause) in forms {
+        let folder = Folder::with("in", form);
+        for command in ["show in --at 1", "search in 1415", "stats in", "verify in"] {
+            folder.refuses(command, cause);
+        }
+    }
+}
+
+#[test]
+fn a_named_constant_places_the_point_for_every_command() {
+    let root = truth::text(10, 300, truth::sqrt(200));
+    let folder = Folder::with("in", root.replace('.', ""));
+    assert_eq!(folder.prints("verify in"), "correct: positions 1 to 301 are sqrt2 in base 10");
+    assert!(
+        folder.prints("verify in --constant sqrt200").starts_with("correct: positions 1 to 300")
+    );
+    assert_eq!(folder.prints("show in --at 1 --constant sqrt200"), root[3..13]);
+
+    let root = truth::text(10, 300, truth::sqrt(123_456_789_012_345));
+    folder.put("in", root.split_once('.').unwrap().1);
+    folder.refuses("verify in", "--constant");
+    folder.exits(0, "convert in -o out --constant sqrt123456789012345");
+    assert_eq!(folder.get("out"), root.as_bytes());
+
+    folder.put("in", ".1515926535");
+    assert!(folder.exits(1, "verify in --constant pi").0.starts_with("wrong: position 2 is 5"));
 }
 
 #[test]

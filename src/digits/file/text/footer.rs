@@ -1,0 +1,115 @@
+//! The text below the digits. It is ignored, unless ignoring it could lose digits: it must not
+//! begin with a damaged row, go on with the number, or hold a second one.
+
+use super::Fault;
+use super::shape::{SHORT_ROW_DIGITS, Shape};
+use super::short_row::{Total, ambiguous};
+use super::words::{
+    self, fields, has_letter, has_numeral, is_blank, is_prose, is_word, split_back_while,
+    split_while,
+};
+use crate::digits::file::base;
+
+/// No date, time or measurement has this many digits.
+const SUSPECT_DIGITS: usize = 24;
+
+/// Dates, checksums and the last digits of the number may be quoted, up to this many digits in all.
+const MOST_QUOTED_DIGITS: usize = 256;
+
+pub struct Footer {
+    /// The line on which the digits stopped.
+    line: u64,
+    total: Total,
+    /// Whether a mark such as an exponent or a closing quote ended the number.
+    is_closed: bool,
+    /// The digits on lines that would pass for rows, and those in other lines of figures or long
+    /// runs.
+    bare_digits: usize,
+    quoted_digits: usize,
+}
+
+impl Footer {
+    pub fn new(line: u64, total: Total, is_closed: bool) -> Self {
+        Self { line, total, is_closed, bare_digits: 0, quoted_digits: 0 }
+    }
+
+    /// Checks a first line that stands where the next row would. `stray` is why it is not one.
+    pub fn check_adjoining(&self, text: &[u8], stray: u8, shape: &Shape) -> Result<(), Fault> {
+        let text = words::trim(text);
+        let first = split_while(text, |byte| !is_blank(byte)).0;
+        let first = split_back_while(first, |byte| b".)".contains(&byte)).0;
+        let has_word = fields(text).any(is_word) || text.get(..2).is_some_and(is_word);
+        if has_word && has_numeral(first) && first.iter().all(|&byte| shape.is_digit(byte)) {
+            // In `89 The end`, unlike `1000 digits`, the numerals may be the last digits.
+            return if self.is_count(first) { Ok(()) } else { Err(ambiguous(first, self.line)) };
+        }
+        let is_measurement = has_letter(text) && text.iter().any(|byte| b".=".contains(byte));
+        let digits = text.iter().filter(|&&byte| shape.is_digit(byte)).count();
+        let is_mostly_digits = 2 * digits >= text.iter().filter(|&&byte| !is_blank(byte)).count();
+        let is_damaged = has_numeral(text) && is_mostly_digits && !has_word && !is_measurement;
+        if is_damaged && !self.is_count(text) { Err(shape.stray(stray, self.line)) } else { Ok(()) }
+    }
+
+    /// Takes a line, or a part of a long one.
+    pub fn take(&mut self, text: &[u8], line: u64, shape: &Shape) -> Result<(), Fault> {
+        if !has_numeral(text) || self.is_count(text) {
+            return Ok(());
+        }
+        let is_digit = |byte| shape.is_digit(byte);
+        let digits = text.iter().filter(|&&byte| is_digit(byte)).count();
+        let has_word = is_prose(text)
+            || fields(text).any(|field| is_word(field) && !field.iter().copied().all(is_digit));
+        let is_row = text.iter().all(|&byte| {
+            is_digit(byte)
+                || shape.is_separator(byte)
+                || b"\\\"']}".contains(&byte)
+                || byte == b':' && shape.has_colons
+        });
+        match (has_word, is_row) {
+            (true, _) => {}
+            (false, true) => self.bare_digits += digits,
+            (false, false) => self.quoted_digits += digits,
+        }
+        let resumes = !has_word && digits >= SUSPECT_DIGITS
+            || self.bare_digits >= if self.is_closed { SUSPECT_DIGITS } else { 1 };
+        if resumes || self.has_long_run(text, shape) || self.quoted_digits > MOST_QUOTED_DIGITS {
+            let cause = format!(
+                "the number seems to end on line {}, but more digits follow here; remove what \
+                 interrupts the digits, or keep one number in the file",
+                self.line
+            );
+            return Err(Fault::new(line, cause));
+        }
+        Ok(())
+    }
+
+    /// Counts the runs of digits among words, and tells whether one is a second number or another
+    /// row.
+    fn has_long_run(&mut self, text: &[u8], shape: &Shape) -> bool {
+        // In a larger base, every sentence would be a run of digits.
+        let is_digit = |byte: u8| base::value(byte) < shape.ceiling.min(16);
+        let is_inside = |byte: u8| is_digit(byte) || shape.is_separator(byte);
+        let mut rest = text;
+        while !rest.is_empty() {
+            let (before, from_run) = split_while(rest, |byte| !is_inside(byte));
+            let run;
+            (run, rest) = split_while(from_run, is_inside);
+            let digits = run.iter().filter(|&&byte| is_digit(byte)).count();
+            if digits >= SHORT_ROW_DIGITS {
+                self.quoted_digits += digits;
+                let is_fraction = before.ends_with(b".") && digits >= SUSPECT_DIGITS;
+                let is_row = !self.is_closed && digits.abs_diff(shape.width) <= 2;
+                if is_fraction || is_row {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    fn is_count(&self, text: &[u8]) -> bool {
+        let text = split_while(text, |byte| b"([".contains(&byte)).1;
+        let text = split_back_while(text, |byte| b")]".contains(&byte) || is_blank(byte)).0;
+        words::count(text).is_some_and(|count| self.total.is(count))
+    }
+}

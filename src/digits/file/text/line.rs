@@ -1,0 +1,82 @@
+//! Cuts one line of a body into its label, its digits and what follows them.
+
+use super::ending::Ending;
+use super::labels::{Marking, split_leading, split_trailing};
+use super::shape::{SHORT_ROW_DIGITS, Shape};
+use super::words::{self, has_letter, is_blank, is_prose, split_back_while};
+
+#[derive(Clone, Copy)]
+pub struct Parts<'a> {
+    /// The label before the digits.
+    pub label: Option<u64>,
+    /// The digits with their separators, and how many digits they are.
+    pub cells: &'a [u8],
+    pub count: usize,
+    /// What follows them, less a continuation and a last field that is a label.
+    pub tail: &'a [u8],
+    last_field: Option<u64>,
+}
+
+/// What the tail of a line means.
+pub enum Tail<'a> {
+    Nothing,
+    Label(u64),
+    Ending(Ending<'a>),
+    Stray(u8),
+}
+
+impl<'a> Parts<'a> {
+    /// Also appends the digits to `digits`. Unless `is_whole`, the line goes on after `line`.
+    pub fn of(
+        line: &'a [u8],
+        leading: Option<Marking>,
+        is_whole: bool,
+        shape: &Shape,
+        digits: &mut Vec<u8>,
+    ) -> Self {
+        let labelled = leading.and_then(|marking| split_leading(line, marking));
+        let (label, mut text) = labelled.map_or((None, line), |(label, text)| (Some(label), text));
+        if is_whole && let [continued @ .., b'\\'] = split_back_while(text, is_blank).0 {
+            text = continued;
+        }
+        let mut last_field = None;
+        if is_whole
+            && shape.has_trailing_field
+            && let Some((before, label)) = split_trailing(text)
+            && !before.iter().any(|byte| b".:".contains(byte))
+        {
+            (text, last_field) = (before, Some(label));
+        }
+        let start = digits.len();
+        let (cells, tail) = text.split_at(shape.gather(text, digits));
+        Self { label, cells, count: digits.len() - start, tail, last_field }
+    }
+
+    pub fn parse_tail(&self) -> Tail<'a> {
+        match (self.tail, self.last_field) {
+            ([], label) => label.map_or(Tail::Nothing, Tail::Label),
+            ([stray, ..], Some(_)) => Tail::Stray(*stray),
+            ([b':', label @ ..], _) if words::trim(label).is_empty() => Tail::Nothing,
+            ([b':', label @ ..], _) => words::count(label).map_or(Tail::Stray(b':'), Tail::Label),
+            ([stray, ..], _) => Ending::parse(self.tail).map_or(Tail::Stray(*stray), Tail::Ending),
+        }
+    }
+
+    /// Whether the line is the first of the footer, and not a row. A line that starts with many
+    /// digits is a row even if it is damaged.
+    pub fn is_text(&self, tail: &Tail, lacks_label: bool, shape: &Shape) -> bool {
+        let is_short = self.count < SHORT_ROW_DIGITS;
+        let is_unlike_a_row = match tail {
+            Tail::Stray(_) if is_short => true,
+            Tail::Stray(_) if shape.ceiling <= 16 => return false,
+            // `1. Notes` and `(see above)` end no number.
+            Tail::Ending(ending) if is_short && has_letter(ending.rest) => {
+                self.count == 0 && !ending.closes || matches!(self.tail, [b'.' | b')', b' ', ..])
+            }
+            _ => false,
+        };
+        is_unlike_a_row
+            || lacks_label && self.count > 0
+            || self.count != shape.width && shape.ceiling > 16 && is_prose(self.cells)
+    }
+}
