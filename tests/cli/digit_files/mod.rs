@@ -323,3 +323,19 @@ fn a_closed_pipe_ends_quietly() {
         assert_eq!((output.status.code(), &output.stderr[..]), (Some(0), &b""[..]), "{arguments}");
     }
 }
+
+#[test]
+fn the_hidden_folder_of_a_killed_set_is_swept_up() {
+    let folder = Folder::with("in", format!("3.{}", pi(10, 1000).repeat(20)));
+    let mut child = folder.command("convert in -o set.ycd --block-size 1").spawn().unwrap();
+    let is_begun = |name: &String| {
+        name != "in" && folder.path(name).read_dir().is_ok_and(|blocks| blocks.count() > 1)
+    };
+    while !folder.names(".").iter().any(is_begun) {
+        assert!(child.try_wait().unwrap().is_none(), "it ended too soon");
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+    folder.exits(0, "convert in -o set.ycd --block-size 1e4 --force");
+    assert_eq!(folder.names("."), ["in", "set.ycd"]);
+}

@@ -5,11 +5,12 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use tempfile::TempDir;
+use tempfile::{Builder, TempDir};
 
 use super::set::{block_name, split_block_name};
 use crate::digits::file::input::Input;
 use crate::error::At;
+use crate::store::hidden;
 use crate::store::output::{OutputFile, folder_of, sync_folder};
 use crate::{Error, Result};
 
@@ -33,7 +34,10 @@ impl OutputFolder {
         // Replacing a symbolic link replaces the set that it points to.
         let path = fs::canonicalize(path).unwrap_or_else(|_| path.components().collect());
         check_replaceable(&path, &name, replace)?;
-        let temporary = hidden_folder_beside(&path).map_err(unwritable)?;
+        hidden::sweep_beside(&path);
+        let temporary =
+            folder_beside(&path, Builder::new().prefix(&hidden::name_for(&path)).rand_bytes(0))
+                .map_err(unwritable)?;
         let folder = Self { temporary, path, name, replace };
         // The last block has the longest name, which the file system may refuse.
         folder.block(last_id)?;
@@ -49,7 +53,8 @@ impl OutputFolder {
         let path = &self.path;
         let mut old = None;
         if check_replaceable(path, &self.name, self.replace)? {
-            let aside = hidden_folder_beside(path)?;
+            // After a kill this may be the only copy, so its name is not one that is swept up.
+            let aside = folder_beside(path, Builder::new().prefix(".ludolph-").suffix(".part"))?;
             fs::rename(path, aside.path()).at("replace", path)?;
             old = Some(aside);
         }
@@ -64,11 +69,8 @@ impl OutputFolder {
     }
 }
 
-fn hidden_folder_beside(path: &Path) -> Result<TempDir> {
-    tempfile::Builder::new()
-        .prefix(".ludolph-")
-        .suffix(".part")
-        .permissions(Permissions::from_mode(0o777))
+fn folder_beside(path: &Path, name: &mut Builder) -> Result<TempDir> {
+    name.permissions(Permissions::from_mode(0o777))
         .tempdir_in(folder_of(path))
         .map_err(|error| error.kind())
         .at("write in", folder_of(path))
