@@ -1,200 +1,251 @@
 //! The memory budget, and the buffers charged to it.
 //!
 //! The budget keeps count and never refuses: planners read [`Budget::free_bytes`] and choose a
-//! method that fits. Freed buffers are kept for reuse, since fresh pages cost as much as a pass of
-//! a transform, but never beyond the limit or twice the peak already reached.
+//! method that fits. Buffers come from one arena, which never holds more than the limit leaves free.
+//! Each thread keeps the small buffers that it has freed on a shelf of its own, so that threads
+//! working on short numbers share no lock.
 
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use memmap2::MmapMut;
-
-use super::os;
+use super::arena::Arena;
+use super::pages::{Pages, page_bytes};
 use crate::monitor::lock;
 use crate::{Error, Result};
 
 /// Numbers this short come from the heap, and count as part of the process's own overhead.
 pub const HEAP_LIMBS: u64 = 512;
-/// Below this much in use, spare buffers are kept whatever the peak.
-const SPARE_FLOOR_BYTES: u64 = 32 << 20;
-const MAX_SPARES: usize = 256;
+/// A buffer of more than this takes long enough to fill that its turn at the lock does not matter.
+const MAX_SHELVED_BYTES: u64 = 1 << 20;
+/// All the shelves together hold up to one part in this many of the limit.
+const SHELF_SHARE: u64 = 16;
+const MAX_SHELF_BYTES: u64 = 4 << 20;
+/// Any more threads share shelves.
+const SHELVES: usize = 256;
 
-struct Spare {
-    map: MmapMut,
-    /// Whose cache it was in last.
-    thread: Option<usize>,
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Number,
+    Work,
 }
 
-#[derive(Default)]
+/// What all threads share. The counts are changed only under the arena's lock.
 struct Ledger {
-    used: u64,
-    in_numbers: u64,
-    promised: u64,
-    peak: u64,
-    /// Oldest first.
-    spares: Vec<Spare>,
-    in_spares: u64,
+    limit: u64,
+    /// With what is on the shelves.
+    used: AtomicU64,
+    in_numbers: AtomicU64,
+    promised: AtomicU64,
+    peak: AtomicU64,
+    arena: Mutex<Arena>,
+}
+
+/// Apart from its neighbours, so that counting references to it disturbs no other thread.
+#[repr(align(128))]
+struct Shelf {
+    ledger: Arc<Ledger>,
+    /// Oldest first, and the bytes of them all.
+    spares: Mutex<(Vec<(Pages, Purpose)>, u64)>,
 }
 
 pub struct Budget {
-    limit: u64,
-    ledger: Mutex<Ledger>,
+    ledger: Arc<Ledger>,
+    shelves: Vec<Arc<Shelf>>,
+}
+
+impl Ledger {
+    /// Adds to the counts, and returns what the limit leaves for the arena.
+    fn count(&self, bytes: u64, purpose: Purpose) -> usize {
+        let used = self.used.fetch_add(bytes, Relaxed) + bytes;
+        self.in_numbers.fetch_add(if purpose == Purpose::Number { bytes } else { 0 }, Relaxed);
+        self.peak.fetch_max(used, Relaxed);
+        self.limit.saturating_sub(used) as usize
+    }
+
+    fn refund(&self, bytes: u64, purpose: Purpose) {
+        self.used.fetch_sub(bytes, Relaxed);
+        self.in_numbers.fetch_sub(if purpose == Purpose::Number { bytes } else { 0 }, Relaxed);
+    }
+
+    fn give_back(&self, pages: Pages, purpose: Purpose) {
+        let mut arena = lock(&self.arena);
+        self.refund(pages.bytes() as u64, purpose);
+        arena.put(pages);
+    }
+
+    /// The most that one thread's shelf holds.
+    fn shelf_bytes(&self) -> u64 {
+        let threads = rayon::current_thread_index().map_or(1, |_| rayon::current_num_threads());
+        (self.limit / (SHELF_SHARE * threads as u64)).min(MAX_SHELF_BYTES)
+    }
+}
+
+impl Shelf {
+    fn take(&self, bytes: u64, purpose: Purpose) -> Option<Pages> {
+        let (spares, held) = &mut *lock(&self.spares);
+        let index = spares
+            .iter()
+            .rposition(|spare| spare.0.bytes() as u64 == bytes && spare.1 == purpose)?;
+        *held -= bytes;
+        Some(spares.remove(index).0)
+    }
+
+    fn put(&self, pages: Pages, purpose: Purpose) {
+        let (bytes, room) = (pages.bytes() as u64, self.ledger.shelf_bytes());
+        if bytes > MAX_SHELVED_BYTES.min(room / 2) {
+            return self.ledger.give_back(pages, purpose);
+        }
+        let mut spares = lock(&self.spares);
+        spares.0.push((pages, purpose));
+        spares.1 += bytes;
+        self.shrink(&mut spares, room);
+    }
+
+    fn shrink(&self, (spares, held): &mut (Vec<(Pages, Purpose)>, u64), room: u64) {
+        while *held > room {
+            let (pages, purpose) = spares.remove(0);
+            *held -= pages.bytes() as u64;
+            self.ledger.give_back(pages, purpose);
+        }
+    }
 }
 
 impl Budget {
     pub fn new(limit_bytes: u64) -> Arc<Self> {
-        Arc::new(Self { limit: limit_bytes, ledger: Mutex::default() })
+        let [used, in_numbers, promised, peak] = Default::default();
+        let arena = Mutex::default();
+        let ledger =
+            Arc::new(Ledger { limit: limit_bytes, used, in_numbers, promised, peak, arena });
+        let shelf = |_| Arc::new(Shelf { ledger: ledger.clone(), spares: Mutex::default() });
+        Arc::new(Self { shelves: (0..SHELVES).map(shelf).collect(), ledger })
     }
 
     pub fn free_bytes(&self) -> u64 {
-        let ledger = lock(&self.ledger);
-        self.limit.saturating_sub(ledger.used + ledger.promised)
+        let Ledger { limit, used, promised, .. } = &*self.ledger;
+        limit.saturating_sub(used.load(Relaxed) + promised.load(Relaxed))
     }
 
     pub fn bytes_in_numbers(&self) -> u64 {
-        lock(&self.ledger).in_numbers
+        self.ledger.in_numbers.load(Relaxed)
     }
 
     pub fn peak_bytes(&self) -> u64 {
-        lock(&self.ledger).peak
+        self.ledger.peak.load(Relaxed)
     }
 
-    /// Gives the spare buffers back to the system, and returns the bytes still in use.
+    /// Empties the shelves into the arena, ahead of an operation that plans on all that is free.
+    pub fn clear_shelves(&self) {
+        self.shelves.iter().for_each(|shelf| shelf.shrink(&mut lock(&shelf.spares), 0));
+    }
+
+    /// Gives the spare pages back to the system, and returns the bytes still in use.
     pub fn release_spares(&self) -> u64 {
-        let mut ledger = lock(&self.ledger);
-        (ledger.spares, ledger.in_spares) = (Vec::new(), 0);
-        ledger.used
+        self.clear_shelves();
+        lock(&self.ledger.arena).trim(0);
+        self.ledger.used.load(Relaxed)
     }
 
     /// Runs `work`, which will take up to `bytes`, if that much is free. Until it ends no other
-    /// thread can count on the same memory.
+    /// thread can count on the same memory, unless it is little enough to come from a shelf.
     pub fn if_free<T>(&self, bytes: u64, work: impl FnOnce() -> T) -> Option<T> {
-        let mut ledger = lock(&self.ledger);
-        if ledger.used + ledger.promised + bytes > self.limit {
-            return None;
+        let Ledger { limit, used, promised, .. } = &*self.ledger;
+        if bytes <= self.ledger.shelf_bytes() {
+            return (bytes <= self.free_bytes()).then(work);
         }
-        ledger.promised += bytes;
-        drop(ledger);
-        let outcome = work();
-        lock(&self.ledger).promised -= bytes;
-        Some(outcome)
+        let fits = used.load(Relaxed) + promised.fetch_add(bytes, Relaxed) + bytes <= *limit;
+        let outcome = fits.then(work);
+        promised.fetch_sub(bytes, Relaxed);
+        outcome
     }
 
     /// Counts memory held elsewhere, until the charge is dropped.
-    pub fn charge(self: &Arc<Self>, bytes: u64) -> Charge {
-        self.charge_to(&mut lock(&self.ledger), bytes, false)
-    }
-
-    fn charge_to(self: &Arc<Self>, ledger: &mut Ledger, bytes: u64, number: bool) -> Charge {
-        ledger.used += bytes;
-        ledger.in_numbers += if number { bytes } else { 0 };
-        ledger.peak = ledger.peak.max(ledger.used);
-        let ceiling = ledger.ceiling(self.limit);
-        while ledger.spares.len() > MAX_SPARES
-            || ledger.in_spares > 0 && ledger.used + ledger.in_spares > ceiling
-        {
-            ledger.in_spares -= ledger.spares.remove(0).map.len() as u64;
-        }
-        Charge { budget: self.clone(), bytes, number }
+    pub fn charge(&self, bytes: u64) -> Charge {
+        let mut arena = lock(&self.ledger.arena);
+        arena.trim(self.ledger.count(bytes, Purpose::Work));
+        Charge { ledger: self.ledger.clone(), bytes }
     }
 
     /// Page-aligned work space with arbitrary contents.
-    pub fn work(self: &Arc<Self>, words: u64) -> Result<Buffer> {
-        self.mapped(words, false)
+    pub fn work(&self, words: u64) -> Result<Buffer> {
+        self.buffer(words, Purpose::Work)
     }
 
     /// Room for a number, with arbitrary contents. It takes up to an eighth more than asked.
-    pub fn number(self: &Arc<Self>, limbs: u64) -> Result<Buffer> {
+    pub fn number(&self, limbs: u64) -> Result<Buffer> {
         if limbs <= HEAP_LIMBS {
             Ok(vec![0; limbs as usize].into())
         } else {
-            self.mapped(limbs, true)
+            self.buffer(limbs, Purpose::Number)
         }
     }
 
-    fn mapped(self: &Arc<Self>, words: u64, number: bool) -> Result<Buffer> {
-        // Numbers come in eight sizes an octave, so that their buffers can be reused.
-        let step = if number { 1 << (8 * words).ilog2() >> 3 } else { 0 };
-        let bytes = (8 * words).max(1).next_multiple_of(step.max(os::PAGE_BYTES));
-        let mut ledger = lock(&self.ledger);
-        let spare = ledger.take_spare(bytes, self.limit);
-        let charge = self.charge_to(&mut ledger, bytes, number);
-        drop(ledger);
-        let map = match spare {
-            Some(map) if map.len() as u64 == bytes => Ok(map),
-            other => os::map_memory(bytes as usize, other),
-        };
-        let map = map.map_err(|cause| Error::io(format_args!("allocate {bytes} bytes"), cause))?;
-        Ok(Buffer { memory: Memory::Mapped(map, charge), words: words as usize })
-    }
-}
-
-impl Ledger {
-    /// The newest spare of this size, from this thread's cache if it can be. Failing that, when
-    /// spares would have to go anyway, the one nearest in size, for its pages.
-    fn take_spare(&mut self, bytes: u64, limit: u64) -> Option<MmapMut> {
-        let thread = rayon::current_thread_index();
-        let size = |spare: &Spare| spare.map.len() as u64;
-        let own =
-            self.spares.iter().rposition(|spare| size(spare) == bytes && spare.thread == thread);
-        let index = own
-            .or_else(|| self.spares.iter().rposition(|spare| size(spare) == bytes))
-            .or_else(|| {
-                let crowded = self.used + self.in_spares + bytes > self.ceiling(limit)
-                    || self.spares.len() >= MAX_SPARES;
-                let near = |&i: &usize| {
-                    crowded && (bytes / 4..=4 * bytes).contains(&size(&self.spares[i]))
-                };
-                (0..self.spares.len())
-                    .filter(near)
-                    .min_by_key(|&i| size(&self.spares[i]).abs_diff(bytes))
-            })?;
-        self.in_spares -= size(&self.spares[index]);
-        Some(self.spares.remove(index).map)
+    fn buffer(&self, words: u64, purpose: Purpose) -> Result<Buffer> {
+        let shelf = &self.shelves[rayon::current_thread_index().unwrap_or(0) % SHELVES];
+        let (asked, page) = ((8 * words).max(1), page_bytes() as u64);
+        // Small numbers come in eight sizes an octave, so that a shelf often has the right one.
+        let small = asked <= MAX_SHELVED_BYTES;
+        let step = if small && purpose == Purpose::Number { 1 << asked.ilog2() >> 3 } else { 0 };
+        let bytes = asked.next_multiple_of(step.max(page));
+        let shelved = small.then(|| shelf.take(bytes, purpose)).flatten();
+        let pages = shelved.map_or_else(|| self.pages(bytes, purpose), Ok)?;
+        let memory = Memory::Mapped(Loan { pages, purpose, shelf: shelf.clone() });
+        Ok(Buffer { memory, words: 0..words as usize })
     }
 
-    fn ceiling(&self, limit: u64) -> u64 {
-        limit.min((2 * self.peak).max(SPARE_FLOOR_BYTES))
+    fn pages(&self, bytes: u64, purpose: Purpose) -> Result<Pages> {
+        let ledger = &self.ledger;
+        let mut arena = lock(&ledger.arena);
+        let mut pages = arena.take(bytes as usize);
+        if pages.is_none() && bytes > MAX_SHELVED_BYTES {
+            // Shelved buffers may be all that keeps two gaps apart.
+            drop(arena);
+            self.clear_shelves();
+            arena = lock(&ledger.arena);
+            pages = arena.take(bytes as usize);
+        }
+        let room = ledger.count(bytes, purpose);
+        pages.map_or_else(|| arena.grow(bytes as usize, room), Ok).map_err(|cause| {
+            ledger.refund(bytes, purpose);
+            Error::io(format_args!("allocate {bytes} bytes"), cause)
+        })
     }
 }
 
 pub struct Charge {
-    budget: Arc<Budget>,
+    ledger: Arc<Ledger>,
     bytes: u64,
-    number: bool,
-}
-
-impl Charge {
-    fn refund(&mut self, spare: Option<MmapMut>) {
-        let bytes = std::mem::take(&mut self.bytes);
-        if bytes == 0 {
-            return;
-        }
-        let mut ledger = lock(&self.budget.ledger);
-        ledger.used -= bytes;
-        ledger.in_numbers -= if self.number { bytes } else { 0 };
-        if let Some(map) = spare {
-            ledger.in_spares += bytes;
-            ledger.spares.push(Spare { map, thread: rayon::current_thread_index() });
-        }
-    }
 }
 
 impl Drop for Charge {
     fn drop(&mut self) {
-        self.refund(None);
+        let _arena = lock(&self.ledger.arena);
+        self.ledger.refund(self.bytes, Purpose::Work);
+    }
+}
+
+/// Pages that go back to the shelf of the thread that took them.
+struct Loan {
+    pages: Pages,
+    purpose: Purpose,
+    shelf: Arc<Shelf>,
+}
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        self.shelf.put(std::mem::take(&mut self.pages), self.purpose);
     }
 }
 
 enum Memory {
     Heap(Vec<u64>),
-    Mapped(MmapMut, Charge),
+    Mapped(Loan),
 }
 
 /// Words in RAM.
 pub struct Buffer {
     memory: Memory,
-    words: usize,
+    words: Range<usize>,
 }
 
 impl Buffer {
@@ -205,11 +256,30 @@ impl Buffer {
     pub fn doubles_mut(&mut self) -> &mut [f64] {
         bytemuck::cast_slice_mut(self)
     }
+
+    /// Only this part of it, copying nothing. A large buffer gives up the pages around the part.
+    pub fn keep(mut self, part: Range<u64>) -> Self {
+        let [start, end] = [part.start, part.end].map(|at| self.words.start + at as usize);
+        assert!(start <= end && end <= self.words.end);
+        self.words = start..end;
+        if let Memory::Mapped(Loan { pages, purpose, shelf }) = &mut self.memory
+            && pages.bytes() as u64 > MAX_SHELVED_BYTES.min(shelf.ledger.shelf_bytes() / 2)
+        {
+            let skipped = 8 * start / page_bytes() * page_bytes();
+            let after = pages.split_off((8 * end).next_multiple_of(page_bytes()));
+            let kept = pages.split_off(skipped);
+            for unused in [std::mem::replace(pages, kept), after] {
+                shelf.ledger.give_back(unused, *purpose);
+            }
+            self.words = start - skipped / 8..end - skipped / 8;
+        }
+        self
+    }
 }
 
 impl From<Vec<u64>> for Buffer {
     fn from(words: Vec<u64>) -> Self {
-        Self { words: words.len(), memory: Memory::Heap(words) }
+        Self { words: 0..words.len(), memory: Memory::Heap(words) }
     }
 }
 
@@ -218,8 +288,8 @@ impl Deref for Buffer {
 
     fn deref(&self) -> &[u64] {
         match &self.memory {
-            Memory::Heap(words) => words,
-            Memory::Mapped(map, _) => bytemuck::cast_slice(&map[..8 * self.words]),
+            Memory::Heap(words) => &words[self.words.clone()],
+            Memory::Mapped(loan) => &loan.pages.words()[self.words.clone()],
         }
     }
 }
@@ -227,18 +297,8 @@ impl Deref for Buffer {
 impl DerefMut for Buffer {
     fn deref_mut(&mut self) -> &mut [u64] {
         match &mut self.memory {
-            Memory::Heap(words) => words,
-            Memory::Mapped(map, _) => bytemuck::cast_slice_mut(&mut map[..8 * self.words]),
-        }
-    }
-}
-
-impl Drop for Buffer {
-    fn drop(&mut self) {
-        if let Memory::Mapped(map, mut charge) =
-            std::mem::replace(&mut self.memory, Memory::Heap(Vec::new()))
-        {
-            charge.refund(Some(map));
+            Memory::Heap(words) => &mut words[self.words.clone()],
+            Memory::Mapped(loan) => &mut loan.pages.words_mut()[self.words.clone()],
         }
     }
 }
@@ -256,14 +316,25 @@ mod tests {
     }
 
     #[test]
-    fn spares_are_reused_and_never_pass_the_limit() {
-        let budget = Budget::new(1 << 20);
+    fn pages_are_reused_and_never_pass_the_limit() {
+        let budget = Budget::new(4 << 20);
         let address = budget.work(1000).unwrap().as_ptr();
         assert_eq!(budget.work(1000).unwrap().as_ptr(), address);
-        for words in (1..200).map(|pages| 600 * pages) {
-            let _held = budget.number(words).unwrap();
-            let ledger = lock(&budget.ledger);
-            assert!(ledger.used + ledger.in_spares <= 1 << 20);
+        for words in (1..200).map(|step| 1200 * step) {
+            let _held = (budget.number(words).unwrap(), budget.charge(5 * words));
+            let spare = lock(&budget.ledger.arena).bytes() as u64;
+            assert!(budget.ledger.used.load(Relaxed) + spare <= 4 << 20);
         }
+        assert_eq!((budget.release_spares(), budget.bytes_in_numbers()), (0, 0));
+    }
+
+    #[test]
+    fn keeping_part_of_a_buffer_frees_the_rest() {
+        let budget = Budget::new(64 << 20);
+        let mut buffer = budget.number(1 << 20).unwrap();
+        buffer.iter_mut().zip(0..).for_each(|(word, index)| *word = index);
+        let part = buffer.keep(300_001..700_000).keep(9..200_000);
+        assert!(part.iter().copied().eq(300_010..500_001));
+        assert!(budget.bytes_in_numbers() <= 8 * 200_000 + 2 * page_bytes() as u64);
     }
 }

@@ -1,5 +1,6 @@
 //! Where limbs live: one memory budget, RAM buffers, and scratch files mapped a window at a time.
 
+mod arena;
 mod budget;
 pub mod disk;
 pub mod hidden;
@@ -10,6 +11,7 @@ pub mod memory;
 pub mod os;
 pub mod output;
 pub mod owner;
+mod pages;
 pub mod pipeline;
 pub mod probe;
 mod write_back;
@@ -124,17 +126,13 @@ impl Store {
         limbs <= self.limits.chunk_limbs && self.budget.bytes_in_numbers() + new_bytes <= room
     }
 
-    /// Makes a number of part of a buffer, copying it if that frees much or it must go to a file.
+    /// Makes a number of part of a buffer, which is copied only if it must go to a file.
     pub fn adopt(&self, buffer: Buffer, part: Range<u64>) -> Result<Limbs> {
-        let (whole, length) = (buffer.len() as u64, part.end - part.start);
-        let limbs = Limbs::from(buffer).slice(part);
-        if (whole <= HEAP_LIMBS || whole <= length + length / 8) && self.has_room(length, 0) {
+        let limbs = Limbs::from(buffer.keep(part));
+        if self.has_room(limbs.len(), 0) {
             return Ok(limbs);
         }
-        let mut writer = match self.has_room(length, 0) {
-            true => Writer::in_ram(self, length)?,
-            false => Writer::to_file(self, length)?,
-        };
+        let mut writer = Writer::to_file(self, limbs.len())?;
         limbs.visit(self, |piece| writer.push(piece))?;
         writer.finish()
     }

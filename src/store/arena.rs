@@ -1,0 +1,104 @@
+//! The pages that no buffer is using. Clearing a fresh page costs as much as a pass of a transform,
+//! so pages are kept and handed out again, for buffers of any size.
+
+use std::collections::BTreeMap;
+use std::io;
+
+use super::os::HUGE_PAGE_BYTES;
+use super::pages::{Pages, page_bytes};
+
+const HUGE: usize = HUGE_PAGE_BYTES as usize;
+
+/// Gaps between the buffers, by address. No two of them touch.
+#[derive(Default)]
+pub struct Arena {
+    gaps: BTreeMap<usize, Pages>,
+    bytes: usize,
+}
+
+impl Arena {
+    #[cfg(test)]
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn put(&mut self, mut pages: Pages) {
+        if pages.bytes() == 0 {
+            return;
+        }
+        self.bytes += pages.bytes();
+        if let Some(next) = self.gaps.remove(&pages.end()) {
+            pages.join(next);
+        }
+        match self.gaps.range_mut(..pages.address()).next_back() {
+            Some((_, before)) if before.end() == pages.address() => before.join(pages),
+            _ => drop(self.gaps.insert(pages.address(), pages)),
+        }
+    }
+
+    /// From the smallest gap that will do, which leaves the large ones whole. A buffer of whole
+    /// huge pages starts at one.
+    pub fn take(&mut self, bytes: usize) -> Option<Pages> {
+        let alignment = if bytes.is_multiple_of(HUGE) { HUGE } else { 1 };
+        let skip = |gap: &Pages| gap.address().wrapping_neg() % alignment;
+        let fitting = self.gaps.values().filter(|gap| skip(gap) + bytes <= gap.bytes());
+        let address = fitting.min_by_key(|gap| gap.bytes())?.address();
+        let mut before = self.gaps.remove(&address)?;
+        self.bytes -= before.bytes();
+        let mut pages = before.split_off(skip(&before));
+        self.put(before);
+        self.put(pages.split_off(bytes));
+        Some(pages)
+    }
+
+    /// Maps a buffer afresh, while the arena keeps at most `room`. If that leaves some, the arena
+    /// takes it from the same mapping, so that later buffers lie together.
+    pub fn grow(&mut self, bytes: usize, room: usize) -> io::Result<Pages> {
+        self.trim(room);
+        let whole = ((bytes + room - self.bytes) / HUGE * HUGE).max(bytes);
+        let mut pages = Pages::map(whole).or_else(|_| Pages::map(bytes))?;
+        self.put(pages.split_off(bytes));
+        Ok(pages)
+    }
+
+    /// Gives pages back to the system until at most `room` bytes are left, the smallest gaps first.
+    pub fn trim(&mut self, room: usize) {
+        while self.bytes > room {
+            let Some(gap) = self.gaps.values_mut().min_by_key(|gap| gap.bytes()) else { return };
+            let (address, excess) =
+                (gap.address(), (self.bytes - room).next_multiple_of(page_bytes()));
+            self.bytes -= gap.split_off(gap.bytes().saturating_sub(excess)).bytes();
+            if gap.bytes() == 0 {
+                self.gaps.remove(&address);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::Operand;
+
+    #[test]
+    fn buffers_never_overlap_and_their_gaps_join_again() {
+        let (mut arena, mut held) = (Arena::default(), Vec::new());
+        let first = arena.grow(page_bytes(), 32 << 20).unwrap();
+        arena.put(first);
+        for (mark, random) in (0..).zip(Operand::Random.limbs(2000, 1)) {
+            if held.len() > 20 {
+                let (pages, mark): (Pages, u64) = held.swap_remove(random as usize % 20);
+                assert!(pages.words().iter().all(|&word| word == mark));
+                arena.put(pages);
+            }
+            let mut pages = arena.take(page_bytes() * (1 + (random >> 60) as usize)).unwrap();
+            pages.words_mut().fill(mark);
+            held.push((pages, mark));
+        }
+        held.into_iter().for_each(|(pages, _)| arena.put(pages));
+        assert_eq!((arena.gaps.len(), arena.bytes()), (1, 32 << 20));
+        assert_eq!(arena.take(HUGE).unwrap().address() % HUGE, 0);
+        arena.trim(1 << 20);
+        assert_eq!(arena.gaps.values().map(Pages::bytes).sum::<usize>(), 1 << 20);
+    }
+}
