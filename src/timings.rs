@@ -7,7 +7,13 @@ use crate::kernel::simd::Isa;
 
 /// The timings of every layer with one instruction set.
 pub struct Timings {
+    pub arithmetic: Arithmetic,
     pub extraction: Extraction,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Arithmetic {
+    pub block_limb_nanos: f64,
 }
 
 /// The timings of digits at a position. This command prints them for each instruction set:
@@ -33,6 +39,7 @@ pub struct Extraction {
 
 #[cfg(target_arch = "x86_64")]
 const AVX512: Timings = Timings {
+    arithmetic: Arithmetic { block_limb_nanos: 30.0 },
     extraction: Extraction {
         bbp_step_seconds: 0.12e-9,
         power_step_seconds: [0.18e-9, 0.54e-9, 3.0e-9, 4.5e-9],
@@ -44,6 +51,7 @@ const AVX512: Timings = Timings {
 
 #[cfg(target_arch = "x86_64")]
 const AVX2: Timings = Timings {
+    arithmetic: Arithmetic { block_limb_nanos: 30.0 },
     extraction: Extraction {
         bbp_step_seconds: 0.14e-9,
         power_step_seconds: [0.23e-9, 0.89e-9, 3.5e-9, 5.3e-9],
@@ -56,6 +64,7 @@ const AVX2: Timings = Timings {
 /// On x86-64 each fused multiply-add is a call here. Processors that always have the instruction,
 /// such as 64-bit ARM, should beat these figures.
 const SCALAR: Timings = Timings {
+    arithmetic: Arithmetic { block_limb_nanos: 30.0 },
     extraction: Extraction {
         bbp_step_seconds: 5.3e-9,
         power_step_seconds: [7.2e-9, 32.0e-9, 61.0e-9, 89.0e-9],

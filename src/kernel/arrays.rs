@@ -144,8 +144,37 @@ impl<'a, T: Pod + Send + Sync> Arrays<'a, T> {
         }
     }
 
+    /// Only the first `length` items of each array.
+    pub fn first(self, length: usize) -> Self {
+        let [arrays, _] = cut_rows(self.arrays, length);
+        Self { arrays, transformed: self.transformed.get(..length).unwrap_or_default(), ..self }
+    }
+
+    /// Part `index` of so many equal parts.
+    pub fn part(&mut self, index: usize, parts: usize) -> Arrays<'_, T> {
+        let length = self.len() / parts;
+        let range = index * length..(index + 1) * length;
+        Arrays {
+            arrays: self
+                .arrays
+                .each_mut()
+                .map(|array| array.get_mut(range.clone()).unwrap_or_default()),
+            transformed: self.transformed.get(range).unwrap_or_default(),
+            outputs: self.outputs,
+        }
+    }
+
     pub fn inputs(&mut self) -> impl Iterator<Item = &mut [T]> {
         self.arrays.iter_mut().map(|array| &mut **array).take_while(|array| !array.is_empty())
+    }
+
+    /// Calls `work(index, array)` on each array in use, side by side if they are long.
+    pub fn for_inputs(&mut self, work: &(impl Fn(usize, &mut [T]) + Sync)) {
+        let (count, together) =
+            (self.inputs().count(), 4 * PARALLEL_BYTES / size_of_val(self.arrays[0]));
+        for_runs(&mut self.arrays[..count], 0, together, &|first, arrays| {
+            (first..).zip(arrays).for_each(|(index, array)| work(index, array));
+        });
     }
 
     pub fn results(&mut self) -> impl Iterator<Item = &mut [T]> {
@@ -229,23 +258,39 @@ fn cut_rows<T, const N: usize>(rows: [&mut [T]; N], column: usize) -> [[&mut [T]
     [left, right]
 }
 
-/// Calls `work(rows, first_column)` on stretches of columns, on all threads. Says whether it
-/// returned true for all of them.
+/// Calls `work(rows, first_column)` on stretches of columns, on all threads.
 pub fn for_stretches<T: Send, const N: usize>(
     rows: [&mut [T]; N],
     first_column: usize,
-    work: &(impl Fn([&mut [T]; N], usize) -> bool + Sync),
-) -> bool {
+    work: &(impl Fn([&mut [T]; N], usize) + Sync),
+) {
     let columns = rows[0].len();
-    if columns * N * size_of::<T>() < 4 * PARALLEL_BYTES {
+    if columns * N * size_of::<T>() <= 4 * PARALLEL_BYTES {
         return work(rows, first_column);
     }
     let [left, right] = cut_rows(rows, columns / 2);
-    let outcomes = rayon::join(
+    rayon::join(
         || for_stretches(left, first_column, work),
         || for_stretches(right, first_column + columns / 2, work),
     );
-    outcomes.0 && outcomes.1
+}
+
+/// Calls `work(first_index, run)` on all threads, on runs of up to `together` items or of one.
+pub fn for_runs<T: Send>(
+    items: &mut [T],
+    first_index: usize,
+    together: usize,
+    work: &(impl Fn(usize, &mut [T]) + Sync),
+) {
+    if items.len() <= together.max(1) {
+        return work(first_index, items);
+    }
+    let (left, right) = items.split_at_mut(items.len() / 2);
+    let middle = first_index + left.len();
+    rayon::join(
+        || for_runs(left, first_index, together, work),
+        || for_runs(right, middle, together, work),
+    );
 }
 
 /// Replaces each column by `change` of it.

@@ -54,6 +54,57 @@ pub fn release_carry(limbs: &mut [u64], mut carry: i128) -> i128 {
     carry
 }
 
+/// What overflows some limbs: a signed number below 2^254, in two's complement.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Overflow(pub [u64; 4]);
+
+impl Overflow {
+    pub const ZERO: Self = Self([0; 4]);
+
+    pub fn is_negative(self) -> bool {
+        self.0[3] >> 63 == 1
+    }
+
+    /// Times `2^bits`, for fewer than 64.
+    pub fn shifted(mut self, bits: u32) -> Self {
+        let _sign = mul_word(&mut self.0, 1 << bits, 0);
+        self
+    }
+
+    /// Adds it to `limbs`, and returns what overflows them.
+    #[must_use]
+    pub fn release(mut self, limbs: &mut [u64]) -> Self {
+        for limb in limbs {
+            if self == Self::ZERO {
+                break;
+            }
+            let Self([low, a, b, c]) = self + Self([*limb, 0, 0, 0]);
+            (*limb, self) = (low, Self([a, b, c, (c as i64 >> 63) as u64]));
+        }
+        self
+    }
+}
+
+impl From<i128> for Overflow {
+    fn from(value: i128) -> Self {
+        let sign = (value >> 127) as u64;
+        Self([value as u64, (value >> 64) as u64, sign, sign])
+    }
+}
+
+impl std::ops::Add for Overflow {
+    type Output = Self;
+
+    #[inline]
+    fn add(mut self, other: Self) -> Self {
+        let mut carry = false;
+        for (limb, x) in self.0.iter_mut().zip(other.0) {
+            (*limb, carry) = limb.carrying_add(x, carry);
+        }
+        self
+    }
+}
+
 /// Two's complement negation.
 pub fn negate(limbs: &mut [u64]) {
     limbs.iter_mut().for_each(|limb| *limb = !*limb);

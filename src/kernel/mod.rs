@@ -2,8 +2,10 @@
 
 pub mod arrays;
 pub mod fft;
+pub mod lanes;
 pub mod limbs;
 pub mod ntt;
+mod pack;
 pub mod residue;
 pub mod schoolbook;
 pub mod simd;

@@ -2,7 +2,15 @@
 
 use std::sync::LazyLock;
 
-const BLOCK: usize = 256;
+use super::arrays::bundle;
+use super::limbs::Overflow;
+use super::simd::{Isa, MAX_LANES, Portable, Simd, with_simd};
+
+/// Words are summed in rows of this many, each row with one weight.
+const ROW: usize = MAX_LANES;
+/// Half a word times a piece of a weight is below 2^53, so this many rows cannot overflow.
+const BLOCK_ROWS: usize = 512;
+const PIECE_BITS: u32 = 21;
 /// Longer slices are summed on all the threads of the current pool.
 const PARALLEL_LIMBS: usize = 1 << 15;
 
@@ -32,11 +40,6 @@ impl Modulus {
         })
     }
 
-    /// For a prime modulus.
-    pub fn invert(self, x: u64) -> u64 {
-        self.pow(x, self.0 - 2)
-    }
-
     /// 2^64
     pub fn limb_radix(self) -> u64 {
         self.mul(1 << 32, 1 << 32)
@@ -45,38 +48,87 @@ impl Modulus {
 
 /// Evaluates little-endian words in some radix, modulo a number below 2^61.
 pub struct Evaluator {
+    isa: Isa,
     modulus: Modulus,
-    powers: [u64; BLOCK + 1],
+    radix: u64,
+    /// The weight of each row of a block, in three pieces.
+    weights: Vec<[u32; 3]>,
+    block_weight: u64,
 }
 
 impl Evaluator {
     pub fn new(modulus: Modulus, radix: u64) -> Self {
+        // A bad choice of instruction set is reported where a job is planned.
+        Self::with(Isa::best().unwrap_or(Isa::Scalar(Portable)), modulus, radix)
+    }
+
+    fn with(isa: Isa, modulus: Modulus, radix: u64) -> Self {
         assert!(modulus.0 < 1 << 61);
-        let mut powers = [1; BLOCK + 1];
-        for i in 0..BLOCK {
-            powers[i + 1] = modulus.mul(powers[i], radix);
-        }
-        Self { modulus, powers }
+        let (step, mut weight) = (modulus.pow(radix, ROW as u64), 1);
+        let pieces = |_| {
+            let pieces = [0, 1, 2].map(|i| (weight >> (i * PIECE_BITS)) as u32 % (1 << PIECE_BITS));
+            weight = modulus.mul(weight, step);
+            pieces
+        };
+        let weights = (0..BLOCK_ROWS).map(pieces).collect();
+        Self { isa, modulus, radix: radix % modulus.0, weights, block_weight: weight }
     }
 
     pub fn evaluate(&self, words: &[u64]) -> u64 {
-        let dot = |words: &[u64], powers: &[u64]| -> u128 {
-            words.iter().zip(powers).map(|(&x, &y)| u128::from(x) * u128::from(y)).sum()
-        };
-        let (modulus, radix) = (u128::from(self.modulus.0), self.modulus.limb_radix());
-        words.chunks(BLOCK).rev().fold(0, |above, block| {
-            // Eight products below 2^125 fit in 128 bits.
-            let (groups, rest) = block.as_chunks::<8>();
-            let first =
-                dot(rest, &self.powers[8 * groups.len()..]) + dot(&[above], &self.powers[BLOCK..]);
-            let (mut low, mut high) = (u128::from(first as u64), first >> 64);
-            for (group, powers) in groups.iter().zip(self.powers.as_chunks::<8>().0) {
-                let sum = dot(group, powers);
-                low += u128::from(sum as u64);
-                high += sum >> 64;
-            }
-            ((high % modulus * u128::from(radix) + low) % modulus) as u64
+        self.evaluate_and_fold(words).0
+    }
+
+    /// Also the sum of the words, modulo 2^64 - 1.
+    fn evaluate_and_fold(&self, words: &[u64]) -> (u64, u64) {
+        words.chunks(ROW * BLOCK_ROWS).rev().fold((0, 0), |(above, folded), block| {
+            let (value, sum) = with_simd!(self.isa, |simd| simd.vectorize(
+                #[inline(always)]
+                || self.block(simd, block)
+            ));
+            let folded = (sum + u128::from(folded)) % u128::from(u64::MAX);
+            (self.modulus.mul_add(above, self.block_weight, value), folded as u64)
         })
+    }
+
+    /// The value of a block, and the sum of its words.
+    #[inline(always)]
+    fn block<S: Simd>(&self, simd: S, words: &[u64]) -> (u64, u128) {
+        let (rows, rest) = words.as_chunks::<ROW>();
+        let mut last = [0; ROW];
+        last[..rest.len()].copy_from_slice(rest);
+        let (mut value, mut sum, modulus) = (0, 0, u128::from(self.modulus.0));
+        for first in (0..ROW).step_by(S::LANES).rev() {
+            // For the words and for their high halves: the low 32 bits times each piece of the
+            // weights, and last the plain sum.
+            let mut sums = [[simd.splat_bits(0); 4]; 2];
+            for (rows, weights) in
+                [(rows, &self.weights[..]), (&[last], &self.weights[rows.len()..])]
+            {
+                for (row, weight) in rows.iter().zip(weights) {
+                    let whole = simd.load(&row[first..]);
+                    for (sums, x) in sums.iter_mut().zip([whole, simd.right_by(whole, 32)]) {
+                        for piece in 0..3 {
+                            let weight = simd.splat_bits(u64::from(weight[piece]) * 0x1_0000_0001);
+                            sums[piece] = simd.add_bits(sums[piece], simd.mul_halves(x, weight));
+                        }
+                        sums[3] = simd.add_bits(sums[3], x);
+                    }
+                }
+            }
+            let sums = bundle!([[[0; ROW]; 4]; 2], |half| bundle!([[0; ROW]; 4], |i| simd
+                .words(sums[half][i])));
+            for lane in (0..S::LANES).rev() {
+                let [low, high] = sums.map(|sums| {
+                    (0..3)
+                        .map(|i| u128::from(sums[i][lane]) << (i as u32 * PIECE_BITS))
+                        .sum::<u128>()
+                });
+                value = (value * u128::from(self.radix) + low + ((high % modulus) << 32)) % modulus;
+                let (wrapped, highs) = (sums[0][3][lane], sums[1][3][lane]);
+                sum += u128::from(wrapped.wrapping_sub(highs << 32)) + (u128::from(highs) << 32);
+            }
+        }
+        (value as u64, sum)
     }
 }
 
@@ -94,27 +146,23 @@ impl Checksum {
     pub fn of(limbs: &[u64]) -> Self {
         static LIMBS: LazyLock<Evaluator> =
             LazyLock::new(|| Evaluator::new(CHECK_PRIME, CHECK_PRIME.limb_radix()));
-        let of_piece = |piece: &[u64]| {
-            // Halves cannot overflow within a piece, and summing them vectorises.
-            let (low, high) = piece.iter().fold((0, 0), |(low, high), &limb| {
-                (low + (limb & 0xffff_ffff), high + (limb >> 32))
-            });
-            Self { prime: LIMBS.evaluate(piece), folded: ALL_ONES.mul_add(high, 1 << 32, low) }
-        };
-        if limbs.len() <= PARALLEL_LIMBS {
-            return of_piece(limbs);
+        if limbs.len() <= PARALLEL_LIMBS || rayon::current_thread_index().is_none() {
+            let (prime, folded) = LIMBS.evaluate_and_fold(limbs);
+            return Self { prime, folded };
         }
         let (low, high) = limbs.split_at(limbs.len() / 2);
-        let (low_sum, high_sum) = match rayon::current_thread_index() {
-            Some(_) => rayon::join(|| Self::of(low), || Self::of(high)),
-            None => (Self::of(low), Self::of(high)),
-        };
+        let (low_sum, high_sum) = rayon::join(|| Self::of(low), || Self::of(high));
         low_sum.plus(high_sum.shifted(low.len() as u64))
     }
 
     pub fn of_signed(value: i128) -> Self {
         let residue = |modulus: Modulus| value.rem_euclid(i128::from(modulus.0)) as u64;
         Self { prime: residue(CHECK_PRIME), folded: residue(ALL_ONES) }
+    }
+
+    pub fn of_overflow(value: Overflow) -> Self {
+        let sign = Self::of_signed(-i128::from(value.is_negative()));
+        Self::of(&value.0).plus(sign.shifted(value.0.len() as u64))
     }
 
     pub fn plus(self, other: Self) -> Self {
@@ -167,10 +215,14 @@ mod tests {
 
     #[test]
     fn checksums_are_the_residues() {
-        for length in [0, 1, 7, 8, 255, 256, 257, 1000, PARALLEL_LIMBS + 9] {
+        for length in [0, 1, 7, 8, 1000, 4095, 4096, 4097, PARALLEL_LIMBS + 9] {
             for kind in Operand::ALL {
                 let limbs = kind.limbs(length, 1);
-                let sum = Checksum::of(&limbs);
+                let (sum, ()) = rayon::join(|| Checksum::of(&limbs), || ());
+                for isa in Isa::available() {
+                    let evaluator = Evaluator::with(isa, CHECK_PRIME, CHECK_PRIME.limb_radix());
+                    assert_eq!(evaluator.evaluate_and_fold(&limbs), (sum.prime, sum.folded));
+                }
                 assert_eq!(oracle(&limbs) % CHECK_PRIME.0, sum.prime.into());
                 assert_eq!(oracle(&limbs) % u64::MAX, sum.folded.into());
             }

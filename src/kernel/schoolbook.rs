@@ -23,11 +23,6 @@ const VECTOR_LIMBS: usize = 14;
 /// Column sums of up to 2^15 products fit an `i64`.
 const MAX_SHORTER_LIMBS: usize = 1 << 14;
 
-/// Sets `product`, of `a.len() + b.len()` limbs, to `a * b`.
-pub fn multiply(isa: Isa, a: &[u64], b: &[u64], product: &mut [u64]) {
-    multiply_window(isa, a, b, 0, product);
-}
-
 /// Sets `window` to the limbs of `a * b` from `first` on. When `first` is not zero, the carry
 /// from below is estimated, and the window may be off by one.
 pub fn multiply_window(isa: Isa, a: &[u64], b: &[u64], first: usize, window: &mut [u64]) {

@@ -1,8 +1,9 @@
 //! The streaming carry-release pass: a signed sum of shifted numbers, each times a word.
 
+use super::Multiplier;
 use crate::Result;
 use crate::kernel::limbs::{accumulate, release_carry};
-use crate::store::{Limbs, Store};
+use crate::store::{Limbs, Store, Writer};
 
 /// Sums are formed a block at a time, in the first-level cache.
 const BLOCK_LIMBS: u64 = 2048;
@@ -66,4 +67,32 @@ pub fn release_carries(
         sink(block)?;
     }
     Ok(carry)
+}
+
+impl Multiplier {
+    /// The low `length` limbs of a sum, in two's complement, and the carry out of them.
+    pub fn wrapped_sum(&self, terms: &[Term], length: u64) -> Result<(Limbs, i128)> {
+        let mut writer = Writer::new(&self.store, length)?;
+        let carry = release_carries(&self.store, terms, length, |limbs| writer.push(limbs))?;
+        self.monitor().advance(self.model.stream_seconds(length, terms.len() as u64 + 1));
+        Ok((writer.finish()?, carry))
+    }
+
+    /// The size of a signed sum that fits `length` limbs, and whether it is negative. The sum is
+    /// formed a second time if `likely_negative` is a wrong guess.
+    pub fn signed_sum(
+        &self,
+        terms: &[Term],
+        length: u64,
+        likely_negative: bool,
+    ) -> Result<(Limbs, bool)> {
+        let flipped: Vec<Term> =
+            terms.iter().map(|term| term.clone().negated_if(likely_negative)).collect();
+        let (limbs, carry) = self.wrapped_sum(&flipped, length)?;
+        if carry < 0 {
+            drop(limbs);
+            return self.signed_sum(terms, length, !likely_negative);
+        }
+        Ok((limbs, likely_negative))
+    }
 }

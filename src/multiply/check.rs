@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::scheme::{Convolution, Raw};
 use super::{Multiplier, Problem};
 use crate::kernel::arrays::{Factor, Shifted};
+use crate::kernel::limbs::Overflow;
 use crate::kernel::residue::{Checksum, RunningChecksum};
 use crate::monitor::Counter;
 use crate::store::{Limbs, Writer};
@@ -21,8 +22,8 @@ struct Outcome {
 
 impl Outcome {
     /// From the checksum of the limbs, and the carry out of the last of them.
-    fn new(limbs: RunningChecksum, carry: i128, wrapped: bool) -> Self {
-        Self { sum: limbs.sum.plus(Checksum::of_signed(carry).shifted(limbs.limbs)), wrapped }
+    fn new(limbs: RunningChecksum, carry: Overflow, wrapped: bool) -> Self {
+        Self { sum: limbs.sum.plus(Checksum::of_overflow(carry).shifted(limbs.limbs)), wrapped }
     }
 
     fn matches(&self, expected: Checksum) -> bool {
@@ -39,7 +40,7 @@ pub struct Sink<'a> {
     below: RunningChecksum,
     above: RunningChecksum,
     /// The carry out of the last limb, if the product wrapped around.
-    pub wrap: Option<i128>,
+    pub wrap: Option<Overflow>,
 }
 
 impl Sink<'_> {
@@ -98,11 +99,11 @@ impl Multiplier {
             return true;
         }
         #[cfg(test)]
-        self.monitor().faults.flip(crate::testing::Site::Product, &mut results[0].0);
+        self.monitor().faults.flip(crate::testing::Site::Product, &mut results[0].limbs);
         let sum_of = |input: &Shifted| Checksum::of(input.limbs).shifted(input.zeros as u64);
         let sums: Vec<Checksum> = job.inputs.iter().map(sum_of).collect();
-        let right =
-            results.iter().zip(job.outputs).enumerate().all(|(index, ((limbs, carry), output))| {
+        let right = results.iter().zip(job.outputs).enumerate().all(
+            |(index, (Raw { limbs, overflow, .. }, output))| {
                 let mut expected = sums[index].times(match output.by {
                     Factor::Array(other) => sums[other],
                     Factor::Transformed => Checksum::of(prepared),
@@ -113,8 +114,9 @@ impl Multiplier {
                         expected.plus(if output.subtract { second.negated() } else { second });
                 }
                 let all = RunningChecksum { sum: Checksum::of(limbs), limbs: limbs.len() as u64 };
-                Outcome::new(all, *carry, all.limbs < job.lengths[index]).matches(expected)
-            });
+                Outcome::new(all, *overflow, all.limbs < job.lengths[index]).matches(expected)
+            },
+        );
         self.record(job.lengths[0], right)
     }
 
@@ -156,8 +158,8 @@ impl Multiplier {
             let mut all = sink.below;
             all.append(kept.checksum(store)?, kept.len());
             all.append(sink.above.sum, sink.above.limbs);
-            let right =
-                Outcome::new(all, sink.wrap.unwrap_or(0), sink.wrap.is_some()).matches(expected);
+            let right = Outcome::new(all, sink.wrap.unwrap_or(Overflow::ZERO), sink.wrap.is_some())
+                .matches(expected);
             if !right {
                 // A damaged operand would fail every time.
                 a.verify(store)?;

@@ -8,7 +8,7 @@ use super::layout::Layout;
 use super::scheme::Scheme;
 use super::settings::{Engine, FFT_BYTES_A_LIMB, Rates, Strategy};
 use crate::kernel::fft;
-use crate::kernel::ntt::{MAX_PRIMES, Shape};
+use crate::kernel::ntt::Shape;
 use crate::kernel::simd::Isa;
 use crate::store::Limits;
 
@@ -22,6 +22,9 @@ const FORCED_ENGINE_LIMBS: u64 = 16;
 const LIBRARY_LIMBS: u64 = 1 << 17;
 /// Shorter products are too many to check for free.
 const CHECKED_LIMBS: u64 = 1 << 16;
+/// The FFT beats the NTT up to here on any processor, so the NTT need not be costed.
+const SURE_FFT_LIMBS: u64 = 1 << 14;
+
 #[derive(Clone, Copy)]
 pub enum Kernel {
     Schoolbook,
@@ -101,24 +104,28 @@ impl Model {
         }
     }
 
-    /// The cheaper of our two transforms; the NTT is the smaller, and is taken if the FFT does not fit.
+    /// The cheapest transform that fits, or else the smallest.
     pub(super) fn scheme(
         &self,
         problem: &Problem,
         fits: impl Fn(Scheme) -> bool,
     ) -> Option<Scheme> {
-        let ntt = problem.shape()?;
         // No checksum survives the FFT's kind of wrap-around.
         let cycle = if self.checks(problem.total()) { problem.total() } else { problem.cycle() };
         // Its twiddles are kept, and must stay within the heap's share of memory.
         let allowed = |shape: &fft::Shape| {
             self.engine == Engine::Auto && 96 * shape.words() <= self.limits.memory_bytes
         };
-        let fft = fft::Shape::choose(cycle, problem.short).filter(allowed);
-        let fft = fft
-            .map(|shape| Scheme::Fft(shape, ntt))
-            .filter(|&fft| fft.cost() < ntt.cost() && fits(fft));
-        Some(fft.unwrap_or(Scheme::Ntt(ntt)))
+        let fft = fft::Shape::choose(cycle, problem.short).filter(allowed).map(Scheme::Fft);
+        let fft = fft.filter(|&fft| fits(fft));
+        if fft.is_some() && cycle <= SURE_FFT_LIMBS {
+            return fft;
+        }
+        let rank = |&scheme: &Scheme| match fits(scheme) {
+            true => (0, scheme.cost()),
+            false => (scheme.bytes(problem.inputs(), 1), scheme.cost()),
+        };
+        problem.shapes().map(Scheme::Ntt).chain(fft).min_by_key(rank)
     }
 
     pub fn kernel(&self, problem: &Problem, memory_bytes: u64) -> Kernel {
@@ -189,13 +196,17 @@ impl Model {
     }
 
     fn two_pass_options(&self, problem: &Problem, memory_bytes: u64) -> Vec<(Method, Cost)> {
-        let Some(shape) = problem.shape() else { return Vec::new() };
         // A small chunk must force the disk paths, however much memory there is.
         let allowed = self.engine.work_bytes(self.limits.chunk_limbs).saturating_mul(3) / 2;
         let memory = memory_bytes.saturating_sub(2 * 8 * self.limits.window_limbs()).min(allowed);
-        let layouts =
-            (0..=MAX_PRIMES + 1).filter_map(|in_ram| Layout::new(problem, shape, memory, in_ram));
+        let least = problem.shape().map_or(0, Shape::cost);
+        let shapes = problem.shapes().filter(|shape| shape.cost() <= least + least / 4);
+        let layouts = shapes.flat_map(|shape| {
+            (0..=shape.primes + 1)
+                .map_while(move |in_ram| Layout::new(problem, shape, memory, in_ram))
+        });
         let option = |layout: Layout| {
+            let shape = layout.shape;
             let results = (shape.primes - layout.results_in_ram) as u64 * shape.points();
             let second = if problem.square || layout.second_in_ram { 0 } else { shape.points() };
             let tiles = layout.tiled_words(problem.total().min(shape.wrap_limbs()));

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::cost::Kernel;
-use super::scheme::{Convolution, Scheme};
+use super::scheme::{Convolution, Raw, Scheme};
 use super::{Multiplier, Problem};
 use crate::Result;
-use crate::kernel::arrays::{Factor, Output, Shifted};
+use crate::kernel::arrays::{Factor, MAX_ARRAYS, Output, Shifted};
 use crate::kernel::{limbs, schoolbook};
 use crate::monitor::{Counter, lock};
 use crate::store::{Buffer, Limbs, Loaded};
@@ -18,21 +18,14 @@ pub struct Prepared {
     transforms: Vec<Buffer>,
 }
 
-impl Multiplier {
-    /// `a * b` on plain slices, for numbers far below a task's size.
-    pub fn small_product(&self, a: &[u64], b: &[u64]) -> Result<Vec<u64>> {
-        let problem = Problem::whole(a.len() as u64, b.len() as u64);
-        let mut product = vec![0; a.len() + b.len()];
-        match self.model.kernel(&problem, u64::MAX) {
-            Kernel::Schoolbook => schoolbook::multiply(self.isa, a, b, &mut product),
-            kernel => product.copy_from_slice(
-                &self.multiply_slices(kernel, a, b, &problem)?.0[..a.len() + b.len()],
-            ),
-        }
-        product.truncate(limbs::trimmed(&product).len());
-        Ok(product)
-    }
+/// The size of a sum of products, less so many low limbs, and its sign.
+pub struct Signed {
+    pub limbs: Limbs,
+    pub dropped: u64,
+    pub negative: bool,
+}
 
+impl Multiplier {
     pub(super) fn in_memory(&self, a: &Limbs, b: &Limbs, problem: &Problem) -> Result<Limbs> {
         let store = &self.store;
         let long = a.loaded(store)?;
@@ -65,15 +58,22 @@ impl Multiplier {
         let inputs = [Shifted::new(a), Shifted::new(b)];
         let inputs = &inputs[..if problem.square { 1 } else { 2 }];
         let outputs = &[Output::times(Factor::Array(inputs.len() - 1))];
-        let job = Convolution { inputs, transformed: &[], outputs, lengths: &[total] };
+        let (lengths, rough) = (&[total], self.rough_window(&window, total));
+        let job = Convolution { outputs, lengths, window: rough, ..Convolution::of(inputs) };
         let mut products = self.checked(job, || match kernel {
-            Kernel::Schoolbook => Ok(vec![(by_schoolbook(0..total)?, 0)]),
-            Kernel::Library(fallback) => self
-                .by_library(a, b)?
-                .map_or_else(|| self.by_ntt(fallback, job), |p| Ok(vec![(p, 0)])),
+            Kernel::Schoolbook => Ok(vec![by_schoolbook(0..total)?.into()]),
+            Kernel::Library(_) => {
+                self.by_library(a, b)?.map_or_else(|| self.by_fallback(job), |p| Ok(vec![p.into()]))
+            }
             Kernel::Transform(scheme) => self.convolve(scheme, job),
         })?;
-        Ok((products.swap_remove(0).0, window))
+        let Raw { limbs, skipped, .. } = products.swap_remove(0);
+        Ok((limbs, window.start - skipped..window.end - skipped))
+    }
+
+    /// The window, if the rest of the product is needed neither for a check nor to make it exact.
+    fn rough_window<'a>(&self, window: &'a Range<u64>, total: u64) -> Option<&'a Range<u64>> {
+        (window.end < total && !self.model.checks(total)).then_some(window)
     }
 
     /// `None` when round-off came too close to a wrong digit.
@@ -87,55 +87,58 @@ impl Multiplier {
         Ok(trusted.then_some(product))
     }
 
-    /// Several sums of products that share transforms, each as a size and whether it is negative.
-    /// `None` when that does not fit in memory or is not the faster way.
+    /// The top `kept` limbs of several sums of products that share transforms. `None` when that
+    /// does not fit in memory or is not the faster way.
     pub fn fused(
         &self,
         inputs: &[Shifted],
         outputs: &[Output],
-    ) -> Result<Option<Vec<(Limbs, bool)>>> {
-        let pairs = |index: usize| {
-            let Output { by, second, .. } = outputs[index];
+        kept: u64,
+    ) -> Result<Option<Vec<Signed>>> {
+        let (mut lengths, mut terms) = ([0; MAX_ARRAYS], 0);
+        for (index, &Output { by, second, .. }) in outputs.iter().enumerate() {
             let first = if let Factor::Array(other) = by { Some((index, other)) } else { None };
-            first.into_iter().chain(second).map(|(a, b)| (inputs[a], inputs[b]))
-        };
-        let length_of = |index| pairs(index).map(|(a, b)| (a.len() + b.len() + 1) as u64).max();
-        let shorter = |(a, b): (Shifted, Shifted)| a.limbs.len().min(b.limbs.len()) as u64;
-        let lengths: Vec<u64> = (0..outputs.len()).filter_map(length_of).collect();
+            let mut shorter_limbs = 0;
+            for (a, b) in first.into_iter().chain(second).map(|(a, b)| (inputs[a], inputs[b])) {
+                let shorter = a.limbs.len().min(b.limbs.len()) as u64;
+                if !self.model.shares_transforms(shorter) {
+                    return Ok(None);
+                }
+                lengths[index] = lengths[index].max((a.len() + b.len() + 1) as u64);
+                shorter_limbs += shorter;
+            }
+            terms = terms.max(shorter_limbs);
+        }
+        let (lengths, budget) = (&lengths[..outputs.len()], &self.store.budget);
         let longest = lengths.iter().copied().max().unwrap_or(0);
-        let terms =
-            (0..outputs.len()).map(|index| pairs(index).map(shorter).sum()).max().unwrap_or(0);
-        let pays = (0..outputs.len())
-            .flat_map(pairs)
-            .all(|pair| self.model.shares_transforms(shorter(pair)));
-        let allowed =
-            inputs.iter().all(|input| input.len() as u64 <= self.store.limits.chunk_limbs);
-        let free = self.store.budget.free_bytes().saturating_sub(9 * longest);
-        let fits = |scheme: Scheme| scheme.bytes(inputs.len(), outputs.len()) <= free;
-        let problem = Problem {
-            long: longest.saturating_sub(terms),
-            short: terms,
-            window: 0..longest,
-            square: false,
-        };
-        let Some(scheme) = self.model.scheme(&problem, fits).filter(|_| pays && allowed) else {
+        if inputs.iter().any(|input| input.len() as u64 > self.store.limits.chunk_limbs) {
+            return Ok(None);
+        }
+        self.monitor().proceed()?;
+        self.make_room(longest);
+        let bytes = |scheme: Scheme| scheme.bytes(inputs.len(), outputs.len());
+        // The shorter operands of a sum may together be the greater part of its length.
+        let problem =
+            Problem { long: longest - terms, short: terms, window: 0..longest, square: false };
+        let free = budget.free_bytes();
+        let Some(scheme) = self.model.scheme(&problem, |scheme| bytes(scheme) <= free) else {
             return Ok(None);
         };
-        let job = Convolution { inputs, transformed: &[], outputs, lengths: &lengths };
-        let bytes = scheme.bytes(inputs.len(), outputs.len());
+        let job = Convolution { outputs, lengths, ..Convolution::of(inputs) };
         let convolve = || self.checked(job, || self.convolve(scheme, job));
-        let Some(results) = self.store.budget.if_free(bytes, convolve).transpose()? else {
+        let Some(results) = budget.if_free(bytes(scheme), convolve).transpose()? else {
             return Ok(None);
         };
         self.monitor()
             .advance(self.model.transform_seconds(scheme) * (inputs.len() + outputs.len()) as f64);
-        let finish = |((mut buffer, carry), &length): ((Buffer, i128), &u64)| {
-            if carry < 0 {
-                limbs::negate(&mut buffer);
+        let finish = |(Raw { mut limbs, overflow, .. }, &length): (Raw, &u64)| {
+            let (negative, dropped) = (overflow.is_negative(), length.saturating_sub(kept));
+            if negative {
+                limbs::negate(&mut limbs);
             }
-            Ok((self.store.adopt(buffer, 0..length)?, carry < 0))
+            Ok(Signed { limbs: self.store.adopt(limbs, dropped..length)?, negative, dropped })
         };
-        results.into_iter().zip(&lengths).map(finish).collect::<Result<_>>().map(Some)
+        results.into_iter().zip(lengths).map(finish).collect::<Result<_>>().map(Some)
     }
 
     /// Transforms `factor` for many products like `problem`, if that pays and leaves them room.
@@ -146,14 +149,10 @@ impl Multiplier {
             return Ok(None);
         };
         let operand = factor.loaded(&self.store)?;
-        let job = Convolution {
-            inputs: &[Shifted::new(&operand)],
-            transformed: &[],
-            outputs: &[],
-            lengths: &[],
-        };
+        let inputs = [Shifted::new(&operand)];
+        let job = Convolution::of(&inputs);
         let transforms = match scheme {
-            Scheme::Fft(shape, _) => self.fft_arrays(shape, job, 1)?,
+            Scheme::Fft(shape) => vec![self.fft_arrays(shape, job)?],
             Scheme::Ntt(shape) => self.ntt_arrays(shape, job, 1)?.swap_remove(0),
         };
         Ok(Some(Prepared { operand, scheme, transforms }))
@@ -177,9 +176,10 @@ impl Multiplier {
             transformed: &factor.transforms,
             outputs,
             lengths,
+            window: self.rough_window(&window, lengths[0]),
         };
         let results = match factor.scheme {
-            Scheme::Fft(shape, _) => self.by_fft(shape, job)?,
+            Scheme::Fft(shape) => self.by_fft(shape, job)?,
             Scheme::Ntt(shape) => Some(self.by_ntt(shape, job)?),
         };
         self.monitor().advance(2.0 * self.model.transform_seconds(factor.scheme));
@@ -187,7 +187,10 @@ impl Multiplier {
         match results.and_then(|mut results| {
             self.passes(job, &factor.operand, &mut results).then_some(results)
         }) {
-            Some(mut results) => self.store.adopt(results.swap_remove(0).0, window),
+            Some(mut results) => {
+                let Raw { limbs, skipped, .. } = results.swap_remove(0);
+                self.store.adopt(limbs, window.start - skipped..window.end - skipped)
+            }
             None => self.window(a, &factor.operand.clone().into(), window),
         }
     }

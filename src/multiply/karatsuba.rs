@@ -4,29 +4,9 @@ use super::check::Sink;
 use super::{Multiplier, Term, release_carries};
 use crate::Result;
 use crate::monitor::Counter;
-use crate::store::{Limbs, Writer};
+use crate::store::Limbs;
 
 impl Multiplier {
-    /// The size of a signed sum that fits `length` limbs, and whether it is negative. The sum is
-    /// formed a second time if `likely_negative` is a wrong guess.
-    pub fn signed_sum(
-        &self,
-        terms: &[Term],
-        length: u64,
-        likely_negative: bool,
-    ) -> Result<(Limbs, bool)> {
-        let flipped: Vec<Term> =
-            terms.iter().map(|term| term.clone().negated_if(likely_negative)).collect();
-        let mut writer = Writer::new(&self.store, length)?;
-        let carry = release_carries(&self.store, &flipped, length, |limbs| writer.push(limbs))?;
-        if carry < 0 {
-            drop(writer);
-            return self.signed_sum(terms, length, !likely_negative);
-        }
-        self.monitor().advance(self.model.stream_seconds(length, terms.len() as u64 + 1));
-        Ok((writer.finish()?, likely_negative))
-    }
-
     /// `|low - high|` of the halves of `x`, and whether `high` is the larger.
     fn half_difference(&self, x: &Limbs, half: u64) -> Result<(Limbs, bool)> {
         let (low, high) = (x.slice(0..half), x.above(half));

@@ -5,8 +5,8 @@ use crate::kernel::ntt::{GROUP_POINTS, Shape};
 use crate::store::os::{HUGE_PAGE_BYTES, PAGE_BYTES};
 
 pub const PAGE_WORDS: u64 = PAGE_BYTES / 8;
-/// Rows must hold a leaf of the transform.
-const MIN_ROW_LOG: u32 = 6;
+/// A row must hold a group.
+const MIN_ROW_LOG: u32 = GROUP_POINTS.ilog2();
 /// Larger slots would only delay the overlap of I/O and computing.
 const MAX_SLOT_WORDS: u64 = 6 << 20;
 
@@ -43,7 +43,7 @@ impl Layout {
         let row_log = (slot_words / 2).checked_ilog2()?.min(shape.block_log);
         let rows = shape.points() >> row_log;
         let width = |arrays: u64| {
-            let words_a_group = arrays * GROUP_POINTS as u64 + u64::from(shape.digit_bits);
+            let words_a_group = arrays * GROUP_POINTS as u64 + shape.group_limbs();
             let fitting =
                 |words: u64| (words / words_a_group * GROUP_POINTS as u64).min(1 << row_log);
             // Whole pages where they fit, with room to pad each row's limbs to a page.

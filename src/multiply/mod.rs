@@ -50,6 +50,13 @@ impl Multiplier {
         &self.store.monitor
     }
 
+    /// A product that is too long for a task has all the memory to plan on.
+    fn make_room(&self, product_limbs: u64) {
+        if product_limbs > self.store.limits.task_limbs() {
+            self.store.budget.clear_shelves();
+        }
+    }
+
     /// `a * b`, in `a.len() + b.len()` limbs.
     pub fn product(&self, a: &Limbs, b: &Limbs) -> Result<Limbs> {
         self.window(a, b, 0..a.len() + b.len())
@@ -69,6 +76,7 @@ impl Multiplier {
         }
         self.monitor().proceed()?;
         let problem = Problem { long: a.len(), short: b.len(), window, square: a.is(&b) };
+        self.make_room(problem.total());
         let (memory, scratch) = (self.store.budget.free_bytes(), self.store.free_scratch_bytes());
         match self.model.choose(&problem, memory, scratch) {
             Method::InMemory => self.in_memory(&a, &b, &problem),

@@ -43,6 +43,12 @@ impl Problem {
         self.window.end.max(self.total() - self.window.start)
     }
 
+    /// Every NTT that can serve.
+    pub(super) fn shapes(&self) -> impl Iterator<Item = Shape> {
+        Shape::all(self.cycle(), self.short)
+    }
+
+    /// The cheapest of them.
     pub(super) fn shape(&self) -> Option<Shape> {
         Shape::choose(self.cycle(), self.short)
     }

@@ -1,21 +1,34 @@
 //! One in-memory convolution, by the FFT or the NTT, from limbs to limbs.
 
+use std::ops::Range;
+
 use super::Multiplier;
-use crate::Result;
 use crate::kernel::arrays::{Arrays, Output, Shifted};
+use crate::kernel::limbs::Overflow;
 use crate::kernel::{fft, ntt};
 use crate::monitor::Counter;
 use crate::store::Buffer;
+use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Scheme {
-    /// With the shape to fall back on when rounding fails.
-    Fft(fft::Shape, ntt::Shape),
+    Fft(fft::Shape),
     Ntt(ntt::Shape),
 }
 
-/// A result of a convolution: limbs in two's complement, and the carry out of the last.
-pub type Raw = (Buffer, i128);
+/// A result of a convolution, in two's complement.
+pub struct Raw {
+    pub limbs: Buffer,
+    /// The limbs below these that were left out.
+    pub skipped: u64,
+    pub overflow: Overflow,
+}
+
+impl From<Buffer> for Raw {
+    fn from(limbs: Buffer) -> Self {
+        Self { limbs, skipped: 0, overflow: Overflow::ZERO }
+    }
+}
 
 /// Sums of products, as [`Output`] describes them.
 #[derive(Clone, Copy)]
@@ -26,23 +39,37 @@ pub struct Convolution<'a> {
     pub outputs: &'a [Output],
     /// The limbs of each output, unless it wraps around sooner.
     pub lengths: &'a [u64],
+    /// If only these limbs of the one output matter, and may be off by one.
+    pub window: Option<&'a Range<u64>>,
+}
+
+impl<'a> Convolution<'a> {
+    /// One that only transforms its inputs.
+    pub fn of(inputs: &'a [Shifted<'a>]) -> Self {
+        Self { inputs, transformed: &[], outputs: &[], lengths: &[], window: None }
+    }
 }
 
 impl Scheme {
     pub fn cost(self) -> u64 {
         match self {
-            Scheme::Fft(shape, _) => shape.cost(),
+            Scheme::Fft(shape) => shape.cost(),
             Scheme::Ntt(shape) => shape.cost(),
         }
     }
 
-    /// The work space for so many inputs, of which so many become outputs, with one result.
+    /// The work space for so many inputs, of which so many become outputs, with their results.
     pub fn bytes(self, inputs: usize, outputs: usize) -> u64 {
-        let (array, kept, wrap) = match self {
-            Scheme::Fft(shape, _) => (8 * shape.words(), outputs, shape.wrap_limbs()),
-            Scheme::Ntt(shape) => (8 * shape.points(), outputs * shape.primes, shape.wrap_limbs()),
-        };
-        kept as u64 * array + ((inputs - outputs) as u64 * array).max(9 * wrap)
+        let (inputs, outputs) = (inputs as u64, outputs as u64);
+        match self {
+            Scheme::Fft(shape) => 8 * inputs * shape.words() + 9 * outputs * shape.wrap_limbs(),
+            Scheme::Ntt(shape) => {
+                // The other inputs' arrays are freed before the first result is made.
+                let array = 8 * ntt::Grid::whole(shape).words();
+                let others = (inputs - outputs) * array;
+                outputs * shape.primes as u64 * array + others.max(9 * shape.wrap_limbs())
+            }
+        }
     }
 }
 
@@ -51,41 +78,36 @@ impl Multiplier {
         (0..count).map(|_| self.store.budget.work(words)).collect()
     }
 
-    /// The first `kept` arrays after the convolution.
-    pub(super) fn fft_arrays(
-        &self,
-        shape: fft::Shape,
-        job: Convolution,
-        kept: usize,
-    ) -> Result<Vec<Buffer>> {
-        let mut buffers = self.arrays(job.inputs.len(), shape.words())?;
-        let mut arrays = Arrays::new(buffers.iter_mut().map(Buffer::doubles_mut), job.outputs);
+    /// All the arrays after the convolution, one after another.
+    pub(super) fn fft_arrays(&self, shape: fft::Shape, job: Convolution) -> Result<Buffer> {
+        let mut buffer = self.store.budget.work(job.inputs.len() as u64 * shape.words())?;
+        let points = buffer.doubles_mut().chunks_exact_mut(shape.words() as usize);
+        let mut arrays = Arrays::new(points, job.outputs);
         arrays.transformed = job.transformed.first().map_or(&[], Buffer::doubles);
-        for (&input, points) in job.inputs.iter().zip(arrays.inputs()) {
-            shape.split(self.isa, input, points);
-        }
+        arrays.for_inputs(&|index, points| shape.split(self.isa, job.inputs[index], points));
         shape.convolve(self.isa, arrays);
-        buffers.truncate(kept);
-        Ok(buffers)
+        Ok(buffer)
     }
 
     /// `None` when round-off came too close to a wrong digit.
     pub(super) fn by_fft(&self, shape: fft::Shape, job: Convolution) -> Result<Option<Vec<Raw>>> {
-        let mut results = Vec::new();
-        let arrays = self.fft_arrays(shape, job, job.outputs.len())?;
-        for ((mut points, &length), output) in arrays.into_iter().zip(job.lengths).zip(job.outputs)
-        {
-            let mut limbs = self
-                .store
-                .budget
-                .number(length.next_multiple_of(shape.group_limbs()).min(shape.wrap_limbs()))?;
-            if !shape.release_carries(self.isa, points.doubles_mut(), &mut limbs) {
+        let (mut arrays, group) = (self.fft_arrays(shape, job)?, shape.group_limbs());
+        let mut results = Vec::with_capacity(job.outputs.len());
+        let arrays = arrays.doubles_mut().chunks_exact_mut(shape.words() as usize);
+        for ((points, &length), output) in arrays.zip(job.lengths).zip(job.outputs) {
+            // One limb below a window takes up the carry from those left out.
+            let wanted =
+                job.window.map_or(0..length, |window| window.start.saturating_sub(1)..window.end);
+            let skipped = wanted.start / group * group;
+            let end = wanted.end.next_multiple_of(group).min(shape.wrap_limbs());
+            let mut limbs = self.store.budget.number(end - skipped)?;
+            if !shape.release_carries(self.isa, points, (skipped / group) as usize, &mut limbs) {
                 self.monitor().count(Counter::FftRedone, 1);
                 return Ok(None);
             }
             // A difference has a limb to spare, which shows its sign.
             let negative = output.subtract && limbs.last().is_some_and(|&top| top >> 63 == 1);
-            results.push((limbs, -i128::from(negative)));
+            results.push(Raw { limbs, skipped, overflow: (-i128::from(negative)).into() });
         }
         self.monitor().count(Counter::Fft, results.len() as u64);
         Ok(Some(results))
@@ -99,37 +121,38 @@ impl Multiplier {
         job: Convolution,
         kept: usize,
     ) -> Result<Vec<Vec<Buffer>>> {
+        let grid = ntt::Grid::whole(shape);
         let mut results = (0..kept)
-            .map(|_| self.arrays(shape.primes, shape.points()))
+            .map(|_| self.arrays(shape.primes, grid.words()))
             .collect::<Result<Vec<_>>>()?;
-        let mut spares = self.arrays(job.inputs.len() - kept, shape.points())?;
+        let mut spares = self.arrays(job.inputs.len() - kept, grid.words())?;
         for prime in 0..shape.primes {
             self.monitor().proceed()?;
-            let transform = ntt::Transform { isa: self.isa, shape, prime };
+            let transform = ntt::Transform { isa: self.isa, grid, prime };
             let buffers =
                 results.iter_mut().map(|by_prime| &mut by_prime[prime]).chain(&mut spares);
             let mut arrays = Arrays::new(buffers.map(Buffer::doubles_mut), job.outputs);
             arrays.transformed = job.transformed.get(prime).map_or(&[], Buffer::doubles);
-            for (&input, points) in job.inputs.iter().zip(arrays.inputs()) {
-                transform.split(input, points);
-            }
-            transform.rows(shape.block_log, 0, arrays);
-            for by_prime in &mut results[..job.outputs.len()] {
-                transform.unsplit(by_prime[prime].doubles_mut());
-            }
+            arrays.for_inputs(&|index, points| transform.cut_columns(job.inputs[index], points));
+            transform.rows(0, arrays);
         }
         Ok(results)
     }
 
     pub(super) fn by_ntt(&self, shape: ntt::Shape, job: Convolution) -> Result<Vec<Raw>> {
         self.monitor().count(Counter::Ntt, job.outputs.len() as u64);
-        let recombine = |(residues, &length): (Vec<Buffer>, &u64)| {
-            let length =
-                length.next_multiple_of(u64::from(shape.digit_bits)).min(shape.wrap_limbs());
+        let grid = ntt::Grid::whole(shape);
+        let recombine = |(mut residues, &length): (Vec<Buffer>, &u64)| {
+            let length = length.next_multiple_of(shape.group_limbs()).min(shape.wrap_limbs());
             let mut limbs = self.store.budget.number(length)?;
-            let residues: Vec<&[f64]> = residues.iter().map(Buffer::doubles).collect();
-            let carry = ntt::recombine(self.isa, shape, &residues, &mut limbs);
-            Ok((limbs, carry))
+            let residues = residues.iter_mut().map(Buffer::doubles_mut).collect();
+            let mut rows: Vec<_> =
+                limbs.chunks_mut(shape.limbs_of(grid.width as u64) as usize).collect();
+            let overflows = ntt::recombine(self.isa, grid, residues, &mut rows).into_iter();
+            let overflow = overflows
+                .zip(rows)
+                .fold(Overflow::ZERO, |carry, (out, row)| carry.release(row) + out);
+            Ok(Raw { limbs, skipped: 0, overflow })
         };
         self.ntt_arrays(shape, job, job.outputs.len())?
             .into_iter()
@@ -138,10 +161,18 @@ impl Multiplier {
             .collect()
     }
 
+    /// By the NTT, for a convolution that a floating-point transform could not be trusted with.
+    pub(super) fn by_fallback(&self, job: Convolution) -> Result<Vec<Raw>> {
+        let longest = job.lengths.iter().copied().max().unwrap_or(0);
+        // A sum has two products, and the shorter operand of each is at most half of it.
+        let shape = ntt::Shape::choose(longest, longest);
+        self.by_ntt(shape.ok_or_else(|| Error::invalid("no transform is that long"))?, job)
+    }
+
     pub(super) fn convolve(&self, scheme: Scheme, job: Convolution) -> Result<Vec<Raw>> {
         match scheme {
-            Scheme::Fft(shape, fallback) => {
-                self.by_fft(shape, job)?.map_or_else(|| self.by_ntt(fallback, job), Ok)
+            Scheme::Fft(shape) => {
+                self.by_fft(shape, job)?.map_or_else(|| self.by_fallback(job), Ok)
             }
             Scheme::Ntt(shape) => self.by_ntt(shape, job),
         }

@@ -9,6 +9,9 @@ const NTT_BYTES_A_LIMB: u64 = 104;
 /// The same, with the plans of every smaller size, which are kept.
 pub const FFT_BYTES_A_LIMB: u64 = 2400;
 
+/// Above the 8.1e11 limbs of the most digits in the largest base.
+pub const MAX_NTT_OPERAND_LIMBS: u64 = 1 << 40;
+
 /// The in-memory method.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -29,7 +32,7 @@ impl Engine {
     }
 
     pub fn precision_limit_limbs(self) -> u64 {
-        if self == Engine::Fft { fft::library::MAX_OPERAND_LIMBS } else { 1 << 34 }
+        if self == Engine::Fft { fft::library::MAX_OPERAND_LIMBS } else { MAX_NTT_OPERAND_LIMBS }
     }
 
     /// The work space that a product of two chunks takes.

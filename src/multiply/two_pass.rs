@@ -6,15 +6,13 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::Multiplier;
 use super::check::Sink;
 use super::layout::Layout;
 use crate::Result;
 use crate::kernel::arrays::{Arrays, Factor, Output, Shifted, rows_of};
-use crate::kernel::limbs::release_carry;
-use crate::kernel::ntt::{self, Transform};
+use crate::kernel::limbs::Overflow;
+use crate::kernel::ntt::{self, Grid, Transform};
 use crate::monitor::Counter;
 use crate::store::{Buffer, Limbs, Matrix, pipeline};
 
@@ -58,15 +56,14 @@ impl Multiplier {
             .collect::<Result<_>>()?;
         let second = (!square).then(|| matrix(layout.second_in_ram)).transpose()?;
         for (prime, result) in results.iter().enumerate() {
-            let transform = Transform { isa: self.isa, shape, prime };
             // The last prime's matrix is free until its own turn.
             let borrowed = results.last().filter(|_| prime + layout.results_in_ram < shape.primes);
             let first = borrowed.filter(|_| layout.results_in_ram > 0).unwrap_or(result);
-            pass.split(transform, a, first)?;
+            pass.split(prime, a, first)?;
             if let Some(second) = &second {
-                pass.split(transform, b, second)?;
+                pass.split(prime, b, second)?;
             }
-            pass.multiply_rows(transform, first, second.as_ref(), result)?;
+            pass.multiply_rows(prime, first, second.as_ref(), result)?;
         }
         drop(second);
 
@@ -105,8 +102,8 @@ impl TwoPass<'_> {
     }
 
     /// A slot holds a strip's points, then its limbs.
-    fn split(&mut self, transform: Transform, operand: &Limbs, matrix: &Matrix) -> Result<()> {
-        let layout = self.layout;
+    fn split(&mut self, prime: usize, operand: &Limbs, matrix: &Matrix) -> Result<()> {
+        let (layout, isa) = (self.layout, self.multiplier.isa);
         let (shape, rows) = (layout.shape, layout.rows as usize);
         let filled_rows = layout.rows_holding(operand.len());
         let pieces = |index| {
@@ -126,8 +123,9 @@ impl TwoPass<'_> {
             let (_, width) = strip(layout, layout.split_width, index);
             let (points, limbs) = slot.split_at_mut(rows * width);
             let limbs = &limbs[..(filled_rows * shape.limbs_of(width as u64)) as usize];
-            transform.split(Shifted::new(limbs), bytemuck::cast_slice_mut(points));
-            transform.columns_forward(layout.row_log, bytemuck::cast_slice_mut(points));
+            let transform =
+                Transform { isa, grid: Grid::strip(shape, layout.row_log, width), prime };
+            transform.cut_columns(Shifted::new(limbs), bytemuck::cast_slice_mut(points));
             Ok(())
         };
         let write = |index, slot: &mut [u64]| {
@@ -140,12 +138,14 @@ impl TwoPass<'_> {
     /// A slot holds a row of each operand.
     fn multiply_rows(
         &mut self,
-        transform: Transform,
+        prime: usize,
         first: &Matrix,
         second: Option<&Matrix>,
         result: &Matrix,
     ) -> Result<()> {
         let (layout, columns) = (self.layout, self.layout.columns());
+        let grid = Grid::strip(layout.shape, layout.row_log, columns as usize);
+        let transform = Transform { isa: self.multiplier.isa, grid, prime };
         let operands: Vec<&Matrix> = [first].into_iter().chain(second).collect();
         let outputs = [Output::times(Factor::Array(operands.len() - 1))];
         let read = |row, slot: &mut [u64]| {
@@ -154,11 +154,7 @@ impl TwoPass<'_> {
         };
         let compute = |row, slot: &mut [u64]| {
             let arrays = slot.chunks_exact_mut(columns as usize).take(operands.len());
-            transform.rows(
-                layout.row_log,
-                row,
-                Arrays::new(arrays.map(bytemuck::cast_slice_mut), &outputs),
-            );
+            transform.rows(row, Arrays::new(arrays.map(bytemuck::cast_slice_mut), &outputs));
             Ok(())
         };
         let write = |row, slot: &mut [u64]| result.write(row * columns, &slot[..columns as usize]);
@@ -167,11 +163,16 @@ impl TwoPass<'_> {
 
     /// A slot holds a strip of each prime, then a tile of limbs for each row. Returns the carry out
     /// of each row.
-    fn join(&mut self, results: &[Matrix], tiles: &Matrix, used_rows: u64) -> Result<Vec<i128>> {
+    fn join(
+        &mut self,
+        results: &[Matrix],
+        tiles: &Matrix,
+        used_rows: u64,
+    ) -> Result<Vec<Overflow>> {
         let (layout, isa) = (self.layout, self.multiplier.isa);
         let (shape, rows, tile) =
             (layout.shape, layout.rows as usize, layout.tile_words() as usize);
-        let mut carries = vec![0; used_rows as usize];
+        let mut carries = vec![Overflow::ZERO; used_rows as usize];
         let read = |index, slot: &mut [u64]| {
             let (columns, width) = strip(layout, layout.join_width, index);
             results.iter().zip(slot.chunks_exact_mut(rows * width)).try_for_each(
@@ -184,20 +185,18 @@ impl TwoPass<'_> {
             let (_, width) = strip(layout, layout.join_width, index);
             let (points, limbs) = slot.split_at_mut(shape.primes * rows * width);
             let points: &mut [f64] = bytemuck::cast_slice_mut(points);
-            points.par_chunks_exact_mut(rows * width).enumerate().for_each(|(prime, points)| {
-                let transform = Transform { isa, shape, prime };
-                transform.columns_inverse(layout.row_log, points);
-                transform.unsplit(points);
-            });
-            let by_row = limbs.par_chunks_exact_mut(tile).zip(&mut carries).enumerate();
-            by_row.for_each(|(row, (limbs, carry))| {
-                let limbs = &mut limbs[..shape.limbs_of(width as u64) as usize];
-                let strips = points.chunks_exact(rows * width);
-                let residues: Vec<&[f64]> =
-                    strips.map(|strip| &strip[row * width..][..width]).collect();
-                *carry =
-                    ntt::recombine(isa, shape, &residues, limbs) + release_carry(limbs, *carry);
-            });
+            let length = shape.limbs_of(width as u64) as usize;
+            let mut by_row: Vec<&mut [u64]> = limbs
+                .chunks_exact_mut(tile)
+                .take(carries.len())
+                .map(|row| &mut row[..length])
+                .collect();
+            let (grid, strips) =
+                (Grid::strip(shape, layout.row_log, width), points.chunks_exact_mut(rows * width));
+            let overflows = ntt::recombine(isa, grid, strips.collect(), &mut by_row);
+            for ((carry, limbs), overflow) in carries.iter_mut().zip(by_row).zip(overflows) {
+                *carry = carry.release(limbs) + overflow;
+            }
             Ok(())
         };
         let write = |index: u64, slot: &mut [u64]| {
@@ -218,10 +217,10 @@ impl TwoPass<'_> {
     fn release(
         &mut self,
         tiles: &Matrix,
-        carries: &[i128],
+        carries: &[Overflow],
         length: u64,
         sink: &mut Sink,
-    ) -> Result<i128> {
+    ) -> Result<Overflow> {
         let layout = self.layout;
         let (tile, tiles_a_row) = (layout.tile_words(), layout.tiles_a_row());
         let total = carries.len() as u64 * tiles_a_row;
@@ -231,14 +230,14 @@ impl TwoPass<'_> {
             let Range { start, end } = batch_of(task);
             tiles.read(start * tile, &mut slot[..((end - start) * tile) as usize])
         };
-        let (mut carry, mut left) = (0, length as usize);
+        let (mut carry, mut left) = (Overflow::ZERO, length as usize);
         let compute = |task, slot: &mut [u64]| {
             for (index, limbs) in batch_of(task).zip(slot.chunks_exact_mut(tile as usize)) {
                 let (_, width) = strip(layout, layout.join_width, index % tiles_a_row);
                 let limbs = &mut limbs[..left.min(layout.shape.limbs_of(width as u64) as usize)];
-                carry = release_carry(limbs, carry);
+                carry = carry.release(limbs);
                 if (index + 1) % tiles_a_row == 0 {
-                    carry += carries[(index / tiles_a_row) as usize];
+                    carry = carry + carries[(index / tiles_a_row) as usize];
                 }
                 left -= limbs.len();
                 sink.push(limbs)?;

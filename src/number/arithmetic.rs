@@ -173,5 +173,8 @@ impl<'a> Calc<'a> {
 
 /// How far the product of any two values can be from the product of their midpoints.
 pub(super) fn product_radius(a: &Real, b: &Real) -> Bound {
+    if a.radius.is_zero() && b.radius.is_zero() {
+        return Bound::ZERO;
+    }
     a.size() * b.radius + b.size() * a.radius + a.radius * b.radius
 }

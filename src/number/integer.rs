@@ -4,8 +4,12 @@
 use std::cmp::Ordering;
 
 use super::{Calc, Real};
+use crate::kernel::arrays::fork;
+use crate::kernel::limbs::{grow_by_word, pack_words};
 use crate::{Error, Result};
 
+/// Up to this many words are multiplied in one by one.
+const RUN_WORDS: usize = 128;
 /// An estimate with two limbs to spare is off by at most one.
 const MAX_CORRECTIONS: u32 = 3;
 
@@ -14,6 +18,20 @@ fn unsettled() -> Error {
 }
 
 impl Calc<'_> {
+    /// The product of some words, none of them zero.
+    pub fn product_of(self, words: &[u64]) -> Result<Real> {
+        if words.len() <= RUN_WORDS {
+            let mut limbs = vec![1];
+            pack_words(words.iter().map(|&word| (word, 1)), |word| {
+                grow_by_word(&mut limbs, word, 0)
+            });
+            return Ok(Real::from_limbs(false, limbs, 0));
+        }
+        let (low, high) = words.split_at(words.len() / 2);
+        let (low, high) = fork(16 * words.len(), || self.product_of(low), || self.product_of(high));
+        self.mul(&low?, &high?)
+    }
+
     /// Orders two midpoints.
     pub fn compare(self, a: &Real, b: &Real) -> Result<Ordering> {
         let by_size = match a.rough_size().cmp(&b.rough_size()) {

@@ -2,15 +2,19 @@
 
 mod arithmetic;
 mod bound;
-mod fused;
+mod divisor;
 mod integer;
+mod merge;
 mod newton;
 mod outline;
+mod products;
 mod real;
 mod steps;
 
 pub use arithmetic::Calc;
 pub use bound::Bound;
+pub use divisor::Divisor;
+pub use merge::{Needs, Terms};
 pub use outline::Outline;
 pub use real::Real;
 pub use steps::{Steps, malformed};

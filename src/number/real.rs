@@ -138,6 +138,11 @@ impl Real {
         self.cut_at(self.top() - limbs as i64 - 1)
     }
 
+    /// The same, without sharing the limbs when all are kept.
+    pub fn into_truncated(self, limbs: u64) -> Real {
+        if self.len() <= limbs + 1 { self } else { self.truncated(limbs) }
+    }
+
     /// The limbs from `place` up, as a term of a sum whose lowest limb is at `place`.
     pub fn term_from(&self, place: i64) -> Term {
         let limbs = self.mantissa.above((place - self.exponent).max(0) as u64);

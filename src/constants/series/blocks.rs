@@ -1,110 +1,104 @@
-//! T for a block of terms, by binary splitting on short exact numbers.
+//! The bottom of the tree. All its blocks of terms have one length, so they have one shape, and
+//! each is summed in a lane of its own.
 
-use std::ops::Range;
-
-use super::dyadic::Dyadic;
 use super::{Product, Series};
-use crate::Result;
-use crate::kernel::limbs::{grow_by_word, mul_word, pack_words, release_carry, trimmed};
-use crate::multiply::Multiplier;
+use crate::kernel::lanes::{DIGIT_BITS, Lanes, MAX_SHORTER_DIGITS, Number};
+use crate::kernel::simd::{Isa, Simd, with_simd};
+use crate::number::{Real, Terms};
 
-/// Terms are added one by one until Q has about this many bits.
-const RUN_BITS: f64 = 1100.0;
-/// Enough for `a(k)` of degree 11 at any `k` below 2^52.
-const NUMERATOR_WORDS: usize = 10;
+/// Past this many bits in a block's Q, transforms merge faster than lanes do.
+pub const MAX_BLOCK_BITS: f64 = 160.0 * DIGIT_BITS as f64;
+const _: () = assert!(MAX_BLOCK_BITS < 1.5 * (MAX_SHORTER_DIGITS as u32 * DIGIT_BITS) as f64);
+/// The work space for a bit of a block's Q.
+pub const BYTES_A_BLOCK_BIT: u64 = 40;
 
-/// Which of P and Q a parent has use for.
-#[derive(Clone, Copy)]
-struct Wanted {
-    p: bool,
-    q: bool,
+/// Blocks that start `stride` terms apart.
+struct Summer<'a, S: Simd> {
+    simd: S,
+    lanes: Lanes<S>,
+    series: &'a Series,
+    stride: u64,
 }
 
-impl Product {
-    #[inline]
-    fn multiply_into(&self, k: u64, mut multiply: impl FnMut(u64)) {
-        pack_words(self.at(k).chain([(self.constant.unsigned_abs(), 1)]), &mut multiply);
+impl<S: Simd> Summer<'_, S> {
+    #[inline(always)]
+    fn product_at(&mut self, product: Product, k: u64) -> Number<S> {
+        let mut number = self.lanes.number(product.constant);
+        for &(slope, offset, power) in product.factors {
+            let factor =
+                self.lanes.progression((slope * k) as i64 + offset, (slope * self.stride) as i64);
+            for _ in 0..power {
+                self.lanes.scale(&mut number, factor, 0);
+            }
+        }
+        number
     }
+
+    /// P, Q and T for the one term `k` of the first block.
+    fn term(&mut self, k: u64) -> [Number<S>; 3] {
+        let Series { a, p, q, own_p } = *self.series;
+        let [p, q, a] = self.simd.vectorize(
+            #[inline(always)]
+            || {
+                let (mut sum, index) =
+                    (self.lanes.number(a[0]), self.lanes.progression(k as i64, self.stride as i64));
+                for &coefficient in &a[1..] {
+                    self.lanes.scale(&mut sum, index, coefficient);
+                }
+                [self.product_at(p, k), self.product_at(q, k), sum]
+            },
+        );
+        if !own_p {
+            return [p, q, a];
+        }
+        let t = self.lanes.product(&a, &p);
+        self.lanes.recycle(a);
+        [p, q, t]
+    }
+
+    /// P, Q and T for `count` terms from `first` on.
+    fn split(&mut self, first: u64, count: u64) -> [Number<S>; 3] {
+        if count == 1 {
+            return self.term(first);
+        }
+        let [p1, q1, t1] = self.split(first, count / 2);
+        let [p2, q2, t2] = self.split(first + count / 2, count - count / 2);
+        let lanes = &mut self.lanes;
+        let mut t = lanes.product(&t1, &q2);
+        lanes.add_product(&mut t, &p1, &t2);
+        let merged = [lanes.product(&p1, &p2), lanes.product(&q1, &q2), t];
+        [p1, q1, t1, p2, q2, t2].into_iter().for_each(|number| lanes.recycle(number));
+        merged
+    }
+
+    fn blocks(&mut self, first: u64, count: u64) -> Vec<Terms> {
+        let (width, length) = (Lanes::<S>::WIDTH as u64, self.stride);
+        let mut blocks = Vec::with_capacity(count as usize);
+        for done in (0..count).step_by(width as usize) {
+            let [p, q, t] = self.split(first + done * length, length).map(|number| {
+                let all = self.lanes.signed_limbs(&number, (count - done) as usize);
+                self.lanes.recycle(number);
+                all.into_iter().map(|(negative, limbs)| without_low_zeros(negative, limbs))
+            });
+            blocks.extend(p.zip(q).zip(t).map(|((p, q), t)| Terms { p, q, t }));
+        }
+        blocks
+    }
+}
+
+/// Powers of two cost nothing once they are in the exponent.
+fn without_low_zeros(negative: bool, mut limbs: Vec<u64>) -> Real {
+    let zeros = limbs.iter().position(|&limb| limb != 0).unwrap_or(0);
+    limbs.drain(..zeros);
+    Real::from_limbs(negative, limbs, zeros as i64)
 }
 
 impl Series {
-    fn numerator(&self, k: u64, words: &mut [u64; NUMERATOR_WORDS]) -> usize {
-        // Partial sums may be negative, and wrap; the value itself is positive and fits.
-        let length = 2 + (self.a.len() - 1) * (k.ilog2() as usize + 1) / 64;
-        let words = &mut words[..length];
-        words.fill(0);
-        for &coefficient in self.a {
-            let _wraps = (mul_word(words, k, 0), release_carry(words, coefficient.into()));
-        }
-        trimmed(words).len()
-    }
-
-    /// Horner's rule from the last term back: `T = a Q + p T`.
-    fn run(&self, terms: Range<u64>, wanted: Wanted) -> [Dyadic; 3] {
-        let start = |limbs: &[u64]| {
-            let mut number =
-                Dyadic { limbs: Vec::with_capacity(RUN_BITS as usize / 32), ..Dyadic::default() };
-            number.limbs.extend(limbs);
-            number
-        };
-        let (mut p, mut q, mut t) = (start(&[1]), start(&[1]), start(&[]));
-        let mut numerator = [0; NUMERATOR_WORDS];
-        for k in terms.rev() {
-            let length = self.numerator(k, &mut numerator);
-            let add_numerator = |t: &mut Dyadic| {
-                for (offset, &word) in numerator[..length].iter().enumerate() {
-                    t.add_multiple(&q.limbs, word, offset, false);
-                }
-            };
-            if self.own_p {
-                add_numerator(&mut t);
-            }
-            self.p.multiply_into(k, |word| {
-                grow_by_word(&mut t.limbs, word, 0);
-                if wanted.p {
-                    grow_by_word(&mut p.limbs, word, 0);
-                }
-            });
-            t.negative ^= self.p.constant < 0;
-            p.negative ^= self.p.constant < 0;
-            if !self.own_p {
-                add_numerator(&mut t);
-            }
-            self.q.multiply_into(k, |word| grow_by_word(&mut q.limbs, word, 0));
-        }
-        [p.odd(), q.odd(), t.odd()]
-    }
-
-    fn split_block(
-        &self,
-        multiplier: &Multiplier,
-        terms: Range<u64>,
-        run_terms: u64,
-        wanted: Wanted,
-    ) -> Result<[Dyadic; 3]> {
-        if terms.end - terms.start <= run_terms {
-            return Ok(self.run(terms, wanted));
-        }
-        let middle = terms.start.midpoint(terms.end);
-        let half = |terms, wanted| self.split_block(multiplier, terms, run_terms, wanted);
-        let [p1, q1, t1] = half(terms.start..middle, Wanted { p: true, ..wanted })?;
-        let [p2, q2, t2] = half(middle..terms.end, Wanted { q: true, ..wanted })?;
-        let product = |wanted, a: &Dyadic, b| {
-            if wanted { a.times(multiplier, b) } else { Ok(Dyadic::default()) }
-        };
-        let t = t1.times(multiplier, &q2)?.plus(p1.times(multiplier, &t2)?);
-        Ok([product(wanted.p, &p1, &p2)?, product(wanted.q, &q1, &q2)?, t])
-    }
-
-    /// The sum of these terms, as if they were the first, times the product of their `q(k)`.
-    pub(super) fn block_numerator(
-        &self,
-        multiplier: &Multiplier,
-        terms: Range<u64>,
-    ) -> Result<Dyadic> {
-        let run_terms = (RUN_BITS / self.q.bits(&(terms.end..terms.end + 1))).max(2.0) as u64;
-        let [_, _, t] =
-            self.split_block(multiplier, terms, run_terms, Wanted { p: false, q: false })?;
-        Ok(t)
+    /// `count` blocks of `length` terms each, from term `first` on.
+    pub(super) fn blocks(&self, isa: Isa, first: u64, length: u64, count: u64) -> Vec<Terms> {
+        with_simd!(isa, |simd| {
+            Summer { simd, lanes: Lanes::new(simd), series: self, stride: length }
+                .blocks(first, count)
+        })
     }
 }

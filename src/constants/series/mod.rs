@@ -1,15 +1,16 @@
 //! Hypergeometric series, as data for one binary-splitting driver.
 
 mod blocks;
-mod cancel;
-mod dyadic;
-mod split;
+mod common;
+mod shape;
+mod tree;
 
 use std::f64::consts::{LOG2_E, TAU};
 use std::ops::Range;
 
 use crate::Result;
-use crate::number::{Bound, Calc, Real};
+use crate::number::{Bound, Calc, Real, Terms};
+use tree::Summation;
 
 /// `constant` times a product of `(slope k + offset)^power`, each positive for every `k >= 1`.
 #[derive(Clone, Copy)]
@@ -21,13 +22,6 @@ pub struct Product {
 impl Product {
     pub const fn new(constant: i64, factors: &'static [(u64, i64, u32)]) -> Self {
         Self { constant, factors }
-    }
-
-    /// Each factor's value at `k`, and its power.
-    fn at(&self, k: u64) -> impl Iterator<Item = (u64, u32)> {
-        self.factors
-            .iter()
-            .map(move |&(slope, offset, power)| ((slope * k).wrapping_add_signed(offset), power))
     }
 
     /// log2 of the size of the product over `terms`, by Stirling's formula: within a bit for each
@@ -62,14 +56,6 @@ pub struct Series {
     p: Product,
     q: Product,
     own_p: bool,
-}
-
-/// The expected limbs of P, Q and T for some terms.
-#[derive(Clone, Copy)]
-pub struct Sizes {
-    pub p: u64,
-    pub q: u64,
-    pub t: u64,
 }
 
 impl Series {
@@ -108,21 +94,13 @@ impl Series {
         (limbs + 3).saturating_sub((self.decay_bits(k) / 64.0) as u64).max(3)
     }
 
-    /// Sizes before truncation, when each term loses `cancelled_bits` from both P and Q.
-    pub fn sizes(&self, terms: &Range<u64>, cancelled_bits: f64) -> Sizes {
-        let count = (terms.end - terms.start) as f64;
-        let limbs =
-            |bits: f64, twos: f64| ((bits - count * (cancelled_bits + twos)) / 64.0) as u64 + 1;
-        let (p, q, twos) = (self.p.bits(terms), self.q.bits(terms), (self.p.twos(), self.q.twos()));
-        Sizes { p: limbs(p, twos.0), q: limbs(q, twos.1), t: limbs(q, twos.0.min(twos.1)) }
-    }
-
     /// The sum as `[t, q]`, for `t / q`. Only `t` has an error.
     pub fn fraction(&self, calc: Calc) -> Result<[Real; 2]> {
         calc.phase("series");
         let terms = self.terms(calc.limbs);
         let tail = Bound::power_of_two(-(self.tail_bits(terms.end) as i64));
-        let [_, q, t] = split::Splitter::new(self, calc, terms.end).sum(calc, terms)?;
+        let summation = Summation { series: self, limbs: calc.limbs, end: terms.end };
+        let Terms { q, t, .. } = summation.sum(calc, terms)?;
         Ok([t.widened(q.size() * tail), q])
     }
 

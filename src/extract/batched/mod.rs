@@ -120,9 +120,9 @@ impl<'a> Batched<'a> {
         // the batch. Each term is weighted by the inverse of that denominator.
         let q = tree.product.clone();
         let sums = tree.sum(calc, plan, &denominator)?;
-        let numerator = calc.mul(&calc.mul(&sum, &sums.d)?, &sums.v)?;
+        let numerator = calc.mul(&calc.mul(&sum, &sums.binomials.q)?, &sums.v)?;
         let numerator = calc.add(&numerator, &calc.mul(&binomial, &sums.u)?)?;
-        let divisor = calc.mul(&q, &sums.d)?;
+        let divisor = calc.mul(&q, &sums.binomials.q)?;
         drop((sum, binomial, denominator, sums, q));
         let words = plan.request().words;
         let limbs = (numerator.top() - divisor.top()).max(0) as u64 + words as u64 + 3;

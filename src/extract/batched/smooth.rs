@@ -4,12 +4,9 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::extract::gourdon::acceleration::Acceleration;
-use crate::kernel::arrays::fork;
-use crate::kernel::limbs::{grow_by_word, invert_odd, pack_words};
+use crate::kernel::limbs::invert_odd;
 use crate::number::{Calc, Real};
 
-/// Up to this many numbers are multiplied in one by one.
-const RUN_VALUES: usize = 256;
 /// Moduli are sieved this many at a time.
 const SIEVE_LENGTH: u64 = 1 << 13;
 
@@ -46,19 +43,6 @@ pub fn primes_of_moduli(plan: &Acceleration, terms: &Range<u64>) -> Vec<u64> {
     primes
 }
 
-fn product(calc: Calc, values: &[u64]) -> Result<Real> {
-    if values.len() <= RUN_VALUES {
-        let mut limbs = vec![1];
-        pack_words(values.iter().map(|&value| (value, 1)), |word| {
-            grow_by_word(&mut limbs, word, 0)
-        });
-        return Ok(Real::from_limbs(false, limbs, 0));
-    }
-    let (low, high) = values.split_at(values.len() / 2);
-    let (low, high) = fork(16 * values.len(), || product(calc, low), || product(calc, high));
-    calc.mul(&low?, &high?)
-}
-
 /// The product of `numbers`, all positive, without any of `primes`.
 pub fn rough_product(calc: Calc, numbers: Range<u64>, primes: &[u64]) -> Result<Real> {
     let mut values = calc.store().budget.number(numbers.end - numbers.start)?;
@@ -77,5 +61,5 @@ pub fn rough_product(calc: Calc, numbers: Range<u64>, primes: &[u64]) -> Result<
             }
         }
     }
-    product(calc, &values)
+    calc.product_of(&values)
 }

@@ -4,11 +4,11 @@
 use std::ops::Range;
 
 use super::lift::signed_inverse;
-use super::walk::{join, ratio};
+use super::walk::ratio;
 use crate::extract::gourdon::acceleration::Acceleration;
 use crate::kernel::arrays::fork;
 use crate::kernel::limbs::{add_multiple, grow_by_word};
-use crate::number::{Calc, Real};
+use crate::number::{Calc, Real, Terms};
 use crate::{Error, Result};
 
 /// A leaf has this many terms over the power of their moduli.
@@ -24,11 +24,9 @@ pub struct ModulusTree {
 
 /// With `w_i` the weight over the modulus, summed over both moduli of term `i`, and binomials
 /// counted in units of the one before the first term: `v / Q` is the sum of `w_i`, and `u / (Q d)`
-/// the sum of `w_i` times the binomials up to `i`. `[p, d, t]` are as in the walk.
+/// the sum of `w_i` times the binomials up to `i`. `d` is the denominator of `binomials`.
 pub struct Sums {
-    p: Real,
-    pub d: Real,
-    t: Real,
+    pub binomials: Terms,
     pub v: Real,
     pub u: Real,
 }
@@ -84,16 +82,12 @@ impl ModulusTree {
             fork(work, || left.descend(calc, plan, y1), || right.descend(calc, plan, y2));
         let (left, right) = (left?, right?);
 
-        let sum_of =
-            |[a, b, c, d]: [&Real; 4]| match calc.fused_products(&[a, c, b, d], [2, 1, 3], &[])? {
-                Some(mut sums) => Ok(sums.swap_remove(0)),
-                None => calc.add(&calc.mul(a, b)?, &calc.mul(c, d)?),
-            };
-        let far = sum_of([&calc.mul(&left.t, &right.d)?, &right.v, &left.p, &right.u])?;
-        let u = sum_of([&left.u, &calc.mul(&q2, &right.d)?, &q1, &far])?;
-        let v = sum_of([&left.v, &q2, &right.v, &q1])?;
-        let [p, d, t] = join(calc, [&left.p, &left.d, &left.t], [&right.p, &right.d, &right.t])?;
-        Ok(Sums { p, d, t, v, u })
+        let (first, second) = (&left.binomials, &right.binomials);
+        let far = calc.sum(&calc.mul(&first.t, &second.q)? * &right.v + &first.p * &right.u)?;
+        let u = calc.sum(&left.u * &calc.mul(&q2, &second.q)? + &q1 * &far)?;
+        let v = calc.sum(&left.v * &q2 + &right.v * &q1)?;
+        let binomials = calc.merge(left.binomials, right.binomials, calc.needs_all())?;
+        Ok(Sums { binomials, v, u })
     }
 }
 
@@ -133,5 +127,5 @@ fn leaf(
         }
     }
     let [p, d, t, v, u] = [p, d, t, v, u].map(|limbs| Real::from_limbs(false, limbs, 0));
-    Ok(Sums { p, d, t, v, u })
+    Ok(Sums { binomials: Terms { p, q: d, t }, v, u })
 }

@@ -11,7 +11,7 @@ use super::smooth::rough_product;
 use crate::extract::gourdon::acceleration::Acceleration;
 use crate::kernel::arrays::fork;
 use crate::kernel::limbs::{add_multiple, grow_by_word};
-use crate::number::{Calc, Real};
+use crate::number::{Calc, Real, Terms};
 use crate::{Error, Result};
 
 /// Up to this many steps are taken one by one.
@@ -22,24 +22,14 @@ pub fn ratio(n: u64, j: u64) -> (u64, u64) {
     if j == 0 { (1, 1) } else { (n - j + 1, j) }
 }
 
-/// `[P, D, T]` of two neighbouring blocks together.
-pub fn join(calc: Calc, [p1, d1, t1]: [&Real; 3], [p2, d2, t2]: [&Real; 3]) -> Result<[Real; 3]> {
-    let fused = calc.fused_products(&[t1, d1, p1, d2, t2, p2], [3, 2, 4], &[3, 5])?;
-    if let Some(Ok([t, d, p])) = fused.map(<[Real; 3]>::try_from) {
-        return Ok([p, d, t]);
-    }
-    let t = calc.add(&calc.mul(t1, d2)?, &calc.mul(p1, t2)?)?;
-    Ok([calc.mul(p1, p2)?, calc.mul(d1, d2)?, t])
-}
-
-fn split(calc: Calc, n: u64, steps: Range<u64>) -> Result<[Real; 3]> {
+fn split(calc: Calc, n: u64, steps: Range<u64>) -> Result<Terms> {
     let count = steps.end - steps.start;
     if count > RUN_STEPS {
         let middle = steps.start + count / 2;
         let half = |steps| move || split(calc, n, steps);
         let (left, right) =
             fork(64 * count as usize, half(steps.start..middle), half(middle..steps.end));
-        return join(calc, left?.each_ref(), right?.each_ref());
+        return calc.merge(left?, right?, calc.needs_all());
     }
     let [mut p, mut d, mut t] = [1, 1, 0].map(|word| vec![word]);
     // As many steps as keep P, D and T in a word go in at once.
@@ -53,7 +43,7 @@ fn split(calc: Calc, n: u64, steps: Range<u64>) -> Result<[Real; 3]> {
         grow_by_word(&mut p, above, 0);
         grow_by_word(&mut d, below, 0);
     }
-    Ok([p, d, t].map(|limbs| Real::from_limbs(false, limbs, 0)))
+    Ok([p, d, t].map(|limbs| Real::from_limbs(false, limbs, 0)).into())
 }
 
 /// The integer that `x` stands for. Anything else means a fault.
@@ -132,7 +122,7 @@ impl<'a> Walk<'a> {
             let pu =
                 rough_product(calc, n + 2 - steps.end..n + 2 - steps.start.max(1), &self.primes)?;
             let du = self.rough_denominator(&steps)?;
-            let [p, d, t] = split(calc, n, steps.clone())?;
+            let Terms { p, q: d, t } = split(calc, n, steps.clone())?;
 
             let scaled = calc.mul(&self.r, &du)?;
             let real = calc.at((scaled.top() + t.top() - d.top()).max(0) as u64 + 4);

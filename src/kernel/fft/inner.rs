@@ -40,7 +40,6 @@ fn top_levels<S: Simd, const FORWARD: bool>(
             #[inline(always)]
             move || complex.pass4::<FORWARD>(rows, w),
         );
-        true
     });
 }
 

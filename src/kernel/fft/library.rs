@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use super::{MAX_COEFFICIENT, MAX_ROUND_OFF};
+use super::COEFFICIENT_BITS;
 use crate::kernel::simd::{Isa, ROUNDER, Simd, with_simd};
 
 /// Bits a digit, by the most points at which random operands keep their round-off under 0.01.
@@ -18,6 +18,9 @@ const DIGIT_BITS: [(usize, u32); 5] =
     [(1 << 8, 20), (1 << 12, 19), (1 << 16, 18), (1 << 20, 17), (1 << 24, 16)];
 /// The precision limit: the longest operands that the last row above can multiply.
 pub const MAX_OPERAND_LIMBS: u64 = (1 << 22) - 1;
+
+const MAX_ROUND_OFF: f64 = 0.125;
+const MAX_COEFFICIENT: f64 = (1u64 << COEFFICIENT_BITS) as f64;
 
 /// Two plans and the weights, and what making them leaves in the heap.
 const PLAN_BYTES_A_POINT: u64 = 80;

@@ -9,7 +9,7 @@ mod complex;
 mod inner;
 pub mod library;
 mod outer;
-mod pack;
+mod round;
 mod twiddles;
 
 use super::arrays::{Arrays, Shifted};
@@ -24,9 +24,8 @@ const DIGIT_BITS: std::ops::RangeInclusive<u32> = 16..=22;
 /// Random operands keep their round-off near half of the limit while
 /// `2 digit_bits + log2(terms) / 2` stays below this.
 const PRECISION_BITS: f64 = 48.9;
-const MAX_ROUND_OFF: f64 = 0.125;
-/// Above this, a double is too coarse to show its own round-off.
-const MAX_COEFFICIENT: f64 = (1u64 << 48) as f64;
+/// Above 2 to this power, a double is too coarse to show its own round-off.
+const COEFFICIENT_BITS: u32 = 48;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
@@ -90,14 +89,20 @@ impl Shape {
         with_simd!(isa, |simd| inner::convolve(simd, self, arrays.cast()));
     }
 
-    /// Undoes the first pass, rounds, and fills `limbs`, a whole number of groups, in two's
-    /// complement. Returns false if the rounding cannot be trusted.
+    /// Undoes the first pass, rounds, and fills `limbs` with whole groups from `first_group` on, in
+    /// two's complement. No carry comes from the groups left out. Returns false if the rounding
+    /// cannot be trusted.
     #[must_use]
-    pub fn release_carries(self, isa: Isa, points: &mut [f64], limbs: &mut [u64]) -> bool {
+    pub fn release_carries(
+        self,
+        isa: Isa,
+        points: &mut [f64],
+        first_group: usize,
+        limbs: &mut [u64],
+    ) -> bool {
         with_simd!(isa, |simd| {
-            let trusted = outer::round(simd, self, bytemuck::cast_slice_mut(points));
-            pack::pack(simd, self.digit_bits, bytemuck::cast_slice(points), limbs);
-            trusted
+            outer::unsplit(simd, self, bytemuck::cast_slice_mut(points));
+            round::round(simd, self, bytemuck::cast_slice(points), first_group, limbs).is_some()
         })
     }
 }

@@ -1,62 +1,75 @@
-//! The FFT's first pass, which reads limbs as balanced digits, and its inverse, which rounds.
+//! The FFT's first pass, which reads limbs as balanced digits, and its inverse.
 
+use super::Shape;
 use super::complex::{Complex, Points};
 use super::twiddles::Plan;
-use super::{MAX_COEFFICIENT, MAX_ROUND_OFF, Shape};
 use crate::kernel::arrays::{
     Shifted, bundle, change_columns, fill_columns, for_stretches, rows_of,
 };
-use crate::kernel::simd::{MAX_LANES, ROUNDER, Simd};
+use crate::kernel::simd::{MAX_LANES, PickWindow, ROUNDER, Simd};
+
+/// How the lanes of a vector are read, from a window that starts a byte or more before them.
+#[derive(Clone, Copy)]
+struct Places<V> {
+    picks: V,
+    /// Each lane's digit, and the bit below it.
+    mask: V,
+    /// Flips the digit's sign, sets the lowest bit, and adds the exponent that makes the digit's
+    /// last bit a unit.
+    flips: V,
+    /// What those add to the digit, plus the rounder.
+    bias: V,
+}
 
 /// Reads vectors of digits. A digit is its own bits as a signed number, plus the bit below them,
-/// which its neighbour counted as negative. So it lies within half the radix of zero.
+/// which its neighbour counted as negative. So it lies within half the radix of zero. Read as a
+/// double, that bit and a lower one make over a half, and rounding adds them.
+#[derive(Clone, Copy)]
 struct Cutter<S: Simd> {
     bits: usize,
-    picks: S::V,
-    /// Vectors start at a byte or half a byte, less one bit.
-    shifts: [S::V; 2],
-    sign: S::V,
-    mask: S::V,
-    bias: S::V,
+    /// Eight digits take whole bytes, so a vector of four starts in one of two ways.
+    places: [Places<S::V>; 2],
 }
 
 impl<S: Simd> Cutter<S> {
     #[inline(always)]
     fn new(simd: S, digit_bits: u32) -> Self {
         let bits = u64::from(digit_bits);
-        let starts =
-            bundle!([0; MAX_LANES], |lane| bits * lane as u64 - lane as u64 / 4 * (bits / 2 * 8));
-        let picks = bundle!(starts, |lane| starts[lane] / 8 * 0x0101_0101_0101_0101
-            + 0x0404_0404_0302_0100);
-        let shifts = bundle!([starts; 2], |odd| bundle!(starts, |lane| starts[lane] % 8 + 7
-            - 4 * odd as u64));
-        Self {
-            bits: bits as usize,
-            picks: simd.load(&picks),
-            shifts: [simd.load(&shifts[0]), simd.load(&shifts[1])],
-            sign: simd.splat_bits(1 << bits),
-            mask: simd.splat_bits((2 << bits) - 1),
-            bias: simd.splat(ROUNDER + (1u64 << (bits - 1)) as f64),
-        }
+        let places = |vector: u64| {
+            // Counted to two bits below each digit.
+            let starts = bundle!([0; MAX_LANES], |lane| {
+                6 + vector * S::LANES as u64 * bits % 8 + lane as u64 * bits
+            });
+            let units = bundle!(starts, |lane| starts[lane] % 16 + 2);
+            let exponents = bundle!(units, |lane| (1023 + 52 - units[lane]) << 52);
+            let flips = bundle!(units, |lane| exponents[lane] | 1 << (units[lane] + bits - 1) | 1);
+            let half = (1u64 << (bits - 1)) as f64;
+            Places {
+                picks: simd.picks(&bundle!([0; MAX_LANES], |lane| (starts[lane] / 16 * 2) as u8)),
+                mask: simd.load(&bundle!(units, |lane| ((2 << bits) - 1) << (units[lane] - 1))),
+                flips: simd.load(&flips),
+                bias: simd.load(&bundle!([0.0; MAX_LANES], |lane| {
+                    ROUNDER + f64::from_bits(exponents[lane]) + half
+                })),
+            }
+        };
+        Self { bits: bits as usize, places: [places(0), places(1)] }
     }
 
     /// Fills one part of `points` with the digits from vector `first` on.
     #[inline(always)]
     fn fill(&self, simd: S, operand: Shifted, first: usize, points: &mut [Points<S>], part: usize) {
-        let bit = |index: usize| (first + index) * S::LANES * self.bits;
         operand.read_windows(
             points,
             |point| &mut point[part],
             #[inline(always)]
-            |index| (bit(index) as isize - 1) >> 3,
+            |index| ((first + index) * S::LANES * self.bits / 8) as isize - 1,
             #[inline(always)]
-            |index, window: &[u8; 32]| {
-                let bytes = simd.pick_bytes(window, self.bits / 2, self.picks);
-                let field = simd.shift_right(bytes, self.shifts[bit(index) / 4 % 2]);
-                let biased = simd.and(simd.add_bits(field, self.sign), self.mask);
-                let halved =
-                    simd.shift_right(simd.add_bits(biased, simd.splat_bits(1)), simd.splat_bits(1));
-                simd.sub(simd.or(halved, simd.splat(ROUNDER)), self.bias)
+            |index, window: &PickWindow| {
+                let Places { picks, mask, flips, bias } =
+                    self.places[(first + index) % (MAX_LANES / S::LANES)];
+                let value = simd.xor(simd.and(simd.pick_words(window, picks), mask), flips);
+                simd.sub(simd.add(value, simd.splat(ROUNDER)), bias)
             },
         );
     }
@@ -91,50 +104,32 @@ fn split_rows<S: Simd, const N: usize>(
                         complex.small_transform::<true, N>(x, &roots)
                     },
                 );
-                true
             },
         )
     });
 }
 
-fn round_rows<S: Simd, const N: usize>(simd: S, shape: Shape, points: &mut [Points<S>]) -> bool {
-    let (complex, scale) = (Complex(simd), 1.0 / shape.points() as f64);
-    let Plan { turns, roots, .. } = *Plan::get(shape, S::LANES);
-    let turns = turns.map(|turn| turn.map(|part| part * scale));
+fn unsplit_rows<S: Simd, const N: usize>(simd: S, shape: Shape, points: &mut [Points<S>]) {
+    let (complex, Plan { turns, roots, .. }) = (Complex(simd), Plan::get(shape, S::LANES));
     for_stretches(rows_of::<_, N>(points), 0, &|rows, _| {
         simd.vectorize(
             #[inline(always)]
             move || {
-                let (rounder, size) = (simd.splat(ROUNDER), simd.splat_bits(u64::MAX >> 1));
-                let (mut round_off, mut largest) = (simd.splat(0.0), simd.splat(0.0));
-
+                let (turns, roots) = (*turns, *roots);
                 change_columns(
                     rows,
                     #[inline(always)]
                     |x| {
                         let mut x = complex.small_transform::<false, N>(x, &roots);
-                        for row in 0..N {
-                            let exact = complex.mul::<false>(x[row], complex.splat(turns[row]));
-                            let rounded = complex.add(exact, [rounder; 2]);
-                            let errors = bundle!(exact, |i| simd
-                                .and(simd.sub(exact[i], simd.sub(rounded[i], rounder)), size));
-                            round_off = simd.max(round_off, simd.max(errors[0], errors[1]));
-                            largest = simd.max(
-                                largest,
-                                simd.max(simd.and(exact[0], size), simd.and(exact[1], size)),
-                            );
-                            x[row] = bundle!(rounded, |i| simd.sub_bits(rounded[i], rounder));
+                        for row in 1..N {
+                            x[row] = complex.mul::<false>(x[row], complex.splat(turns[row]));
                         }
                         x
                     },
                 );
-                let within = |vector: S::V, limit| {
-                    bytemuck::cast_slice::<_, f64>(&[vector]).iter().all(|&x| x <= limit)
-                };
-                within(round_off, MAX_ROUND_OFF) && within(largest, MAX_COEFFICIENT)
             },
         )
-    })
+    });
 }
 
 pub fn split<S: Simd>(simd: S, shape: Shape, operand: Shifted, points: &mut [Points<S>]) {
@@ -142,8 +137,8 @@ pub fn split<S: Simd>(simd: S, shape: Shape, operand: Shifted, points: &mut [Poi
         [shape.radix.min(6) - 3](simd, shape, operand, points);
 }
 
-/// Leaves each coefficient as an `i64`, and says whether all the rounding can be trusted.
-pub fn round<S: Simd>(simd: S, shape: Shape, points: &mut [Points<S>]) -> bool {
-    [round_rows::<S, 3>, round_rows::<S, 4>, round_rows::<S, 5>, round_rows::<S, 7>]
-        [shape.radix.min(6) - 3](simd, shape, points)
+/// Leaves each coefficient times the number of points.
+pub fn unsplit<S: Simd>(simd: S, shape: Shape, points: &mut [Points<S>]) {
+    [unsplit_rows::<S, 3>, unsplit_rows::<S, 4>, unsplit_rows::<S, 5>, unsplit_rows::<S, 7>]
+        [shape.radix.min(6) - 3](simd, shape, points);
 }

@@ -1,79 +1,105 @@
-//! Cyclic convolution modulo three or four 50-bit primes, with residues held in doubles.
+//! Cyclic convolution modulo four to eight primes of 49 bits.
 //!
-//! A transform of `radix * 2^k` points starts with one pass of radix 3, 4 or 5, fused with cutting
-//! the limbs into coefficients. From there a block of `s` points with root `r` is a polynomial
-//! modulo `x^s - r^s`, and is halved down to single points. The steps are separate methods of
-//! [`Transform`], so that the same code runs on whole arrays and on strips of a matrix in a file.
+//! The points of each prime form a [`Grid`], and main memory is crossed three times:
+//!
+//! 1. [`Transform::cut_columns`] turns limbs into residues and transforms down the columns, one
+//!    tile of columns at a time, which fits the cache.
+//! 2. [`Transform::rows`] finishes the transform of each row, multiplies, and goes back.
+//! 3. [`recombine`] undoes the columns of every prime, again by tiles, and turns them into limbs.
+//!
+//! A grid may also be a strip of the columns of a matrix in a file.
+//!
+//! A block of `s` elements with root `r` is a polynomial modulo `y^s - r^s`, and a butterfly splits
+//! it into smaller blocks. An element is a whole vector of consecutive coefficients, so every
+//! twiddle is one number for all lanes. The transform stops at single elements, which are
+//! multiplied as short polynomials.
 
-mod blocks;
+#[cfg(test)]
+mod bounds;
+mod butterflies;
+mod columns;
+mod cut;
+mod doubles;
 mod field;
-mod leaf;
-mod outer;
+mod grid;
+mod passes;
 mod primes;
 mod recombine;
+mod rows;
 mod shape;
+mod twiddles;
+mod words;
 
-pub use shape::{GROUP_POINTS, MAX_PRIMES, Shape};
+pub use grid::Grid;
+pub use shape::{GROUP_POINTS, Shape};
 
 use super::arrays::{Arrays, Shifted};
-use super::simd::{Isa, with_simd};
-use field::Field;
-use primes::Direction;
+use super::limbs::Overflow;
+use super::simd::{Isa, with_multiplier};
+use doubles::Doubles;
+use words::Words;
+
+/// Compiles the expression once for each kind of field, with `$field` as the function that gives
+/// the field of a prime.
+macro_rules! with_fields {
+    ($isa:expr, |$field:ident| $body:expr) => {
+        with_multiplier!(
+            $isa,
+            |simd| {
+                let $field = |prime| Words::new(simd, prime);
+                $body
+            },
+            |simd| {
+                let $field = |prime| Doubles::new(simd, prime);
+                $body
+            }
+        )
+    };
+}
 
 /// The steps of a transform modulo one prime. Arrays must be aligned for the instruction set.
 #[derive(Clone, Copy)]
 pub struct Transform {
     pub isa: Isa,
-    pub shape: Shape,
+    pub grid: Grid,
     pub prime: usize,
 }
 
 impl Transform {
-    /// Cuts `operand` into coefficients and runs the first pass. `points` is the whole transform,
-    /// or a strip of its columns when `operand` holds just their limbs.
-    pub fn split(self, operand: Shifted, points: &mut [f64]) {
-        with_simd!(self.isa, |simd| {
-            outer::split(Field::new(simd, self.prime), self.shape, operand, points)
-        });
-    }
-
-    /// Undoes the first pass.
-    pub fn unsplit(self, points: &mut [f64]) {
-        with_simd!(self.isa, |simd| outer::unsplit(
-            Field::new(simd, self.prime),
-            self.shape,
-            points
+    /// Cuts `operand` into coefficients, `grid.width` for each row, and transforms the columns.
+    pub fn cut_columns(self, operand: Shifted, points: &mut [f64]) {
+        with_fields!(self.isa, |field| cut::cut_columns(
+            field(self.prime),
+            self.grid,
+            operand,
+            bytemuck::cast_slice_mut(points)
         ));
-    }
-
-    /// After `split`, transforms the columns of a strip down to rows of `2^row_log` points.
-    pub fn columns_forward(self, row_log: u32, strip: &mut [f64]) {
-        self.columns(Direction::Forward, row_log, strip);
-    }
-
-    /// Undoes `columns_forward`.
-    pub fn columns_inverse(self, row_log: u32, strip: &mut [f64]) {
-        self.columns(Direction::Inverse, row_log, strip);
-    }
-
-    fn columns(self, direction: Direction, row_log: u32, strip: &mut [f64]) {
-        with_simd!(self.isa, |simd| {
-            blocks::columns(Field::new(simd, self.prime), self.shape, direction, row_log, strip)
-        });
     }
 
     /// Finishes the forward transforms of whole rows from `first_row` on, multiplies, and takes
     /// the outputs back to rows.
-    pub fn rows(self, row_log: u32, first_row: u64, arrays: Arrays<f64>) {
-        with_simd!(self.isa, |simd| {
-            blocks::rows(Field::new(simd, self.prime), self.shape, row_log, first_row, arrays)
-        });
+    pub fn rows(self, first_row: u64, arrays: Arrays<f64>) {
+        with_fields!(self.isa, |field| rows::convolve_rows(
+            field(self.prime),
+            self.grid,
+            first_row,
+            arrays.cast()
+        ));
     }
 }
 
-/// Turns the residues of consecutive coefficients, one slice a prime, into `limbs`: a group of
-/// [`GROUP_POINTS`] points for each `shape.digit_bits` limbs. Returns the carry out of the top.
+/// Undoes the columns of each prime's points, and turns the first rows into `limbs`, each a whole
+/// number of groups. Returns what overflows each of those rows.
 #[must_use]
-pub fn recombine(isa: Isa, shape: Shape, residues: &[&[f64]], limbs: &mut [u64]) -> i128 {
-    with_simd!(isa, |simd| recombine::recombine(simd, shape, residues, limbs))
+pub fn recombine(
+    isa: Isa,
+    grid: Grid,
+    residues: Vec<&mut [f64]>,
+    limbs: &mut [&mut [u64]],
+) -> Vec<Overflow> {
+    with_fields!(isa, |field| {
+        let fields: Vec<_> = (0..grid.shape.primes).map(field).collect();
+        let residues = residues.into_iter().map(bytemuck::cast_slice_mut).collect();
+        recombine::recombine(&fields, grid, residues, limbs)
+    })
 }

@@ -1,204 +1,250 @@
-//! The Chinese remainder theorem in vectors, and the carries that turn coefficients into limbs.
+//! The Chinese remainder theorem in vectors, which turns a tile of residues into limbs.
 //!
-//! With M the product of the primes and y_i = residue_i / (points M / p_i) mod p_i, a coefficient
+//! With M the product of the primes and y_i = residue_i / (elements M / p_i) mod p_i, a coefficient
 //! is the sum of y_i M / p_i, less k M, where k is the sum of y_i / p_i, rounded. The constants are
-//! cut into balanced digits of the transform's own size D, so the products fall on the digits of
-//! the result. Each y_i is below 2^49.2, so four products over 2^D stay below 2^51, and their four
-//! low parts, with k M's digit, below 2^49: both fit a rounder.
+//! cut into digits of the transform's own size, so their products fall on the digits of the result.
 
-use std::sync::OnceLock;
+use super::butterflies::CUT_BITS;
+use super::columns::{self, Piece};
+use super::field::{Field, Vector};
+use super::grid::{Grid, TILE_POINTS};
+use super::primes::{PRIMES, Scalar};
+use super::shape::{GROUP_POINTS, MAX_PRIMES, Shape, digits_with};
+use crate::kernel::arrays::{PARALLEL_BYTES, bundle, for_runs};
+use crate::kernel::limbs::{Overflow, grow_by_word};
+use crate::kernel::pack::Packer;
+use crate::kernel::simd::{MAX_LANES, Simd};
 
-use super::field::Field;
-use super::primes::{MAX_BLOCK_LOG, PRIMES, balanced};
-use super::{GROUP_POINTS, MAX_PRIMES, Shape};
-use crate::kernel::arrays::{PARALLEL_BYTES, bundle};
-use crate::kernel::limbs;
-use crate::kernel::residue::Modulus;
-use crate::kernel::simd::{ROUNDER, Simd};
+const MAX_DIGITS: usize = digits_with(MAX_PRIMES);
+/// A coefficient of the result reaches this many digits.
+const MAX_COLUMNS: usize = 2 * MAX_DIGITS + 1;
+/// No sum for a digit reaches 2 to this power.
+pub const SUM_BITS: u32 = 56;
 
-const MAX_DIGIT_BITS: usize = 47;
+/// What recombining needs for one shape.
+struct Constants {
+    /// 1 / (elements M / p_i), as twiddles.
+    scales: [[u64; 2]; MAX_PRIMES],
+    /// The digits of each M / p_i.
+    cofactors: [[u64; MAX_COLUMNS]; MAX_PRIMES],
+    /// The digits of M. The last holds all that is left.
+    product: [u64; MAX_COLUMNS],
+}
 
-/// The digits of M / p_i for each prime, and last those of M.
-type Digits = [[f64; 5]; MAX_PRIMES + 1];
-
-fn digits_of_constants(shape: Shape) -> &'static Digits {
-    static ALL: [[OnceLock<Digits>; MAX_DIGIT_BITS + 1]; 2] =
-        [const { [const { OnceLock::new() }; MAX_DIGIT_BITS + 1] }; 2];
-    let bits = shape.digit_bits as usize;
-    ALL[MAX_PRIMES - shape.primes][bits].get_or_init(|| {
-        std::array::from_fn(|left_out| {
+impl Constants {
+    fn new<F: Field>(fields: &[F], shape: Shape) -> Self {
+        let (bits, last) = (shape.digit_bits, 2 * shape.digits());
+        let digits_without = |left_out: usize, word: usize| {
             let mut product = vec![1];
             for prime in (0..shape.primes).filter(|&prime| prime != left_out) {
-                limbs::grow_by_word(&mut product, PRIMES[prime].0, 0);
+                grow_by_word(&mut product, PRIMES[prime].0, 0);
             }
-            let bit = |at: usize| product.get(at / 64).map_or(0, |limb| limb >> (at % 64) & 1);
-            let field =
-                |from: usize, count| (0..count).map(|i| bit(from + i) << i).sum::<u64>() as f64;
-            std::array::from_fn(|digit| {
-                let from = digit * bits;
-                let borrowed = if digit > 0 { field(from - 1, 1) } else { 0.0 };
-                if digit == 4 {
-                    return field(from, 53) + borrowed;
-                }
-                field(from, bits) + borrowed - (bit(from + bits - 1) << bits) as f64
+            let (limb, mut borrowed) =
+                (|at| product.get(at).map_or(0, |&limb| u128::from(limb)), false);
+            std::array::from_fn(|place| {
+                let (start, bits) = (place * bits as usize, if place < last { bits } else { 52 });
+                let above = (limb(start / 64) | limb(start / 64 + 1) << 64) >> (start % 64);
+                F::constant_digit(above as u64 & ((1 << bits) - 1), bits, &mut borrowed)[word]
             })
-        })
-    })
-}
-
-/// 1 / (points M / p_i) for each prime.
-fn scales(shape: Shape) -> &'static [f64; MAX_PRIMES] {
-    const LOGS: usize = MAX_BLOCK_LOG as usize + 1;
-    static ALL: [[[OnceLock<[f64; MAX_PRIMES]>; LOGS]; 3]; 2] =
-        [const { [const { [const { OnceLock::new() }; LOGS] }; 3] }; 2];
-    ALL[MAX_PRIMES - shape.primes][shape.radix - 3][shape.block_log as usize].get_or_init(|| {
-        PRIMES.map(|(p, _)| {
-            let others = PRIMES[..shape.primes].iter().filter(|other| other.0 != p);
-            let product = others.fold(shape.points(), |x, other| Modulus(p).mul(x, other.0));
-            balanced(Modulus(p), Modulus(p).invert(product))
-        })
-    })
-}
-
-/// The five signed digits of each coefficient of a group.
-type Group = [[i64; GROUP_POINTS]; 5];
-
-#[inline(always)]
-fn lift<S: Simd, const N: usize>(
-    fields: &[Field<S>; N],
-    (scales, digits, high_rounder): (&[f64; MAX_PRIMES], &Digits, f64),
-    residues: [&[f64]; N],
-    group: &mut Group,
-) {
-    let simd = fields[0].simd;
-    let (rounder, high_rounder) = (simd.splat(ROUNDER), simd.splat(high_rounder));
-    let mut scaled = [[0.0; GROUP_POINTS]; N];
-    let mut multiples = [0.0; GROUP_POINTS];
-    for at in (0..GROUP_POINTS).step_by(S::LANES) {
-        let mut sum = simd.splat(0.0);
-        for i in 0..N {
-            let y = fields[i].mul(simd.load(&residues[i][at..]), simd.splat(scales[i]));
-            sum = simd.mul_add(y, simd.splat(1.0 / PRIMES[i].0 as f64), sum);
-            simd.store(&mut scaled[i][at..], y);
+        };
+        let mut constants = Self {
+            scales: [[0; 2]; _],
+            cofactors: [[0; _]; _],
+            product: digits_without(MAX_PRIMES, 1),
+        };
+        for (index, prime) in fields.iter().map(|field| field.prime()).enumerate() {
+            let elements = prime.scalar(shape.points() / F::S::LANES as u64);
+            // In Montgomery's form, the word 1 stands for 1 / 2^52.
+            let lost = if F::IS_WORDS { prime.mul(elements, Scalar(1)) } else { elements };
+            let others = PRIMES[..shape.primes].iter().filter(|other| other.0 != prime.p);
+            let divisor = others.fold(lost, |x, other| prime.mul(x, prime.scalar(other.0)));
+            constants.scales[index] = F::twiddle_words(prime, prime.invert(divisor));
+            constants.cofactors[index] = digits_without(index, 0);
         }
-        simd.store(&mut multiples[at..], simd.sub(simd.add(sum, rounder), rounder));
-    }
-    for at in (0..GROUP_POINTS).step_by(S::LANES) {
-        let k = simd.load(&multiples[at..]);
-        let mut lows =
-            bundle!([k; 5], |j| simd.neg_mul_add(k, simd.splat(digits[MAX_PRIMES][j]), rounder));
-        let mut highs = [high_rounder; 4];
-        for i in 0..N {
-            let y = simd.load(&scaled[i][at..]);
-            for j in 0..4 {
-                let digit = simd.splat(digits[i][j]);
-                let high = simd.mul_add(y, digit, highs[j]);
-                lows[j] = simd.add(lows[j], simd.mul_add(y, digit, simd.sub(highs[j], high)));
-                highs[j] = high;
-            }
-        }
-        for j in 0..5 {
-            let mut digit = simd.sub_bits(lows[j], rounder);
-            if j > 0 {
-                digit = simd.add_bits(digit, simd.sub_bits(highs[j - 1], high_rounder));
-            }
-            simd.store(&mut group[j][at..], digit);
-        }
+        constants
     }
 }
 
-/// Sums that belong to the next three digits.
-#[derive(Default)]
-struct Pending([i64; 3]);
-
-impl Pending {
-    /// Releases the carries of a group and packs its digits into `BITS` limbs.
-    #[inline(always)]
-    fn pack<const BITS: usize>(&mut self, group: &Group, limbs: &mut [u64]) {
-        let limbs = &mut limbs[..BITS];
-        let [mut even, mut odd, mut next] = self.0;
-        let mut held = 0;
-        // Unrolled, every shift and every store's place is a constant.
-        macro_rules! coefficients {
-            ($($m:literal)+) => {$(
-                let low = even + group[0][$m];
-                let high = odd + group[1][$m] + (low >> BITS);
-                (even, odd, next) = (next + group[2][$m] + (high >> BITS), group[3][$m], group[4][$m]);
-                for (digit, at) in [(low, 2 * $m * BITS), (high, (2 * $m + 1) * BITS)] {
-                    let digit = digit as u64 & ((1 << BITS) - 1);
-                    held |= digit << (at % 64);
-                    if at % 64 + BITS >= 64 {
-                        limbs[at / 64] = held;
-                        held = digit.unbounded_shr((64 - at % 64) as u32);
-                    }
-                }
-            )+};
-        }
-        coefficients!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31);
-        debug_assert_eq!(held, 0);
-        self.0 = [even, odd, next];
-    }
-
-    fn packer(bits: u32) -> fn(&mut Pending, &Group, &mut [u64]) {
-        macro_rules! packers {
-            ($($bits:literal)+) => {
-                match bits {
-                    $($bits => Pending::pack::<$bits>,)+
-                    _ => unreachable!("a shape's digits have 25 to 47 bits"),
-                }
-            };
-        }
-        packers!(25 26 27 28 29 30 31 32 33 34 35 36 37 38 39 40 41 42 43 44 45 46 47)
-    }
-
-    /// A coefficient is below M / 2, so this is below 2^121, though its parts may not be.
-    fn value(&self, bits: u32) -> i128 {
-        self.0.iter().rev().fold(0, |above, &sum| (above << bits).wrapping_add(i128::from(sum)))
-    }
+/// One thread's work space, for a piece of a row.
+struct Lifter<'a, F: Field> {
+    fields: &'a [F],
+    constants: &'a Constants,
+    digit_bits: u32,
+    /// For each digit of a coefficient, its sums in every coefficient of the piece.
+    planes: Planes,
+    stretches: [Vector<F>; MAX_DIGITS * CUT_BITS as usize],
 }
 
-fn recombine_groups<S: Simd, const N: usize>(
-    simd: S,
-    shape: Shape,
-    residues: [&[f64]; N],
-    limbs: &mut [u64],
-) -> i128 {
-    let bits = shape.digit_bits;
-    let groups = limbs.len() / bits as usize;
-    if 8 * GROUP_POINTS * groups >= PARALLEL_BYTES {
-        let (low, high) = limbs.split_at_mut(groups / 2 * bits as usize);
-        let upper = residues.map(|points| &points[groups / 2 * GROUP_POINTS..]);
-        let (middle, top) = rayon::join(
-            || recombine_groups(simd, shape, residues, low),
-            || recombine_groups(simd, shape, upper, high),
+#[repr(align(64))]
+struct Planes([[u64; TILE_POINTS]; MAX_DIGITS]);
+
+impl<F: Field> Lifter<'_, F> {
+    fn row(&mut self, residues: &[&[Vector<F>]], limbs: &mut [u64]) -> Overflow {
+        match residues.len() {
+            4 => self.row_by_primes::<4, 2>(residues, limbs),
+            5 => self.row_by_primes::<5, 3>(residues, limbs),
+            6 => self.row_by_primes::<6, 3>(residues, limbs),
+            7 => self.row_by_primes::<7, 4>(residues, limbs),
+            _ => self.row_by_primes::<8, 4>(residues, limbs),
+        }
+    }
+
+    fn row_by_primes<const PRIMES: usize, const DIGITS: usize>(
+        &mut self,
+        residues: &[&[Vector<F>]],
+        limbs: &mut [u64],
+    ) -> Overflow {
+        let (simd, bits) = (self.fields[0].simd(), self.digit_bits);
+        let vectors = limbs.len() / (DIGITS * bits as usize) * GROUP_POINTS / F::S::LANES;
+        let residues = std::array::from_fn(|prime| &residues[prime][..vectors]);
+        let beyond = simd.vectorize(
+            #[inline(always)]
+            || self.lift::<PRIMES, DIGITS>(residues),
         );
-        return top + limbs::release_carry(high, middle);
+        beyond + Overflow::from(i128::from(self.pack::<DIGITS>(limbs)))
     }
-    let fields = std::array::from_fn(|prime| Field::new(simd, prime));
-    let constants = (scales(shape), digits_of_constants(shape), ROUNDER * (1u64 << bits) as f64);
-    let (mut pending, pack) = (Pending::default(), Pending::packer(bits));
-    simd.vectorize(
-        #[inline(always)]
-        || {
-            let mut group = [[0; GROUP_POINTS]; 5];
-            for (index, limbs) in limbs.chunks_exact_mut(bits as usize).enumerate() {
-                let points =
-                    bundle!(residues, |i| &residues[i][index * GROUP_POINTS..][..GROUP_POINTS]);
-                lift(&fields, constants, points, &mut group);
-                pack(&mut pending, &group, limbs);
+
+    /// Fills the planes, and returns what belongs to the digits after them.
+    #[inline(always)]
+    fn lift<const PRIMES: usize, const DIGITS: usize>(
+        &mut self,
+        residues: [&[Vector<F>]; PRIMES],
+    ) -> Overflow {
+        let (fields, constants, bits) = (&self.fields[..PRIMES], self.constants, self.digit_bits);
+        let (field, lanes) = (fields[0], F::S::LANES);
+        let (simd, zero) = (field.simd(), field.simd().splat_bits(0));
+        let bias = simd.splat_bits(Packer::<F::S>::bias(SUM_BITS, bits));
+        // The columns of the vector before, whose upper ones reach into this one.
+        let mut before = [zero; MAX_COLUMNS];
+        for at in 0..residues[0].len() {
+            let y = bundle!([zero; PRIMES], |i| {
+                fields[i].mul(residues[i][at], field.splat(constants.scales[i]), 0)
+            });
+            let mut shares = zero;
+            for i in 0..PRIMES {
+                shares = fields[i].add_share(shares, y[i]);
             }
-        },
-    );
-    pending.value(bits)
+            let (multiple, mut carried) = (field.round_shares(shares), zero);
+            let mut columns = [zero; MAX_COLUMNS];
+            for place in 0..=2 * DIGITS {
+                let mut column = field.empty_column(bits);
+                for i in 0..if place < 2 * DIGITS { PRIMES } else { 0 } {
+                    column = field.add_product(column, y[i], constants.cofactors[i][place]);
+                }
+                let [low, high] =
+                    field.finish_column(column, bits, multiple, constants.product[place]);
+                (columns[place], carried) = (simd.add_bits(low, carried), high);
+            }
+            for place in 0..DIGITS {
+                let from = |back: usize| place + back * DIGITS;
+                let mut sum = simd.add_bits(columns[place], bias);
+                for back in 1..if place == 0 { 3 } else { 2 } {
+                    sum = simd.add_bits(
+                        sum,
+                        simd.slide(before[from(back)], columns[from(back)], lanes - back),
+                    );
+                }
+                simd.store(&mut self.planes.0[place][at * lanes..], sum);
+            }
+            before = columns;
+        }
+        let column =
+            |place: usize, back: usize| i128::from(simd.words(before[place])[lanes - back] as i64);
+        let last = (DIGITS..=2 * DIGITS).rev().map(|place| column(place, 1));
+        last.fold(Overflow::ZERO, |above, sum| above.shifted(bits) + sum.into())
+            + column(2 * DIGITS, 2).into()
+    }
+
+    /// Releases the carries of the planes into `limbs`, and returns the last.
+    fn pack<const DIGITS: usize>(&mut self, limbs: &mut [u64]) -> i64 {
+        let (simd, bits, lanes) = (self.fields[0].simd(), self.digit_bits, F::S::LANES);
+        let (planes, stretches) = (&self.planes.0, &mut self.stretches);
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                let mut carry = 0;
+                for (unit, limbs) in limbs.chunks_mut(lanes * DIGITS * bits as usize).enumerate() {
+                    let mut packer = Packer::new(simd, stretches, SUM_BITS, bits);
+                    let first = unit * lanes * GROUP_POINTS % TILE_POINTS;
+                    for step in (0..GROUP_POINTS).step_by(lanes) {
+                        let squares = bundle!([[simd.splat(0.0); MAX_LANES]; DIGITS], |place| {
+                            let mut square = bundle!([simd.splat(0.0); MAX_LANES], |lane| {
+                                simd.load(
+                                    &planes[place][first + lane % lanes * GROUP_POINTS + step..],
+                                )
+                            });
+                            simd.transpose(&mut square);
+                            square
+                        });
+                        for at in 0..lanes {
+                            for square in &squares {
+                                let digit = packer.digit(square[at]);
+                                packer.push(digit, bits);
+                            }
+                        }
+                    }
+                    carry = packer.finish(limbs, carry);
+                }
+                carry
+            },
+        )
+    }
 }
 
-pub fn recombine<S: Simd>(simd: S, shape: Shape, residues: &[&[f64]], limbs: &mut [u64]) -> i128 {
-    assert!(
-        limbs.len().is_multiple_of(shape.digit_bits as usize) && residues.len() == shape.primes
-    );
-    match *residues {
-        [a, b, c] => recombine_groups(simd, shape, [a, b, c], limbs),
-        [a, b, c, d] => recombine_groups(simd, shape, [a, b, c, d], limbs),
-        _ => unreachable!("a shape has three or four primes"),
-    }
+/// A tile of every prime, and where its limbs go.
+struct Tile<'a, F: Field> {
+    primes: Vec<Vec<Piece<'a, F>>>,
+    rows: Vec<(&'a mut [u64], Overflow)>,
+}
+
+pub fn recombine<F: Field>(
+    fields: &[F],
+    grid: Grid,
+    residues: Vec<&mut [Vector<F>]>,
+    limbs: &mut [&mut [u64]],
+) -> Vec<Overflow> {
+    let (shape, constants) = (grid.shape, &Constants::new(fields, grid.shape));
+    assert!(limbs.iter().all(|row| (row.len() as u64).is_multiple_of(shape.group_limbs())));
+    let tile_limbs = shape.limbs_of(TILE_POINTS as u64) as usize;
+    let mut by_prime: Vec<_> =
+        residues.into_iter().map(|points| grid.tiles(points).into_iter()).collect();
+    let targets = grid.tiles_of(limbs.iter_mut().map(|row| &mut **row), tile_limbs);
+    let tile = |rows: Vec<_>| Tile::<F> {
+        primes: by_prime.iter_mut().filter_map(Iterator::next).collect(),
+        rows: rows.into_iter().map(|limbs| (limbs, Overflow::ZERO)).collect(),
+    };
+    let mut tiles: Vec<_> = targets.into_iter().map(tile).collect();
+    let pieces_together = 8 * PARALLEL_BYTES / (8 * TILE_POINTS * shape.primes);
+    for_runs(&mut tiles, 0, pieces_together / grid.rows(), &|_, tiles| {
+        for Tile { primes, rows } in tiles {
+            let together = pieces_together * shape.primes / grid.rows();
+            for_runs(primes, 0, together, &|first, tiles| {
+                fields[first..]
+                    .iter()
+                    .zip(tiles)
+                    .for_each(|(&field, tile)| columns::undo(field, grid, tile));
+            });
+            for_runs(rows, 0, 2 * pieces_together, &|first, rows| {
+                let (planes, stretches) = (Planes([[0; _]; _]), [bytemuck::Zeroable::zeroed(); _]);
+                let mut lifter =
+                    Lifter { fields, constants, digit_bits: shape.digit_bits, planes, stretches };
+                for (row, (limbs, overflow)) in (first..).zip(rows) {
+                    let pieces: [_; MAX_PRIMES] =
+                        std::array::from_fn(|i| &*primes[i % shape.primes][row]);
+                    *overflow = lifter.row(&pieces[..shape.primes], limbs);
+                }
+            });
+        }
+    });
+    let overflows: Vec<Vec<Overflow>> =
+        tiles.into_iter().map(|tile| tile.rows.into_iter().map(|row| row.1).collect()).collect();
+    let mut rows: Vec<_> = limbs.iter_mut().map(|limbs| (limbs, Overflow::ZERO)).collect();
+    for_runs(&mut rows, 0, 1024 / overflows.len(), &|first, rows| {
+        for (row, (limbs, carry)) in (first..).zip(rows) {
+            for (limbs, tile) in limbs.chunks_mut(tile_limbs).zip(&overflows) {
+                *carry = carry.release(limbs) + tile[row];
+            }
+        }
+    });
+    rows.into_iter().map(|row| row.1).collect()
 }

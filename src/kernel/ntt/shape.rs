@@ -1,16 +1,17 @@
 //! The length, primes and coefficient size of a transform, and the cheapest for a product.
 
-use super::primes::{MAX_BLOCK_LOG, PRIMES};
+use super::butterflies::CUT_BITS;
+use super::primes::{MAX_ROOT_LOG, PRIMES};
 
-pub const MAX_PRIMES: usize = PRIMES.len();
+pub const MIN_PRIMES: usize = 4;
+pub const MAX_PRIMES: usize = 8;
 /// This many coefficients fill a whole number of limbs.
-pub const GROUP_POINTS: usize = 32;
-/// The last levels work on a square of vectors, of up to 8 by 8 points.
-const MIN_BLOCK_LOG: u32 = 6;
-
-/// For three and four primes: just under half their product, and the digit sizes for which
-/// `recombine` holds its bounds.
-const CAPACITIES: [(usize, f64, u32, u32); 2] = [(3, 1.44e44, 25, 47), (4, 9.5e58, 38, 47)];
+pub const GROUP_POINTS: usize = 64;
+/// The shortest block after the first pass is a group.
+pub const MIN_BLOCK_LOG: u32 = GROUP_POINTS.ilog2();
+/// A coefficient of the result stays below this share of the primes' product, either side of zero,
+/// which leaves room to round.
+pub const CAPACITY_SHARE: f64 = 0.49;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
@@ -18,39 +19,70 @@ pub struct Shape {
     /// Of the first pass: 3, 4 or 5.
     pub radix: usize,
     pub block_log: u32,
-    /// A coefficient is two digits.
+    /// A coefficient is [`Shape::digits`] digits of this size.
     pub digit_bits: u32,
 }
 
+/// The digits of a coefficient, with so many primes.
+pub const fn digits_with(primes: usize) -> usize {
+    primes.div_ceil(2)
+}
+
+/// The shortest digits of which twice `digits_with` hold the product of all the primes but one, and
+/// its sign.
+pub const fn least_digit_bits(primes: usize) -> u32 {
+    (49 * (primes - 1) + 1).div_ceil(2 * digits_with(primes)) as u32
+}
+
+/// The longest digits with which no coefficient of the result can overflow.
+fn digit_bits(primes: usize, shorter_limbs: u64) -> Option<u32> {
+    let product: f64 = PRIMES[..primes].iter().map(|&(p, _)| p as f64).product();
+    // A coefficient of the result is a sum of at most `terms` products of two.
+    (least_digit_bits(primes)..=CUT_BITS).rev().find(|&digit_bits| {
+        let bits = u64::from(digit_bits) * digits_with(primes) as u64;
+        let terms = (64 * shorter_limbs) as f64 / bits as f64 + 4.0;
+        terms * f64::from_bits((1023 + 2 * bits) << 52) <= CAPACITY_SHARE * product
+    })
+}
+
 impl Shape {
-    /// The cheapest shape that wraps around at `limbs` or later, where the shorter operands of the
+    /// Every shape that wraps around at `limbs` or soon after, where the shorter operands of the
     /// products summed have `shorter_limbs` between them.
-    pub fn choose(limbs: u64, shorter_limbs: u64) -> Option<Shape> {
-        let shapes = CAPACITIES.into_iter().filter_map(|(primes, capacity, least, most)| {
-            // A coefficient of the result is a sum of at most `terms` products below 2^(4 bits).
-            let fits = |&bits: &u32| {
-                let terms = (32 * shorter_limbs) as f64 / f64::from(bits) + 4.0;
-                terms * ((1u64 << bits) as f64).powi(4) <= capacity
-            };
-            let digit_bits = (least..=most).rev().find(fits)?;
-            let points = (32 * limbs).div_ceil(u64::from(digit_bits));
-            let with_radix = |radix: usize| {
+    pub fn all(limbs: u64, shorter_limbs: u64) -> impl Iterator<Item = Shape> {
+        let sizes = (MIN_PRIMES..=MAX_PRIMES)
+            .filter_map(move |primes| Some((primes, digit_bits(primes, shorter_limbs)?)));
+        let shapes = sizes.flat_map(move |(primes, digit_bits)| {
+            let points = (64 * limbs).div_ceil(u64::from(digit_bits) * digits_with(primes) as u64);
+            [3, 4, 5].map(|radix| {
                 let block_log = points.div_ceil(radix as u64).next_power_of_two().ilog2();
                 Shape { primes, radix, block_log: block_log.max(MIN_BLOCK_LOG), digit_bits }
-            };
-            Some([3, 4, 5].map(with_radix))
+            })
         });
-        let shapes = shapes.flatten().filter(|shape| shape.block_log <= MAX_BLOCK_LOG);
-        shapes.min_by_key(|shape| shape.cost())
+        // An element has at least four points, and a radix of 4 takes two more powers of two.
+        shapes.filter(|shape| shape.block_log <= MAX_ROOT_LOG + 2 * (shape.radix % 2) as u32)
+    }
+
+    /// The cheapest of them.
+    pub fn choose(limbs: u64, shorter_limbs: u64) -> Option<Shape> {
+        Self::all(limbs, shorter_limbs).min_by_key(|shape| shape.cost())
     }
 
     pub fn points(self) -> u64 {
         (self.radix as u64) << self.block_log
     }
 
+    pub fn digits(self) -> usize {
+        digits_with(self.primes)
+    }
+
+    /// The limbs of a group, which are as many as the bits of a coefficient.
+    pub fn group_limbs(self) -> u64 {
+        u64::from(self.digit_bits) * self.digits() as u64
+    }
+
     /// The limbs that `points` coefficients cover.
     pub fn limbs_of(self, points: u64) -> u64 {
-        points / GROUP_POINTS as u64 * u64::from(self.digit_bits)
+        points / GROUP_POINTS as u64 * self.group_limbs()
     }
 
     /// Products are taken modulo 2^(64 * wrap_limbs) - 1.
@@ -58,23 +90,9 @@ impl Shape {
         self.limbs_of(self.points())
     }
 
-    /// The work of one transform, with its share of splitting and recombining, in points times
-    /// levels.
+    /// The work of one transform, with its share of cutting and recombining, in points times levels.
     pub fn cost(self) -> u64 {
-        let outer_levels = [0, 0, 0, 8, 8, 9][self.radix];
+        let outer_levels = [0, 0, 0, 4, 4, 5][self.radix] + 2 * self.digits() as u32;
         self.primes as u64 * self.points() * u64::from(self.block_log + outer_levels)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn capacities_leave_room_to_round() {
-        for (primes, capacity, ..) in CAPACITIES {
-            let product: f64 = PRIMES[..primes].iter().map(|&(p, _)| p as f64).product();
-            assert!((0.48..0.495).contains(&(capacity / product)), "{}", capacity / product);
-        }
     }
 }

@@ -22,7 +22,10 @@ pub const MAX_LANES: usize = 8;
 pub const ROUNDER: f64 = (3u64 << 51) as f64;
 
 /// The bytes that one [`Simd::load_pairs`] can reach.
-pub type PairWindow = [u8; 144];
+pub type PairWindow = [u8; 256 + 16];
+
+/// The bytes that one [`Simd::pick_words`] can reach.
+pub type PickWindow = [u8; 32];
 
 /// Proof that an instruction set is present, and its operations on vectors of doubles.
 /// The integer operations read each lane's bits as a `u64`.
@@ -44,10 +47,12 @@ pub trait Simd: Copy + Send + Sync + 'static {
     fn mul_sub(self, a: Self::V, b: Self::V, c: Self::V) -> Self::V;
     /// `c - a * b`, rounded once.
     fn neg_mul_add(self, a: Self::V, b: Self::V, c: Self::V) -> Self::V;
-    fn max(self, a: Self::V, b: Self::V) -> Self::V;
 
     fn and(self, a: Self::V, b: Self::V) -> Self::V;
     fn or(self, a: Self::V, b: Self::V) -> Self::V;
+    fn xor(self, a: Self::V, b: Self::V) -> Self::V;
+    /// The whole product of the low 32 bits of each.
+    fn mul_halves(self, a: Self::V, b: Self::V) -> Self::V;
     /// Wrapping.
     fn add_bits(self, a: Self::V, b: Self::V) -> Self::V;
     /// Wrapping.
@@ -59,12 +64,52 @@ pub trait Simd: Copy + Send + Sync + 'static {
 
     /// Transposes the square of the first `LANES` vectors.
     fn transpose(self, rows: &mut [Self::V]);
-    /// Lane `i` of the results holds the two little-endian words at byte `offsets[i] % 128`.
+    /// The lanes from `first` on, of `low` followed by `high`. It is fast for a constant `first`.
+    fn slide(self, low: Self::V, high: Self::V, first: usize) -> Self::V;
+    /// Lane `i` of the results holds the two little-endian words at byte `offsets[i]`.
     fn load_pairs(self, window: &PairWindow, offsets: &[u8; MAX_LANES]) -> (Self::V, Self::V);
 
-    /// Each byte of `picks`, below 16, picks a byte of `window`: for the first four lanes from its
-    /// start, and for the next four from `second % 16`.
-    fn pick_bytes(self, window: &[u8; 32], second: usize, picks: Self::V) -> Self::V;
+    /// What `pick_words` needs to read lane `i` from the even byte `offsets[i]`.
+    fn picks(self, offsets: &[u8; MAX_LANES]) -> Self::V;
+    /// A little-endian word in each lane. Bytes from `4 * LANES` on come out as any value.
+    fn pick_words(self, window: &PickWindow, picks: Self::V) -> Self::V;
+
+    /// Asks for the cache line of a value that will soon be needed.
+    #[inline(always)]
+    fn prefetch<T>(self, _value: *const T) {}
+
+    /// Lane `lane` of a vector in memory, in every lane.
+    #[inline(always)]
+    fn splat_lane(self, vector: &Self::V, lane: usize) -> Self::V {
+        self.splat(bytemuck::cast_slice(std::slice::from_ref(vector))[lane % Self::LANES])
+    }
+
+    /// Every lane shifted by one count, below 64.
+    #[inline(always)]
+    fn left_by(self, a: Self::V, count: u32) -> Self::V {
+        self.shift_left(a, self.splat_bits((count % 64).into()))
+    }
+
+    /// Every lane shifted by one count, below 64.
+    #[inline(always)]
+    fn right_by(self, a: Self::V, count: u32) -> Self::V {
+        self.shift_right(a, self.splat_bits((count % 64).into()))
+    }
+
+    /// The lanes as integers, followed by zeros.
+    #[inline(always)]
+    fn words(self, vector: Self::V) -> [u64; MAX_LANES] {
+        let mut words = [0; MAX_LANES];
+        self.store(&mut words, vector);
+        words
+    }
+
+    /// Integers below 2^52 as doubles.
+    #[inline(always)]
+    fn to_doubles(self, integers: Self::V) -> Self::V {
+        let two_52 = self.splat((1u64 << 52) as f64);
+        self.sub(self.or(integers, two_52), two_52)
+    }
 
     #[inline(always)]
     fn splat_bits(self, bits: u64) -> Self::V {
@@ -83,6 +128,18 @@ pub trait Simd: Copy + Send + Sync + 'static {
         bytemuck::cast_slice_mut(&mut values[..Self::LANES])
             .copy_from_slice(bytemuck::bytes_of(&vector));
     }
+}
+
+/// The operations of a processor that multiplies 52-bit integers in vectors, as AVX-512 IFMA does.
+pub trait Ifma: Simd {
+    /// Adds the low 52 bits of the product of the low 52 bits of `a` and `b`.
+    fn add_low_product(self, sum: Self::V, a: Self::V, b: Self::V) -> Self::V;
+    /// Adds the high 52 bits of that product.
+    fn add_high_product(self, sum: Self::V, a: Self::V, b: Self::V) -> Self::V;
+    /// The lesser, as unsigned integers.
+    fn min_bits(self, a: Self::V, b: Self::V) -> Self::V;
+    /// The entries of a table of 16 that the low four bits of `indexes` name.
+    fn look_up(self, table: [Self::V; 2], indexes: Self::V) -> Self::V;
 }
 
 /// `length` doubles of `space`, aligned for any vector.
@@ -105,7 +162,7 @@ pub enum Isa {
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
     #[cfg(target_arch = "x86_64")]
-    Avx512(Avx512),
+    Avx512(Avx512<false>),
 }
 
 /// `with_simd!(isa, |simd| expression)` compiles the expression once for each instruction set.
@@ -123,6 +180,26 @@ macro_rules! with_simd {
     };
 }
 pub(crate) use with_simd;
+
+/// `with_multiplier!(isa, |ifma| first, |simd| second)` runs the first expression if the set has
+/// [`Ifma`], and else the second, on four lanes.
+macro_rules! with_multiplier {
+    ($isa:expr, |$ifma:ident| $words:expr, |$simd:ident| $doubles:expr) => {
+        match $isa {
+            $crate::kernel::simd::Isa::Scalar($simd) => $doubles,
+            #[cfg(test)]
+            $crate::kernel::simd::Isa::EightLanes($ifma) => $words,
+            #[cfg(target_arch = "x86_64")]
+            $crate::kernel::simd::Isa::Avx2($simd) => $doubles,
+            #[cfg(target_arch = "x86_64")]
+            $crate::kernel::simd::Isa::Avx512(wide) => match wide.with_ifma() {
+                Ok($ifma) => $words,
+                Err($simd) => $doubles,
+            },
+        }
+    };
+}
+pub(crate) use with_multiplier;
 
 impl Isa {
     /// Every set that this processor runs, slowest first.
@@ -183,17 +260,18 @@ mod tests {
         }
 
         let window: PairWindow = std::array::from_fn(|i| i as u8);
-        let picks: [u8; 64] = std::array::from_fn(|i| (7 * i % 16) as u8);
-        let picked = simd.pick_bytes(
-            window.first_chunk().unwrap(),
-            9,
-            simd.load(&bytemuck::cast::<_, [u64; 8]>(picks)),
-        );
-        for (i, &byte) in bytemuck::bytes_of(&picked).iter().enumerate() {
-            assert_eq!(byte, picks[i] + if i < 32 { 0 } else { 9 });
+        let offsets = [0, 2, 2, 8, 10, 14, 20, 24];
+        let picked = simd.pick_words(window.first_chunk().unwrap(), simd.picks(&offsets));
+        for (lane, bytes) in bytemuck::bytes_of(&picked).chunks(8).enumerate() {
+            assert_eq!(bytes, &window[offsets[lane] as usize..][..8]);
         }
 
-        let offsets = [0, 11, 23, 34, 46, 57, 69, 127];
+        for first in 0..=lanes {
+            let slid = simd.slide(simd.load(&numbers), simd.load(&numbers[lanes..]), first);
+            assert_eq!(simd.words(slid)[..lanes], numbers[first..][..lanes]);
+        }
+
+        let offsets = [0, 11, 23, 34, 46, 57, 69, 255];
         let (first, second) = simd.load_pairs(&window, &offsets);
         for (vector, skip) in [(first, 0), (second, 8)] {
             for (lane, bytes) in bytemuck::bytes_of(&vector).chunks(8).enumerate() {

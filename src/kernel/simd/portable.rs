@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::{MAX_LANES, PairWindow, Simd};
+use super::{MAX_LANES, PairWindow, PickWindow, Simd};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Portable<const N: usize>;
@@ -46,9 +46,10 @@ impl<const N: usize> Simd for Portable<N> {
         mul_add(a, b, c) = a.mul_add(b, c);
         mul_sub(a, b, c) = a.mul_add(b, -c);
         neg_mul_add(a, b, c) = (-a).mul_add(b, c);
-        max(a, b) = a.max(b);
         and(a, b) = on_bits(a, b, |a, b| a & b);
         or(a, b) = on_bits(a, b, |a, b| a | b);
+        xor(a, b) = on_bits(a, b, |a, b| a ^ b);
+        mul_halves(a, b) = on_bits(a, b, |a, b| u64::from(a as u32) * u64::from(b as u32));
         add_bits(a, b) = on_bits(a, b, u64::wrapping_add);
         sub_bits(a, b) = on_bits(a, b, u64::wrapping_sub);
         shift_left(a, b) = on_bits(a, b, |a, count| if count < 64 { a << count } else { 0 });
@@ -62,19 +63,52 @@ impl<const N: usize> Simd for Portable<N> {
     }
 
     #[inline(always)]
-    fn pick_bytes(self, window: &[u8; 32], second: usize, picks: [f64; N]) -> [f64; N] {
-        let byte =
-            |lane: usize, pick: u8| window[lane / 4 % 2 * (second % 16) + pick as usize % 16];
-        from_fn(|lane| f64::from_le_bytes(picks[lane].to_le_bytes().map(|pick| byte(lane, pick))))
+    fn slide(self, low: [f64; N], high: [f64; N], first: usize) -> [f64; N] {
+        from_fn(|lane| [low, high][(first + lane) / N][(first + lane) % N])
+    }
+
+    #[inline(always)]
+    fn picks(self, offsets: &[u8; MAX_LANES]) -> [f64; N] {
+        from_fn(|lane| f64::from_bits(offsets[lane].into()))
+    }
+
+    #[inline(always)]
+    fn pick_words(self, window: &PickWindow, picks: [f64; N]) -> [f64; N] {
+        picks.map(|offset| bytemuck::pod_read_unaligned(&window[offset.to_bits() as usize..][..8]))
     }
 
     #[inline(always)]
     fn load_pairs(self, window: &PairWindow, offsets: &[u8; MAX_LANES]) -> ([f64; N], [f64; N]) {
         let words = |skip: usize| {
-            from_fn(|i| {
-                bytemuck::pod_read_unaligned(&window[offsets[i] as usize % 128 + skip..][..8])
-            })
+            from_fn(|i| bytemuck::pod_read_unaligned(&window[offsets[i] as usize + skip..][..8]))
         };
         (words(0), words(8))
     }
+}
+
+/// Lets the tests run the kernels for IFMA on any processor.
+#[cfg(test)]
+impl super::Ifma for Portable<8> {
+    fn add_low_product(self, sum: [f64; 8], a: [f64; 8], b: [f64; 8]) -> [f64; 8] {
+        let low = |a, b| product_of_52_bits(a, b) as u64 % (1 << 52);
+        self.add_bits(sum, from_fn(|i| on_bits(a[i], b[i], low)))
+    }
+
+    fn add_high_product(self, sum: [f64; 8], a: [f64; 8], b: [f64; 8]) -> [f64; 8] {
+        let high = |a, b| (product_of_52_bits(a, b) >> 52) as u64;
+        self.add_bits(sum, from_fn(|i| on_bits(a[i], b[i], high)))
+    }
+
+    fn min_bits(self, a: [f64; 8], b: [f64; 8]) -> [f64; 8] {
+        from_fn(|i| on_bits(a[i], b[i], u64::min))
+    }
+
+    fn look_up(self, table: [[f64; 8]; 2], indexes: [f64; 8]) -> [f64; 8] {
+        indexes.map(|index| table.as_flattened()[index.to_bits() as usize % 16])
+    }
+}
+
+#[cfg(test)]
+fn product_of_52_bits(a: u64, b: u64) -> u128 {
+    u128::from(a % (1 << 52)) * u128::from(b % (1 << 52))
 }

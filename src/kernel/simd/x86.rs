@@ -1,18 +1,19 @@
-//! The vector operations in AVX2 and AVX-512. Only `detect` makes either token, so holding one
-//! proves that its instructions exist.
+//! The vector operations in AVX2 and AVX-512. A token is made only after detection, so holding
+//! one proves that its instructions exist.
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{MAX_LANES, PairWindow, Simd};
+use super::{Ifma, MAX_LANES, PairWindow, PickWindow, Simd};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Avx2(());
 
+/// AVX-512 F, BW, DQ and VL, and perhaps IFMA.
 #[derive(Clone, Copy, Debug)]
-pub struct Avx512(Avx2);
+pub struct Avx512<const IFMA: bool>(Avx2);
 
 impl Avx2 {
     pub fn detect() -> Option<Self> {
@@ -22,55 +23,79 @@ impl Avx2 {
             && is_x86_feature_detected!("bmi2");
         present.then_some(Self(()))
     }
+}
 
-    #[inline(always)]
-    fn pick_from(self, bytes: &[u8], picks: __m256d) -> __m256d {
-        let bytes = bytemuck::pod_read_unaligned(bytes);
-        // SAFETY: the token proves the features, and no memory is touched.
-        cast(unsafe { _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(bytes), cast(picks)) })
+impl Avx512<false> {
+    pub fn detect() -> Option<Self> {
+        let present = is_x86_feature_detected!("avx512f")
+            && is_x86_feature_detected!("avx512bw")
+            && is_x86_feature_detected!("avx512dq")
+            && is_x86_feature_detected!("avx512vl");
+        Avx2::detect().filter(|_| present).map(Self)
+    }
+
+    /// The token for IFMA, or on a processor without it, the one for AVX2.
+    pub fn with_ifma(self) -> Result<Avx512<true>, Avx2> {
+        if is_x86_feature_detected!("avx512ifma") { Ok(Avx512(self.0)) } else { Err(self.0) }
     }
 }
 
-impl Avx512 {
-    pub fn detect() -> Option<Self> {
-        Avx2::detect().filter(|_| is_x86_feature_detected!("avx512f")).map(Self)
-    }
+#[target_feature(enable = "avx2,fma,bmi1,bmi2")]
+fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx2,fma,bmi1,bmi2")]
+fn with_avx512<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+#[target_feature(enable = "avx512ifma,avx512f,avx512bw,avx512dq,avx512vl,avx2,fma,bmi1,bmi2")]
+fn with_ifma<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
 }
 
 macro_rules! intrinsics {
-    ($features:literal, $splat:ident; $($name:ident($($x:ident),+) = $intrinsic:ident;)+) => {
+    ($($name:ident($($x:ident),+) = $intrinsic:ident;)+) => {$(
         #[inline(always)]
-        fn vectorize<R>(self, kernel: impl FnOnce() -> R) -> R {
-            #[target_feature(enable = $features)]
-            fn enabled<R>(kernel: impl FnOnce() -> R) -> R {
-                kernel()
-            }
-            // SAFETY: the token proves the features.
-            unsafe { enabled(kernel) }
+        fn $name(self, $($x: Self::V),+) -> Self::V {
+            // SAFETY: the token proves the features, and no memory is touched.
+            cast(unsafe { $intrinsic($(cast($x)),+) })
         }
+    )+};
+}
 
-        #[inline(always)]
-        fn splat(self, x: f64) -> Self::V {
-            // SAFETY: the token proves the features.
-            unsafe { $splat(x) }
-        }
-
-        $(
-            #[inline(always)]
-            fn $name(self, $($x: Self::V),+) -> Self::V {
-                // SAFETY: the token proves the features, and no memory is touched.
-                cast(unsafe { $intrinsic($(cast($x)),+) })
-            }
-        )+
-    };
+/// Each lane holds `first[lane]` and the integers after it, in fields of `field_bits`.
+#[inline(always)]
+fn counting_from(first: [u8; MAX_LANES], field_bits: usize) -> [u64; MAX_LANES] {
+    let fields =
+        |first: u8| (0..64 / field_bits).map(move |i| (first as usize + i) << (i * field_bits));
+    first.map(|first| fields(first).sum::<usize>() as u64)
 }
 
 impl Simd for Avx2 {
     const LANES: usize = 4;
     type V = __m256d;
 
+    #[inline(always)]
+    fn vectorize<R>(self, kernel: impl FnOnce() -> R) -> R {
+        // SAFETY: the token proves the features.
+        unsafe { with_avx2(kernel) }
+    }
+
+    #[inline(always)]
+    fn splat(self, x: f64) -> __m256d {
+        // SAFETY: the token proves the features.
+        unsafe { _mm256_set1_pd(x) }
+    }
+
+    #[inline(always)]
+    fn prefetch<T>(self, value: *const T) {
+        // SAFETY: a prefetch reads nothing that the program sees, and never faults.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(value.cast()) }
+    }
+
     intrinsics! {
-        "avx2,fma,bmi1,bmi2", _mm256_set1_pd;
         add(a, b) = _mm256_add_pd;
         sub(a, b) = _mm256_sub_pd;
         mul(a, b) = _mm256_mul_pd;
@@ -78,9 +103,10 @@ impl Simd for Avx2 {
         mul_add(a, b, c) = _mm256_fmadd_pd;
         mul_sub(a, b, c) = _mm256_fmsub_pd;
         neg_mul_add(a, b, c) = _mm256_fnmadd_pd;
-        max(a, b) = _mm256_max_pd;
         and(a, b) = _mm256_and_si256;
         or(a, b) = _mm256_or_si256;
+        xor(a, b) = _mm256_xor_si256;
+        mul_halves(a, b) = _mm256_mul_epu32;
         add_bits(a, b) = _mm256_add_epi64;
         sub_bits(a, b) = _mm256_sub_epi64;
         shift_left(a, counts) = _mm256_sllv_epi64;
@@ -103,15 +129,37 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
-    fn pick_bytes(self, window: &[u8; 32], _: usize, picks: __m256d) -> __m256d {
-        self.pick_from(&window[..16], picks)
+    fn slide(self, low: __m256d, high: __m256d, first: usize) -> __m256d {
+        // SAFETY: the token proves the features, and no memory is touched.
+        unsafe {
+            let middle = _mm256_permute2f128_pd::<0x21>(low, high);
+            match first {
+                0 => low,
+                1 => _mm256_shuffle_pd::<0b0101>(low, middle),
+                2 => middle,
+                3 => _mm256_shuffle_pd::<0b0101>(middle, high),
+                _ => high,
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn picks(self, offsets: &[u8; MAX_LANES]) -> __m256d {
+        self.load(&counting_from(*offsets, 8))
+    }
+
+    #[inline(always)]
+    fn pick_words(self, window: &PickWindow, picks: __m256d) -> __m256d {
+        let bytes = bytemuck::pod_read_unaligned(&window[..16]);
+        // SAFETY: the token proves the features, and no memory is touched.
+        cast(unsafe { _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(bytes), cast(picks)) })
     }
 
     #[inline(always)]
     fn load_pairs(self, window: &PairWindow, offsets: &[u8; MAX_LANES]) -> (__m256d, __m256d) {
-        let pair = |lane: usize| window[offsets[lane] as usize % 128..].as_ptr().cast::<f64>();
+        let pair = |lane: usize| window[offsets[lane] as usize..].as_ptr().cast::<f64>();
         // SAFETY: the token proves the features. Each unaligned load takes 16 bytes from an offset
-        // below 128, and the window has 144.
+        // below 256, and the window has 272.
         unsafe {
             let even = _mm256_loadu2_m128d(pair(2), pair(0));
             let odd = _mm256_loadu2_m128d(pair(3), pair(1));
@@ -120,7 +168,7 @@ impl Simd for Avx2 {
     }
 }
 
-impl Avx512 {
+impl<const IFMA: bool> Avx512<IFMA> {
     /// For each pair of rows `STEP` apart, swaps the off-diagonal blocks of `STEP` lanes.
     #[inline(always)]
     fn swap_blocks<const STEP: usize>(self, rows: &mut [__m512d]) {
@@ -143,12 +191,28 @@ impl Avx512 {
     }
 }
 
-impl Simd for Avx512 {
+impl<const IFMA: bool> Simd for Avx512<IFMA> {
     const LANES: usize = 8;
     type V = __m512d;
 
+    #[inline(always)]
+    fn vectorize<R>(self, kernel: impl FnOnce() -> R) -> R {
+        // SAFETY: the token proves the features.
+        unsafe { if IFMA { with_ifma(kernel) } else { with_avx512(kernel) } }
+    }
+
+    #[inline(always)]
+    fn splat(self, x: f64) -> __m512d {
+        // SAFETY: the token proves the features.
+        unsafe { _mm512_set1_pd(x) }
+    }
+
+    #[inline(always)]
+    fn prefetch<T>(self, value: *const T) {
+        self.0.prefetch(value);
+    }
+
     intrinsics! {
-        "avx512f,avx2,fma,bmi1,bmi2", _mm512_set1_pd;
         add(a, b) = _mm512_add_pd;
         sub(a, b) = _mm512_sub_pd;
         mul(a, b) = _mm512_mul_pd;
@@ -156,9 +220,10 @@ impl Simd for Avx512 {
         mul_add(a, b, c) = _mm512_fmadd_pd;
         mul_sub(a, b, c) = _mm512_fmsub_pd;
         neg_mul_add(a, b, c) = _mm512_fnmadd_pd;
-        max(a, b) = _mm512_max_pd;
         and(a, b) = _mm512_and_si512;
         or(a, b) = _mm512_or_si512;
+        xor(a, b) = _mm512_xor_si512;
+        mul_halves(a, b) = _mm512_mul_epu32;
         add_bits(a, b) = _mm512_add_epi64;
         sub_bits(a, b) = _mm512_sub_epi64;
         shift_left(a, counts) = _mm512_sllv_epi64;
@@ -173,12 +238,23 @@ impl Simd for Avx512 {
     }
 
     #[inline(always)]
-    fn pick_bytes(self, window: &[u8; 32], second: usize, picks: __m512d) -> __m512d {
-        let [low, high]: [__m256d; 2] = cast(picks);
-        cast([
-            self.0.pick_from(&window[..16], low),
-            self.0.pick_from(&window[second % 16..][..16], high),
-        ])
+    fn slide(self, low: __m512d, high: __m512d, first: usize) -> __m512d {
+        let lanes = self.add_bits(cast([0u64, 1, 2, 3, 4, 5, 6, 7]), self.splat_bits(first as u64));
+        // SAFETY: the token proves the features, and no memory is touched.
+        unsafe { _mm512_permutex2var_pd(low, cast(lanes), high) }
+    }
+
+    #[inline(always)]
+    fn picks(self, offsets: &[u8; MAX_LANES]) -> __m512d {
+        cast(counting_from(offsets.map(|offset| offset / 2), 16))
+    }
+
+    #[inline(always)]
+    fn pick_words(self, window: &PickWindow, picks: __m512d) -> __m512d {
+        // SAFETY: the token proves the features, and no memory is touched.
+        cast(unsafe {
+            _mm512_permutexvar_epi16(cast(picks), _mm512_zextsi256_si512(cast(*window)))
+        })
     }
 
     #[inline(always)]
@@ -187,5 +263,19 @@ impl Simd for Avx512 {
         let low = self.0.load_pairs(window, offsets);
         let high = self.0.load_pairs(window, &[a, b, c, d, 0, 0, 0, 0]);
         (cast([low.0, high.0]), cast([low.1, high.1]))
+    }
+}
+
+impl Ifma for Avx512<true> {
+    intrinsics! {
+        add_low_product(sum, a, b) = _mm512_madd52lo_epu64;
+        add_high_product(sum, a, b) = _mm512_madd52hi_epu64;
+        min_bits(a, b) = _mm512_min_epu64;
+    }
+
+    #[inline(always)]
+    fn look_up(self, [low, high]: [__m512d; 2], indexes: __m512d) -> __m512d {
+        // SAFETY: the token proves the features, and no memory is touched.
+        cast(unsafe { _mm512_permutex2var_epi64(cast(low), cast(indexes), cast(high)) })
     }
 }

@@ -1,0 +1,233 @@
+//! Short signed integers, a different one in each lane of two vectors. Work that has the same shape
+//! for many numbers needs no shuffles and wastes no lanes.
+//!
+//! A number is a list of digits in doubles, lowest first, each within a little over half the radix
+//! of zero.
+
+use super::arrays::bundle;
+use super::limbs::negate;
+use super::pack::Packer;
+use super::simd::{MAX_LANES, ROUNDER, Simd};
+
+pub const DIGIT_BITS: u32 = 46;
+/// A product of two digits has a high part of just over 2^44, and this many fit a rounder's 2^51.
+/// Their low parts, of 2^45, stay exact in a double.
+pub const MAX_SHORTER_DIGITS: usize = 120;
+/// A digit has this many vectors, so that a loop has independent work to overlap.
+const VECTORS: usize = 2;
+
+const RADIX: f64 = (1u64 << DIGIT_BITS) as f64;
+/// Adding this rounds a sum of products to a multiple of the radix.
+const HIGH_ROUNDER: f64 = ROUNDER * RADIX;
+
+pub type Digit<S> = [<S as Simd>::V; VECTORS];
+pub type Number<S> = Vec<Digit<S>>;
+
+/// The operations, and the space of numbers that are no longer needed.
+pub struct Lanes<S: Simd> {
+    simd: S,
+    spares: Vec<Number<S>>,
+}
+
+/// Turns column sums into digits. A column passes its carry up before it takes the one from below,
+/// so the columns do not wait for each other; that leaves a digit up to 2^7 past half the radix.
+struct Carrier<S: Simd> {
+    simd: S,
+    /// From the column below: the high parts of its products, and then its carry.
+    high: Digit<S>,
+    carry: Digit<S>,
+}
+
+impl<S: Simd> Carrier<S> {
+    #[inline(always)]
+    fn new(simd: S) -> Self {
+        Self { simd, high: [simd.splat(0.0); VECTORS], carry: [simd.splat(0.0); VECTORS] }
+    }
+
+    #[inline(always)]
+    fn digit(&mut self, Column { low, high }: Column<S>) -> Digit<S> {
+        let (simd, rounder) = (self.simd, self.simd.splat(ROUNDER));
+        let (radix, inverse) = (simd.splat(RADIX), simd.splat(1.0 / RADIX));
+        bundle!(low, |v| {
+            let sum = simd.add(low[v], self.high[v]);
+            let carry = simd.sub(simd.mul_add(sum, inverse, rounder), rounder);
+            let digit = simd.add(simd.neg_mul_add(carry, radix, sum), self.carry[v]);
+            (self.high[v], self.carry[v]) = (simd.mul_sub(high[v], inverse, rounder), carry);
+            digit
+        })
+    }
+}
+
+/// A sum of products of digits: `low + high - HIGH_ROUNDER`.
+#[derive(Clone, Copy)]
+struct Column<S: Simd> {
+    low: Digit<S>,
+    high: Digit<S>,
+}
+
+impl<S: Simd> Column<S> {
+    /// Starts from the digit of `number` at this place.
+    #[inline(always)]
+    fn new(simd: S, number: &[Digit<S>], place: usize) -> Self {
+        let low =
+            if let Some(&digit) = number.get(place) { digit } else { [simd.splat(0.0); VECTORS] };
+        Self { low, high: [simd.splat(HIGH_ROUNDER); VECTORS] }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, simd: S, x: Digit<S>, y: Digit<S>) {
+        for v in 0..VECTORS {
+            let rounded = simd.mul_add(x[v], y[v], self.high[v]);
+            self.low[v] =
+                simd.add(self.low[v], simd.mul_add(x[v], y[v], simd.sub(self.high[v], rounded)));
+            self.high[v] = rounded;
+        }
+    }
+}
+
+impl<S: Simd> Lanes<S> {
+    /// The numbers in one `Number`.
+    pub const WIDTH: usize = VECTORS * S::LANES;
+
+    pub fn new(simd: S) -> Self {
+        Self { simd, spares: Vec::new() }
+    }
+
+    /// `first + lane * step` in each lane, all below half the radix.
+    #[inline(always)]
+    pub fn progression(&self, first: i64, step: i64) -> Digit<S> {
+        let simd = self.simd;
+        bundle!([simd.splat(0.0); VECTORS], |v| {
+            let lanes = simd.load(&bundle!([0.0; MAX_LANES], |lane| (v * S::LANES + lane) as f64));
+            simd.mul_add(lanes, simd.splat(step as f64), simd.splat(first as f64))
+        })
+    }
+
+    /// The same number in every lane.
+    #[inline(always)]
+    fn constant(&self, value: i64) -> [Digit<S>; 2] {
+        let low = value << (64 - DIGIT_BITS) >> (64 - DIGIT_BITS);
+        let high = (value >> DIGIT_BITS) + i64::from(low < 0);
+        [[self.simd.splat(low as f64); VECTORS], [self.simd.splat(high as f64); VECTORS]]
+    }
+
+    /// The same number in every lane.
+    #[inline(always)]
+    pub fn number(&mut self, value: i64) -> Number<S> {
+        let mut number = self.spares.pop().unwrap_or_default();
+        number.extend(self.constant(value));
+        self.trim(&mut number);
+        number
+    }
+
+    pub fn recycle(&mut self, mut number: Number<S>) {
+        number.clear();
+        self.spares.push(number);
+    }
+
+    /// Drops the high digits that are zero in every lane, but not the last.
+    #[inline(always)]
+    fn trim(&self, number: &mut Number<S>) {
+        let simd = self.simd;
+        while let [_, .., top] = &number[..]
+            && simd.words(simd.or(top[0], top[1])).iter().fold(0, |all, lane| all | lane) << 1 == 0
+        {
+            number.pop();
+        }
+    }
+
+    /// `number = number * factor + addend`
+    #[inline(always)]
+    pub fn scale(&self, number: &mut Number<S>, factor: Digit<S>, addend: i64) {
+        let (simd, addend) = (self.simd, self.constant(addend));
+        let mut carrier = Carrier::new(simd);
+        for (place, digit) in number.iter_mut().enumerate() {
+            let mut column = Column::new(simd, &addend, place);
+            column.add(simd, *digit, factor);
+            *digit = carrier.digit(column);
+        }
+        number.push(carrier.digit(Column::new(simd, &addend, number.len())));
+        self.trim(number);
+    }
+
+    /// `sum += a * b`. The sum must be empty, or no larger than the lengths of `a` and `b` allow
+    /// their product to be.
+    pub fn add_product(&self, sum: &mut Number<S>, a: &[Digit<S>], b: &[Digit<S>]) {
+        assert!(a.len().min(b.len()) <= MAX_SHORTER_DIGITS);
+        let simd = self.simd;
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                let length = (a.len() + b.len()).max(sum.len() + 1).next_multiple_of(2);
+                sum.resize(length, [simd.splat(0.0); VECTORS]);
+                let mut carrier = Carrier::new(simd);
+                // Two columns at a time share their digits of `a`, but for one at each end.
+                for place in (0..length).step_by(2) {
+                    let (mut lower, mut upper) =
+                        (Column::new(simd, sum, place), Column::new(simd, sum, place + 1));
+                    let (start, end) =
+                        ((place + 2).saturating_sub(b.len()), a.len().min(place + 1));
+                    if (1..=a.len()).contains(&start) {
+                        lower.add(simd, a[start - 1], b[b.len() - 1]);
+                    }
+                    if start < end {
+                        let mut above = b[place + 1 - start];
+                        for (&x, &y) in a[start..end]
+                            .iter()
+                            .zip(b[place + 1 - end..=place - start].iter().rev())
+                        {
+                            lower.add(simd, x, y);
+                            upper.add(simd, x, above);
+                            above = y;
+                        }
+                    }
+                    if let Some(&x) = a.get(place + 1) {
+                        upper.add(simd, x, b[0]);
+                    }
+                    sum[place] = carrier.digit(lower);
+                    sum[place + 1] = carrier.digit(upper);
+                }
+                self.trim(sum);
+            },
+        );
+    }
+
+    pub fn product(&mut self, a: &[Digit<S>], b: &[Digit<S>]) -> Number<S> {
+        let mut product = self.spares.pop().unwrap_or_default();
+        self.add_product(&mut product, a, b);
+        product
+    }
+
+    /// The first `count` numbers, each as its sign and the limbs of its size.
+    pub fn signed_limbs(&self, number: &[Digit<S>], count: usize) -> Vec<(bool, Vec<u64>)> {
+        const SUM_BITS: u32 = DIGIT_BITS + 2;
+        let simd = self.simd;
+        // At least a limb more than the digits fill, to show the sign.
+        let length = ((number.len() * DIGIT_BITS as usize).div_ceil(64) + 1).max(S::LANES);
+        let (mut stretches, mut all) =
+            (vec![simd.splat(0.0); length + 1], vec![0; VECTORS * S::LANES * length]);
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                let rounder = simd.splat(ROUNDER + Packer::<S>::bias(SUM_BITS, DIGIT_BITS) as f64);
+                for (v, limbs) in all.chunks_exact_mut(S::LANES * length).enumerate() {
+                    let mut packer = Packer::new(simd, &mut stretches, SUM_BITS, DIGIT_BITS);
+                    for place in 0..(64 * length).div_ceil(DIGIT_BITS as usize) {
+                        let biased = simd.add(Column::new(simd, number, place).low[v], rounder);
+                        let digit = packer.digit(simd.sub_bits(biased, simd.splat(ROUNDER)));
+                        packer.push(digit, DIGIT_BITS);
+                    }
+                    packer.write(limbs);
+                }
+            },
+        );
+        let signed = |limbs: &mut [u64]| {
+            let negative = limbs[length - 1] >> 63 == 1;
+            if negative {
+                negate(limbs);
+            }
+            (negative, limbs.to_vec())
+        };
+        all.chunks_exact_mut(length).take(count).map(signed).collect()
+    }
+}

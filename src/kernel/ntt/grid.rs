@@ -1,0 +1,89 @@
+//! How the points of one prime lie in memory: in rows, which are cut into tiles of columns.
+
+use super::Shape;
+use super::primes::{Direction, Prime, Scalar};
+
+/// The columns of a tile. A row of it is a page, which is enough for the processor to read ahead.
+pub const TILE_POINTS: usize = 512;
+/// Shorter rows are not worth a pass over the columns.
+const MIN_ROW_LOG: u32 = 14;
+/// With more levels down the columns than this, a tile would be far larger than the cache.
+const MAX_COLUMN_LEVELS: u32 = 6;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Grid {
+    pub shape: Shape,
+    /// A whole row has 2 to this power of points.
+    pub row_log: u32,
+    /// The columns that are present: a whole number of groups.
+    pub width: usize,
+    /// The points from one row to the next.
+    pub stride: usize,
+}
+
+impl Grid {
+    /// For a transform that is all in memory.
+    pub fn whole(shape: Shape) -> Self {
+        let levels = (shape.block_log.saturating_sub(MIN_ROW_LOG) / 2 * 2).min(MAX_COLUMN_LEVELS);
+        let row_log = shape.block_log - levels;
+        // Rows that lie a power of two apart would fight for the same few places in the cache.
+        let padding = if levels > 0 { TILE_POINTS } else { 0 };
+        Self { shape, row_log, width: 1 << row_log, stride: (1 << row_log) + padding }
+    }
+
+    /// For `width` columns of rows of `2^row_log` points, with no gaps.
+    pub fn strip(shape: Shape, row_log: u32, width: usize) -> Self {
+        Self { shape, row_log, width, stride: width }
+    }
+
+    pub fn rows(self) -> usize {
+        self.shape.radix << self.column_levels()
+    }
+
+    /// The words of an array.
+    pub fn words(self) -> u64 {
+        self.rows() as u64 * self.stride as u64
+    }
+
+    /// The levels down the columns, after the first pass.
+    pub(super) fn column_levels(self) -> u32 {
+        self.shape.block_log - self.row_log
+    }
+
+    /// The root of block `index`, when the first pass has left blocks of `2^log` elements in order,
+    /// and each has then been halved `levels` times.
+    pub(super) fn root(
+        self,
+        (prime, direction): (&Prime, Direction),
+        (log, levels): (u32, u32),
+        index: u64,
+    ) -> Scalar {
+        let roots = prime.roots(direction);
+        let first = prime.pow(roots.of_order(self.shape.radix, log), index >> levels);
+        let upper_halves = (0..levels).filter(|level| index >> (levels - 1 - level) & 1 == 1);
+        upper_halves.fold(first, |root, level| prime.mul(root, roots.of_order(1, log - level)))
+    }
+
+    /// For each tile, its piece of each of the rows of `vectors`.
+    pub(super) fn tiles<V>(self, vectors: &mut [V]) -> Vec<Vec<&mut [V]>> {
+        let lanes = size_of::<V>() / 8;
+        let rows = vectors.chunks_exact_mut(self.stride / lanes);
+        self.tiles_of(rows.map(|row| &mut row[..self.width / lanes]), TILE_POINTS / lanes)
+    }
+
+    /// The same for any rows, of which a tile takes `length` items.
+    pub(super) fn tiles_of<'a, T>(
+        self,
+        rows: impl Iterator<Item = &'a mut [T]>,
+        length: usize,
+    ) -> Vec<Vec<&'a mut [T]>> {
+        let count = self.width.div_ceil(TILE_POINTS);
+        let mut tiles: Vec<_> = (0..count).map(|_| Vec::with_capacity(self.rows())).collect();
+        for row in rows {
+            for (tile, piece) in tiles.iter_mut().zip(row.chunks_mut(length)) {
+                tile.push(piece);
+            }
+        }
+        tiles
+    }
+}

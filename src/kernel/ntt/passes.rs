@@ -1,0 +1,71 @@
+//! Loops of butterflies that share their twiddles.
+
+use super::field::{Field, Twiddle, Vector};
+use super::primes::Direction;
+use super::twiddles::Block;
+use crate::kernel::arrays::bundle;
+use crate::kernel::simd::Simd;
+
+/// Runs `butterfly4` along four runs of equal length.
+#[inline(always)]
+pub fn pass4<F: Field, const FORWARD: bool>(
+    field: F,
+    [a, b, c, d]: [&mut [Vector<F>]; 4],
+    w: [Twiddle<F>; 3],
+    i: Twiddle<F>,
+) {
+    let length = a.len();
+    let (b, c, d) = (&mut b[..length], &mut c[..length], &mut d[..length]);
+    // Each turn begins one butterfly and ends the one before, to overlap their latencies.
+    let mut begun = field.begin4::<FORWARD>([a[0], b[0], c[0], d[0]], w, i);
+    for k in 1..length {
+        let next = field.begin4::<FORWARD>([a[k], b[k], c[k], d[k]], w, i);
+        [a[k - 1], b[k - 1], c[k - 1], d[k - 1]] = field.end4::<FORWARD>(begun, w, i);
+        begun = next;
+    }
+    let k = length - 1;
+    [a[k], b[k], c[k], d[k]] = field.end4::<FORWARD>(begun, w, i);
+}
+
+/// The first pass of a block, with its twiddles worked out.
+#[derive(Clone, Copy)]
+pub struct FirstPass<F, const FORWARD: bool> {
+    field: F,
+    w: [[u64; 2]; 3],
+    quarter_turn: [u64; 2],
+}
+
+impl<F: Field, const FORWARD: bool> FirstPass<F, FORWARD> {
+    pub fn new(field: F, block: Block) -> Self {
+        let (prime, direction) = (field.prime(), Direction::of(FORWARD));
+        let w = block.twiddles(prime, direction).map(|w| F::twiddle_words(prime, w));
+        let quarter_turn = F::twiddle_words(prime, prime.roots(direction).of_order(4, 0));
+        Self { field, w, quarter_turn }
+    }
+
+    /// Along matching runs of the block's halves.
+    pub fn halves(self, [low, high]: [&mut [Vector<F>]; 2]) {
+        let field = self.field;
+        field.simd().vectorize(
+            #[inline(always)]
+            move || {
+                let w = field.splat(self.w[0]);
+                for (x, y) in low.iter_mut().zip(high) {
+                    [*x, *y] = field.butterfly2::<FORWARD>([*x, *y], w);
+                }
+            },
+        );
+    }
+
+    /// Along matching runs of its quarters.
+    pub fn quarters(self, runs: [&mut [Vector<F>]; 4]) {
+        let field = self.field;
+        field.simd().vectorize(
+            #[inline(always)]
+            move || {
+                let i = field.splat(self.quarter_turn);
+                pass4::<F, FORWARD>(field, runs, bundle!([i; 3], |k| field.splat(self.w[k])), i);
+            },
+        );
+    }
+}

@@ -1,0 +1,69 @@
+//! Exact division by an odd number, as a low product with its inverse modulo a power of two.
+
+use super::{Calc, Real};
+use crate::Result;
+use crate::kernel::limbs::invert_odd;
+use crate::kernel::residue::Checksum;
+use crate::multiply::{Prepared, Problem, Term};
+use crate::store::Limbs;
+
+/// An odd integer that many numbers are to be divided by, each about as long as the next.
+pub struct Divisor {
+    value: Limbs,
+    checksum: Checksum,
+    inverse: Limbs,
+    transformed: Option<Prepared>,
+}
+
+impl Calc<'_> {
+    /// The inverse of an odd number, modulo `2^(64 limbs)`. If `a x = 1 + e 2^(64 half)`, then
+    /// `x - x e 2^(64 half)` is right to twice as many limbs as `x`.
+    pub fn low_inverse(self, odd: &Limbs, limbs: u64) -> Result<Limbs> {
+        let multiplier = self.multiplier;
+        if limbs <= 1 {
+            return Ok(vec![invert_odd(odd.slice(0..1).to_vec(self.store())?[0])].into());
+        }
+        let half = limbs.div_ceil(2);
+        let x = self.low_inverse(odd, half)?;
+        let e = multiplier.window(odd, &x, 0..limbs)?.above(half);
+        let correction = multiplier.window(&x, &e, 0..limbs - half)?;
+        let terms = [Term::new(&x, 0), Term::new(&correction, half).negated_if(true)];
+        Ok(multiplier.wrapped_sum(&terms, limbs)?.0)
+    }
+}
+
+impl Divisor {
+    /// For quotients as long as `inverse`, which is that of `value`. Its transform is kept if
+    /// `keep_transform` and there is room.
+    pub fn new(calc: Calc, value: &Limbs, inverse: Limbs, keep_transform: bool) -> Result<Self> {
+        let problem = Problem::whole(inverse.len(), inverse.len());
+        let transformed =
+            if keep_transform { calc.multiplier.prepare(&inverse, &problem)? } else { None };
+        Ok(Self {
+            value: value.clone(),
+            checksum: value.checksum(calc.store())?,
+            inverse,
+            transformed,
+        })
+    }
+
+    /// Whether the inverse is long enough to divide `x`.
+    pub fn reaches(&self, x: &Real) -> bool {
+        x.len() < self.inverse.len() + self.value.len()
+    }
+
+    /// The quotient of an exact number that it reaches, or `None` if that was no multiple.
+    pub fn divide(&self, calc: Calc, x: &Real) -> Result<Option<Real>> {
+        let (store, multiplier) = (calc.store(), calc.multiplier);
+        let window = 0..(x.len() + 1).saturating_sub(self.value.len());
+        let quotient = match &self.transformed {
+            Some(inverse) if !window.is_empty() => {
+                multiplier.prepared_window(x.mantissa(), inverse, window)?
+            }
+            _ => multiplier.window(x.mantissa(), &self.inverse, window)?,
+        };
+        let exact =
+            quotient.checksum(store)?.times(self.checksum) == x.mantissa().checksum(store)?;
+        exact.then(|| calc.real(x.is_negative(), &quotient, x.exponent())).transpose()
+    }
+}
