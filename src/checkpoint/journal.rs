@@ -266,9 +266,9 @@ impl Steps for Journal<'_> {
         }
     }
 
-    fn is_resuming(&self) -> bool {
+    fn holds(&self, start: &str) -> bool {
         let state = lock(&self.state);
-        let prefix = state.full_name("");
+        let prefix = state.full_name(start);
         state.entries.iter().any(|entry| entry.values.is_none() && entry.name.starts_with(&prefix))
     }
 

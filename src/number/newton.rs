@@ -5,8 +5,7 @@
 
 use super::arithmetic::product_radius;
 use super::{Bound, Calc, Real};
-use crate::multiply::{Term, release_carries};
-use crate::store::Writer;
+use crate::multiply::Term;
 use crate::{Error, Result};
 
 /// A double starts the iteration, and two steps take it to this many limbs.
@@ -26,31 +25,35 @@ impl Calc<'_> {
     /// `c - a b` to the working precision of `c`, for positive values whose midpoints are known to
     /// leave less than `known`. The limbs of the product above that are never computed.
     fn residual(self, c: &Real, a: &Real, b: &Real, known: Bound) -> Result<Real> {
-        let store = self.store();
+        self.scaled_residual(c, (1, a, b), known)
+    }
+
+    /// The same for `c - word a b`.
+    fn scaled_residual(
+        self,
+        c: &Real,
+        (word, a, b): (u64, &Real, &Real),
+        known: Bound,
+    ) -> Result<Real> {
         let low = c.top() - self.limbs as i64 - 2;
         // One limb more than the residual needs, which must come out as its sign.
         let high = (known.bits().div_euclid(64) + 2).max(low + 2);
         let (length, place) = ((high - low) as u64, a.exponent() + b.exponent());
         let window = (low - place).max(0) as u64..(high - place).max(0) as u64;
         let product = self.multiplier.window(a.mantissa(), b.mantissa(), window)?;
-        let terms =
-            [c.term_from(low), Term::new(&product, (place - low).max(0) as u64).negated_if(true)];
-        let mut writer = Writer::new(store, length)?;
-        release_carries(store, &terms, length, |limbs| writer.push(limbs))?;
-        drop((terms, product));
-        let mut limbs = writer.finish()?;
-        let negative = match limbs.above(length - 1).to_vec(store)?[..] {
+        let taken = Term::new(&product, (place - low).max(0) as u64).times(word).negated_if(true);
+        let (mut limbs, _) = self.multiplier.wrapped_sum(&[c.term_from(low), taken], length)?;
+        drop(product);
+        let negative = match limbs.above(length - 1).to_vec(self.store())?[..] {
             [0] => false,
             [u64::MAX] => true,
             _ => return Err(lost_precision()),
         };
         if negative {
-            let mut writer = Writer::new(store, length)?;
-            let terms = [Term::new(&limbs, 0).negated_if(true)];
-            release_carries(store, &terms, length, |limbs| writer.push(limbs))?;
-            limbs = writer.finish()?;
+            (limbs, _) =
+                self.multiplier.wrapped_sum(&[Term::new(&limbs, 0).negated_if(true)], length)?;
         }
-        let radius = c.radius + product_radius(a, b) + Bound::limb(low) * 3.0;
+        let radius = c.radius + (product_radius(a, b) + Bound::limb(low) * 3.0) * word as f64;
         Ok(self.real(negative, &limbs, low)?.widened(radius))
     }
 
@@ -70,21 +73,49 @@ impl Calc<'_> {
         })
     }
 
-    /// With `e = 1 - a x^k`, the root is `x (1 - e)^(-1/k) = x (1 + e / k + r)`, and `|r| <= 2 e^2`
-    /// while `|e| <= 1/2`.
+    /// With `e = 1 - a x^k`, the root is `x (1 - e)^(-1/k)`.
     fn refine_root(self, a: &Real, k: u64, rough: &Real) -> Result<Real> {
         let x = rough.midpoint();
         let known =
             (rough.relative_radius() + a.relative_radius() + Bound::limb(-(self.limbs as i64)))
                 * 64.0;
         let e = self.residual(&Real::word(1), a, &self.pow(&x, k)?, known)?;
+        self.corrected(&x, &e, k)
+    }
+
+    /// `x (1 - e)^(-1/k)`, which is `x (1 + e / k + r)` with `|r| <= 2 e^2` while `|e| <= 1/2`.
+    fn corrected(self, x: &Real, e: &Real, k: u64) -> Result<Real> {
         let size = e.size() + e.radius;
         if size.bits() > -1 {
             return Err(lost_precision());
         }
         let half = self.halved();
-        let correction = half.div_word(&half.mul(&x, &e)?, k)?;
-        Ok(self.add(&x, &correction)?.widened(x.size() * size * size * 2.0))
+        let correction = half.div_word(&half.mul(x, e)?, k)?;
+        Ok(self.add(x, &correction)?.widened((x.size() + x.radius) * size * size * 2.0))
+    }
+
+    /// `a / (b sqrt(word))` for a positive `b`, by one iteration for the inverse root of `word b^2`.
+    /// That costs less than a division, a square root and their product.
+    pub fn over_root(self, a: &Real, b: &Real, word: u32) -> Result<Real> {
+        let b = b.truncated(self.limbs);
+        if self.limbs <= 2 * START_LIMBS {
+            let radicand = self.mul_word(&self.square(&b)?, word.into())?;
+            return self.mul(a, &self.inverse_root(&radicand, 2)?);
+        }
+        let calc = self.saving_if_large(self.limbs);
+        calc.value(format_args!("quotient by a root to {} limbs", self.limbs), || {
+            let [y, e] = calc.step(format_args!("estimate and remainder"), || {
+                let rough = calc.halved().over_root(&Real::word(1), &b, word)?;
+                let y = rough.midpoint();
+                let scaled = calc.value(format_args!("scaled"), || self.mul(&b, &y))?;
+                let known = (rough.relative_radius() + scaled.relative_radius()) * 64.0;
+                Ok([
+                    y,
+                    self.scaled_residual(&Real::word(1), (word.into(), &scaled, &scaled), known)?,
+                ])
+            })?;
+            self.corrected(&calc.value(format_args!("product"), || self.mul(a, &y))?, &e, 2)
+        })
     }
 
     pub fn reciprocal(self, a: &Real) -> Result<Real> {

@@ -129,6 +129,24 @@ impl Outline {
         });
     }
 
+    /// `Calc::over_root`, with both operands held, unless the first is 1.
+    pub fn over_root(&mut self, limbs: u64, numerator: bool) {
+        let half = limbs / 2;
+        if half < 64 {
+            return;
+        }
+        self.over_root(half, false);
+        let scaled = Problem::new(limbs, half, half..limbs + half);
+        self.holding(half, |outline| outline.product(&scaled));
+        self.holding(3 * half, |outline| {
+            outline.product(&Problem::new(limbs, limbs, limbs..limbs + half).squared());
+        });
+        if numerator {
+            self.holding(2 * half, |outline| outline.product(&scaled));
+        }
+        self.holding(3 * half, |outline| outline.finish_newton(half));
+    }
+
     pub fn sqrt(&mut self, operand_limbs: u64, limbs: u64) {
         let (half, operand) = (limbs / 2, operand_limbs.min(limbs / 2));
         self.inverse_root(operand_limbs, 2, half);

@@ -11,8 +11,9 @@ pub trait Steps: Sync {
     fn unique(&self, name: String) -> String;
     /// The values saved under `name` within the open step, if they are intact.
     fn recall(&self, name: &str) -> Result<Option<Vec<Real>>>;
-    /// Whether the open step holds steps from an earlier process that are not yet recalled.
-    fn is_resuming(&self) -> bool;
+    /// Whether the open step holds steps from an earlier process that are not yet recalled, and
+    /// whose names have this start.
+    fn holds(&self, start: &str) -> bool;
     fn open(&self, name: &str);
     /// Ends the open step. Its values, saved under `name`, replace those of the steps inside it.
     fn close(&self, name: &str, values: &[Real]) -> Result<()>;
@@ -27,7 +28,12 @@ impl Calc<'_> {
     /// Whether there is saved work inside the open step. A run with less memory saves smaller
     /// steps than this one would, and they are worth finding.
     pub fn is_resuming(self) -> bool {
-        self.steps.is_some_and(Steps::is_resuming)
+        self.is_resuming_in("")
+    }
+
+    /// Whether some of that work is in a step whose name has this start.
+    pub fn is_resuming_in(self, start: &str) -> bool {
+        self.steps.is_some_and(|steps| steps.holds(start))
     }
 
     /// Saves steps only if numbers of `limbs` limbs take long enough to be worth it.

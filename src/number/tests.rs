@@ -45,6 +45,8 @@ proptest! {
         check(&rig, &calc.div(&x.negated(), &y)?, limbs, |at| -shifted(m.clone(), places.0 - places.1 - at) / &n);
         check(&rig, &calc.div_word(&x, word)?, limbs, |at| shifted(m.clone(), places.0 - at) / word);
         check(&rig, &calc.sqrt(&x)?, limbs, |at| shifted(m.clone(), places.0 - 2 * at).sqrt());
+        let radicand = (word as u32).max(1);
+        check(&rig, &calc.over_root(&x, &y, radicand)?, limbs, |at| (shifted(&m * &m, 2 * (places.0 - places.1 - at)) / (&n * &n * radicand)).sqrt());
         for k in 1..=4 {
             let root = calc.inverse_root(&x, k as u64)?;
             check(&rig, &root, limbs, |at| (shifted(one(), -places.0 - k * at) / &m).nth_root(k as u32));
@@ -58,7 +60,8 @@ fn an_operand_s_error_is_carried() {
     let (calc, error) = (rig.calc().at(8), Bound::power_of_two(-300));
     let near = Real::word(7).widened(error);
     let far = calc.add(&Real::word(7), &Real::power_of_two(-300)).unwrap();
-    let operations: [Operation; 5] = [
+    let operations: [Operation; 6] = [
+        &|x| calc.over_root(&Real::word(3), x, 10005),
         &|x| calc.sqrt(x),
         &|x| calc.root(x, 3),
         &|x| calc.div(&Real::word(1000), x),

@@ -10,6 +10,9 @@ use crate::constants::series::{Product, Series};
 use crate::number::{Calc, Outline, Real};
 
 const FIRST_TERM: i64 = 13591409;
+const MULTIPLE: u64 = 426880;
+const RADICAND: u32 = 10005;
+const INVERSE: &str = "inverse of the sum";
 
 static SERIES: Series = Series::new(
     &[545140134, FIRST_TERM],
@@ -18,25 +21,35 @@ static SERIES: Series = Series::new(
 )
 .with_own_p();
 
+/// The sum is `t / q`.
+fn sum(calc: Calc) -> Result<[Real; 2]> {
+    calc.step(format_args!("sum"), || {
+        let [t, q] = SERIES.fraction(calc)?;
+        Ok([calc.add(&t, &calc.mul_word(&q, FIRST_TERM as u64)?)?, q])
+    })
+}
+
 pub fn evaluate(calc: Calc) -> Result<Real> {
-    let inverse_sum = calc.value(format_args!("inverse of the sum"), || {
-        let [t, q] = calc.step(format_args!("sum"), || {
-            let [t, q] = SERIES.fraction(calc)?;
-            Ok([calc.add(&t, &calc.mul_word(&q, FIRST_TERM as u64)?)?, q])
-        })?;
+    if calc.is_resuming_in(INVERSE) {
+        return from_saved_inverse(calc);
+    }
+    let [t, q] = sum(calc)?;
+    calc.phase("division");
+    calc.mul_word(&calc.over_root(&q, &t, RADICAND)?, MULTIPLE * u64::from(RADICAND))
+}
+
+/// For a checkpoint whose work is towards the inverse of the sum, with the square root to follow.
+fn from_saved_inverse(calc: Calc) -> Result<Real> {
+    let inverse = calc.value(format_args!("{INVERSE}"), || {
+        let [t, q] = sum(calc)?;
         calc.phase("division");
         calc.div(&q, &t)
     })?;
-    calc.phase("square root");
-    let root = calc.sqrt(&Real::word(426880 * 426880 * 10005))?;
-    calc.phase("product");
-    calc.mul(&root, &inverse_sum)
+    calc.mul(&calc.sqrt(&Real::word(MULTIPLE * MULTIPLE * u64::from(RADICAND)))?, &inverse)
 }
 
 pub fn outline(outline: &mut Outline, limbs: u64) {
-    SERIES.outline(outline, limbs);
-    outline.phase("square root");
-    outline.holding(limbs, |outline| outline.sqrt(1, limbs));
-    outline.phase("product");
-    outline.holding(2 * limbs, |outline| outline.mul(limbs));
+    SERIES.outline_fraction(outline, limbs);
+    outline.phase("division");
+    outline.holding(2 * limbs, |outline| outline.over_root(limbs, true));
 }
