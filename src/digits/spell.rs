@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use crate::kernel::arrays::{STREAM_BYTES, fork};
 use crate::kernel::residue::{CHECK_PRIME, Evaluator};
 
 const SYMBOLS: &[u8; 36] = b"0123456789abcdefghijklmnopqrstuvwxyz";
@@ -71,10 +72,16 @@ impl DigitSum {
     }
 
     pub fn push(&mut self, digits: &[u8]) {
+        if digits.len() > STREAM_BYTES {
+            let ((first, second), mut rest) =
+                (digits.split_at(digits.len() / 2), Self { residue: 0, ..*self });
+            fork(STREAM_BYTES, || self.push(first), || rest.push(second));
+            return self.append(rest.residue, second.len() as u64);
+        }
         static EVALUATORS: [OnceLock<Box<Evaluator>>; 37] = [const { OnceLock::new() }; 37];
         let evaluator = EVALUATORS[self.base as usize]
             .get_or_init(|| Box::new(Evaluator::new(CHECK_PRIME, self.base.pow(8))));
-        let mut words = [0; 2048];
+        let mut words = [0; 4096];
         for batch in digits.chunks(8 * words.len()) {
             let (first, groups) = batch.as_rchunks::<8>();
             let mut padded = [b'0'; 8];

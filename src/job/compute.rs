@@ -267,7 +267,9 @@ impl Compute {
                 .map(|error| trace::digits_right(run.calc, &converted, error));
             let summary = Summary { last_digits, trace: right.collect::<Result<_>>()? };
             match &self.output {
-                Some(output) => output.write(&self.expansion, &converted, store)?,
+                Some(output) => {
+                    run.on_threads(|| output.write(&self.expansion, &converted, store))?
+                }
                 None => converted.deliver(store, |text| {
                     stream(text).map(|()| monitor.count(Counter::BytesDelivered, text.len() as u64))
                 })?,

@@ -103,6 +103,11 @@ impl Run<'_> {
         }
     }
 
+    /// Runs `work` once, on the job's threads.
+    pub fn on_threads<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        self.pool.install(work)
+    }
+
     /// Runs `work` on the job's threads. When a scratch file turns out damaged, it is run again
     /// from the steps that are still intact.
     pub fn compute<T: Send>(&self, work: impl Fn() -> Result<T> + Sync) -> Result<T> {

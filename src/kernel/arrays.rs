@@ -8,6 +8,9 @@ pub const MAX_ARRAYS: usize = 6;
 /// Work on fewer bytes than this is not worth handing to another thread.
 pub const PARALLEL_BYTES: usize = 64 << 10;
 
+/// The same for a pass that does little with each byte.
+pub const STREAM_BYTES: usize = 256 << 10;
+
 /// `[f(0), f(1), ..]` in the shape of `like`, always inlined, which `array::from_fn` is not.
 macro_rules! bundle {
     ($like:expr, |$i:ident| $value:expr) => {{
@@ -235,13 +238,26 @@ impl<'a, T: Pod + Send + Sync> Arrays<'a, T> {
     }
 }
 
-/// Runs both closures, on two threads if they cover enough bytes.
+/// Runs both closures, on two threads if they cover enough bytes and this thread is in a pool.
 pub fn fork<A: Send, B: Send>(
     bytes: usize,
     first: impl FnOnce() -> A + Send,
     second: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if bytes >= 2 * PARALLEL_BYTES { rayon::join(first, second) } else { (first(), second()) }
+    match bytes >= 2 * PARALLEL_BYTES && rayon::current_thread_index().is_some() {
+        true => rayon::join(first, second),
+        false => (first(), second()),
+    }
+}
+
+/// Copies between slices of equal length, on all threads.
+pub fn copy<T: Copy + Send + Sync>(target: &mut [T], source: &[T]) {
+    if size_of_val(source) <= STREAM_BYTES {
+        return target.copy_from_slice(source);
+    }
+    let ((low, high), (first, second)) =
+        (target.split_at_mut(source.len() / 2), source.split_at(source.len() / 2));
+    fork(STREAM_BYTES, || copy(low, first), || copy(high, second));
 }
 
 /// `N` rows of equal length.
@@ -310,8 +326,8 @@ pub fn change_columns<T: Copy, const N: usize>(
     }
 }
 
-/// Sets the columns of `rows` to `change` of what `fill(row, first_column, values)` gives. They
-/// are gathered a stretch at a time in the cache, so each row is written only once.
+/// Sets the columns of `rows` to `change` of what `fill(row, first_column, values)` gives, a
+/// stretch at a time, so that the values are still in the first cache.
 #[inline(always)]
 pub fn fill_columns<T: Pod, const N: usize>(
     mut rows: [&mut [T]; N],
@@ -319,18 +335,16 @@ pub fn fill_columns<T: Pod, const N: usize>(
     change: impl Fn([T; N]) -> [T; N],
 ) {
     const STRETCH: usize = 16;
-    let mut gathered = [[T::zeroed(); STRETCH]; N];
     for start in (0..rows[0].len()).step_by(STRETCH) {
         let length = STRETCH.min(rows[0].len() - start);
-        for (row, values) in gathered.iter_mut().enumerate() {
-            fill(row, start, &mut values[..length]);
+        let mut stretches = rows.each_mut().map(|row| &mut row[start..][..length]);
+        for (row, values) in stretches.iter_mut().enumerate() {
+            fill(row, start, values);
         }
-        let targets = rows.each_mut().map(|row| &mut row[start..][..length]);
-        for column in 0..length {
-            let changed = change(bundle!([gathered[0][column]; N], |row| gathered[row][column]));
-            for row in 0..N {
-                targets[row][column] = changed[row];
-            }
-        }
+        change_columns(
+            stretches,
+            #[inline(always)]
+            |x| change(x),
+        );
     }
 }

@@ -2,8 +2,8 @@
 
 use std::sync::LazyLock;
 
-use super::arrays::bundle;
-use super::limbs::Overflow;
+use super::arrays::{STREAM_BYTES, bundle, for_runs, fork};
+use super::limbs::{Overflow, divide_exactly};
 use super::simd::{Isa, MAX_LANES, Portable, Simd, with_simd};
 
 /// Words are summed in rows of this many, each row with one weight.
@@ -11,8 +11,6 @@ const ROW: usize = MAX_LANES;
 /// Half a word times a piece of a weight is below 2^53, so this many rows cannot overflow.
 const BLOCK_ROWS: usize = 512;
 const PIECE_BITS: u32 = 21;
-/// Longer slices are summed on all the threads of the current pool.
-const PARALLEL_LIMBS: usize = 1 << 15;
 
 /// A safe prime, so 2 has an order of at least 2^60 and no shift or swap of limbs goes unseen.
 pub const CHECK_PRIME: Modulus = Modulus((1 << 61) - 2373);
@@ -80,6 +78,16 @@ impl Evaluator {
 
     /// Also the sum of the words, modulo 2^64 - 1.
     fn evaluate_and_fold(&self, words: &[u64]) -> (u64, u64) {
+        if size_of_val(words) > STREAM_BYTES {
+            let (low, high) = words.split_at(words.len() / 2);
+            let (below, above) =
+                fork(STREAM_BYTES, || self.evaluate_and_fold(low), || self.evaluate_and_fold(high));
+            let weight = self.modulus.pow(self.radix, low.len() as u64);
+            return (
+                self.modulus.mul_add(above.0, weight, below.0),
+                ALL_ONES.mul_add(above.1, 1, below.1),
+            );
+        }
         words.chunks(ROW * BLOCK_ROWS).rev().fold((0, 0), |(above, folded), block| {
             let (value, sum) = with_simd!(self.isa, |simd| simd.vectorize(
                 #[inline(always)]
@@ -134,6 +142,26 @@ impl Evaluator {
 
 const ALL_ONES: Modulus = Modulus(u64::MAX);
 
+/// [`divide_exactly`] on all threads, for a word below 2^61. Each piece's borrow follows from the
+/// residues of those below it.
+#[must_use]
+pub fn divide_in_pieces(limbs: &mut [u64], word: u64, mut borrow: u64) -> u64 {
+    if size_of_val(limbs) <= STREAM_BYTES {
+        return divide_exactly(limbs, word, borrow);
+    }
+    let modulus = Modulus(word);
+    let evaluator = Evaluator::new(modulus, modulus.limb_radix());
+    let mut pieces: Vec<_> = limbs.chunks_mut(STREAM_BYTES / 32).map(|piece| (piece, 0)).collect();
+    for_runs(&mut pieces, 0, 1, &|_, run| run[0].1 = evaluator.evaluate(run[0].0));
+    for (piece, residue) in &mut pieces {
+        // The piece less the borrow in is a multiple of the word, less the borrow out shifted up.
+        let unshift = modulus.pow(word.div_ceil(2), 64 * piece.len() as u64);
+        (*residue, borrow) = (borrow, modulus.mul(borrow + word - *residue, unshift));
+    }
+    for_runs(&mut pieces, 0, 1, &|_, run| _ = divide_exactly(run[0].0, word, run[0].1));
+    borrow
+}
+
 /// A number modulo [`CHECK_PRIME`] and modulo 2^64 - 1. The second survives the wrap-around of a
 /// cyclic product, which the first does not.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -146,13 +174,8 @@ impl Checksum {
     pub fn of(limbs: &[u64]) -> Self {
         static LIMBS: LazyLock<Evaluator> =
             LazyLock::new(|| Evaluator::new(CHECK_PRIME, CHECK_PRIME.limb_radix()));
-        if limbs.len() <= PARALLEL_LIMBS || rayon::current_thread_index().is_none() {
-            let (prime, folded) = LIMBS.evaluate_and_fold(limbs);
-            return Self { prime, folded };
-        }
-        let (low, high) = limbs.split_at(limbs.len() / 2);
-        let (low_sum, high_sum) = rayon::join(|| Self::of(low), || Self::of(high));
-        low_sum.plus(high_sum.shifted(low.len() as u64))
+        let (prime, folded) = LIMBS.evaluate_and_fold(limbs);
+        Self { prime, folded }
     }
 
     pub fn of_signed(value: i128) -> Self {
@@ -215,7 +238,7 @@ mod tests {
 
     #[test]
     fn checksums_are_the_residues() {
-        for length in [0, 1, 7, 8, 1000, 4095, 4096, 4097, PARALLEL_LIMBS + 9] {
+        for length in [0, 1, 7, 8, 1000, 4095, 4096, 4097, STREAM_BYTES / 2 + 9] {
             for kind in Operand::ALL {
                 let limbs = kind.limbs(length, 1);
                 let (sum, ()) = rayon::join(|| Checksum::of(&limbs), || ());
@@ -226,6 +249,16 @@ mod tests {
                 assert_eq!(oracle(&limbs) % CHECK_PRIME.0, sum.prime.into());
                 assert_eq!(oracle(&limbs) % u64::MAX, sum.folded.into());
             }
+        }
+    }
+
+    #[test]
+    fn pieces_divide_as_the_whole_does() {
+        for (kind, word) in Operand::ALL.into_iter().zip([3, 5, 0xffff_fffb, CHECK_PRIME.0, 81]) {
+            let mut whole = kind.limbs(STREAM_BYTES / 2 + 5, 4);
+            let mut pieces = whole.clone();
+            assert_eq!(divide_in_pieces(&mut pieces, word, 2), divide_exactly(&mut whole, word, 2));
+            assert!(pieces == whole);
         }
     }
 

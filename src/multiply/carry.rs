@@ -2,11 +2,12 @@
 
 use super::Multiplier;
 use crate::Result;
+use crate::kernel::arrays::fork;
 use crate::kernel::limbs::{accumulate, release_carry};
-use crate::store::{Limbs, Store, Writer};
+use crate::store::{Limbs, Reader, Store, Writer};
 
 /// Sums are formed a block at a time, in the first-level cache.
-const BLOCK_LIMBS: u64 = 2048;
+const BLOCK_LIMBS: usize = 2048;
 
 /// `limbs * factor * 2^(64 offset)`, added or subtracted.
 #[derive(Clone)]
@@ -35,47 +36,104 @@ impl Term {
     }
 }
 
+/// The limbs of a sum, in order, in two's complement.
+struct Sum<'a> {
+    terms: Vec<(&'a Term, Reader<'a>)>,
+    position: u64,
+    /// Out of the limbs given so far.
+    carry: i128,
+}
+
+impl<'a> Sum<'a> {
+    fn new(store: &'a Store, terms: &'a [Term]) -> Self {
+        let terms = terms.iter().map(|term| (term, term.limbs.reader(store))).collect();
+        Self { terms, position: 0, carry: 0 }
+    }
+
+    /// Goes by stretches in which each term is absent, or has all its limbs at hand.
+    fn fill(&mut self, mut target: &mut [u64]) -> Result<()> {
+        while !target.is_empty() {
+            let (position, mut length) = (self.position, target.len());
+            // A reader that has ended gives up its window.
+            self.terms.retain(|(term, _)| term.end() > position);
+            let mut parts = Vec::with_capacity(self.terms.len());
+            for (term, reader) in &mut self.terms {
+                if term.offset > position {
+                    length = length.min((term.offset - position) as usize);
+                } else {
+                    let limbs = reader.peek()?;
+                    length = length.min(limbs.len());
+                    parts.push((*term, limbs));
+                }
+            }
+            let stretch = target.split_off_mut(..length).unwrap_or_default();
+            self.carry = add_up(stretch, &parts, 0) + release_carry(stretch, self.carry);
+            let started = self.terms.iter_mut().filter(|(term, _)| term.offset <= position);
+            started.for_each(|(_, reader)| reader.pass(length));
+            self.position += length as u64;
+        }
+        Ok(())
+    }
+}
+
+/// Sets `target` to the sum of the parts' limbs from `first` on, on all threads. Returns the carry.
+fn add_up(target: &mut [u64], parts: &[(&Term, &[u64])], first: usize) -> i128 {
+    if target.len() > BLOCK_LIMBS {
+        let (bytes, middle) = (size_of_val(target), target.len() / 2);
+        let (low, high) = target.split_at_mut(middle);
+        let (carry, top) =
+            fork(bytes / 4, || add_up(low, parts, first), || add_up(high, parts, first + middle));
+        return top + release_carry(high, carry);
+    }
+    let (range, mut rest) = (first..first + target.len(), parts);
+    match parts {
+        [(Term { factor: 1, subtract: false, .. }, limbs), others @ ..] => {
+            target.copy_from_slice(&limbs[range.clone()]);
+            rest = others;
+        }
+        _ => target.fill(0),
+    }
+    rest.iter()
+        .map(|(term, limbs)| accumulate(target, &limbs[range.clone()], term.factor, term.subtract))
+        .sum()
+}
+
+/// The terms without their limbs from `length` on, which then need not be read.
+fn below(terms: &[Term], length: u64) -> Vec<Term> {
+    let cut = |term: &Term| Term {
+        limbs: term.limbs.slice(0..length.saturating_sub(term.offset)),
+        ..*term
+    };
+    terms.iter().map(cut).collect()
+}
+
 /// Gives `sink` the low `length` limbs of the sum, in order, in two's complement. Returns the carry
 /// out of the last, which is negative when the sum is. Limbs of a term past `length` are ignored.
 pub fn release_carries(
     store: &Store,
     terms: &[Term],
     length: u64,
-    mut sink: impl FnMut(&[u64]) -> Result<()>,
+    mut sink: impl FnMut(&mut [u64]) -> Result<()>,
 ) -> Result<i128> {
-    let used: Vec<Limbs> =
-        terms.iter().map(|term| term.limbs.slice(0..length.saturating_sub(term.offset))).collect();
-    let mut readers: Vec<_> = used.iter().map(|limbs| Some(limbs.reader(store))).collect();
-    let mut buffer = vec![0; length.min(BLOCK_LIMBS) as usize];
-    let mut carry = 0;
-    for start in (0..length).step_by(BLOCK_LIMBS as usize) {
-        let block = &mut buffer[..(length - start).min(BLOCK_LIMBS) as usize];
-        block.fill(0);
-        let incoming = std::mem::take(&mut carry);
-        for (term, open) in terms.iter().zip(&mut readers) {
-            let mut at = term.offset.saturating_sub(start);
-            while let Some(reader) = open.as_mut().filter(|_| at < block.len() as u64) {
-                let piece = reader.take(block.len() as u64 - at)?;
-                carry += accumulate(&mut block[at as usize..], piece, term.factor, term.subtract);
-                at += piece.len() as u64;
-                if piece.is_empty() {
-                    *open = None;
-                }
-            }
-        }
-        carry += release_carry(block, incoming);
-        sink(block)?;
+    let terms = below(terms, length);
+    let (mut sum, mut buffer) =
+        (Sum::new(store, &terms), store.budget.number(length.min(store.window_limbs()))?);
+    while sum.position < length {
+        let count = buffer.len().min((length - sum.position) as usize);
+        sum.fill(&mut buffer[..count])?;
+        sink(&mut buffer[..count])?;
     }
-    Ok(carry)
+    Ok(sum.carry)
 }
 
 impl Multiplier {
     /// The low `length` limbs of a sum, in two's complement, and the carry out of them.
     pub fn wrapped_sum(&self, terms: &[Term], length: u64) -> Result<(Limbs, i128)> {
-        let mut writer = Writer::new(&self.store, length)?;
-        let carry = release_carries(&self.store, terms, length, |limbs| writer.push(limbs))?;
+        let (terms, mut writer) = (below(terms, length), Writer::new(&self.store, length)?);
+        let mut sum = Sum::new(&self.store, &terms);
+        writer.push_with(length, |target| sum.fill(target))?;
         self.monitor().advance(self.model.stream_seconds(length, terms.len() as u64 + 1));
-        Ok((writer.finish()?, carry))
+        Ok((writer.finish()?, sum.carry))
     }
 
     /// The size of a signed sum that fits `length` limbs, and whether it is negative. The sum is

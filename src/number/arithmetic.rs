@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use super::{Bound, Real, Steps};
 use crate::Result;
-use crate::kernel::limbs::divide_exactly;
-use crate::kernel::residue::{Evaluator, Modulus};
+use crate::kernel::residue::{Evaluator, Modulus, divide_in_pieces};
 use crate::multiply::{Multiplier, Term, release_carries};
 use crate::store::{Limbs, Store, Writer};
 
@@ -158,9 +157,8 @@ impl<'a> Calc<'a> {
         let mut writer = Writer::new(self.store(), self.limbs + 2)?;
         let mut borrow = 0;
         release_carries(self.store(), &terms, self.limbs + 2, |limbs| {
-            let mut quotient = limbs.to_vec();
-            borrow = divide_exactly(&mut quotient, odd, borrow);
-            writer.push(&quotient)
+            borrow = divide_in_pieces(limbs, odd, borrow);
+            writer.push(limbs)
         })?;
         let exponent = a.exponent() - zeros as i64;
         let quotient = self.real(a.is_negative(), &writer.finish()?, exponent)?;

@@ -173,8 +173,10 @@ impl LimbFile {
                 continue;
             }
             let mut reader = FileReader::new(store, self, start..block_end.min(limbs.end));
-            while let piece @ [_, ..] = reader.take(u64::MAX)? {
+            while let piece @ [_, ..] = reader.peek()? {
                 total.push(piece);
+                let length = piece.len();
+                reader.pass(length);
             }
         }
         Ok(total.sum)
@@ -250,8 +252,8 @@ impl<'a> FileReader<'a> {
         Ok(window)
     }
 
-    /// Up to `most` of the next limbs; none at the end.
-    pub fn take(&mut self, most: u64) -> Result<&[u64]> {
+    /// Some of the next limbs, without passing them; none at the end.
+    pub fn peek(&mut self) -> Result<&[u64]> {
         if self.wanted.is_empty() {
             return Ok(&[]);
         }
@@ -264,8 +266,11 @@ impl<'a> FileReader<'a> {
         }
         let Some(window) = &self.window else { return Ok(&[]) };
         let rest = &window.limbs()[(self.wanted.start - window.bytes.start / 8) as usize..];
-        let count = most.min(rest.len() as u64).min(self.wanted.end - self.wanted.start);
-        self.wanted.start += count;
-        Ok(&rest[..count as usize])
+        Ok(&rest[..rest.len().min((self.wanted.end - self.wanted.start) as usize)])
+    }
+
+    /// Passes some of the limbs that `peek` gave.
+    pub fn pass(&mut self, limbs: usize) {
+        self.wanted.start += limbs as u64;
     }
 }

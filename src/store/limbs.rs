@@ -8,7 +8,7 @@ use super::budget::Buffer;
 use super::limb_file::{FileReader, LimbFile, PAGE_LIMBS};
 use super::pipeline::{LANES, in_lanes};
 use crate::Result;
-use crate::kernel::arrays::rows_of;
+use crate::kernel::arrays::{copy, rows_of};
 use crate::kernel::limbs::trimmed;
 use crate::kernel::residue::Checksum;
 
@@ -102,8 +102,10 @@ impl Limbs {
     /// Shows `visit` all the limbs, from the low end up.
     pub fn visit(&self, store: &Store, mut visit: impl FnMut(&[u64]) -> Result<()>) -> Result<()> {
         let mut reader = self.reader(store);
-        while let piece @ [_, ..] = reader.take(u64::MAX)? {
+        while let piece @ [_, ..] = reader.peek()? {
+            let length = piece.len();
             visit(piece)?;
+            reader.pass(length);
         }
         Ok(())
     }
@@ -111,7 +113,7 @@ impl Limbs {
     /// Copies the limbs to the start of `target`.
     pub fn copy_to(&self, store: &Store, mut target: &mut [u64]) -> Result<()> {
         self.visit(store, |piece| {
-            target.split_off_mut(..piece.len()).unwrap_or_default().copy_from_slice(piece);
+            copy(target.split_off_mut(..piece.len()).unwrap_or_default(), piece);
             Ok(())
         })
     }
@@ -169,6 +171,10 @@ impl Limbs {
 
     /// The limbs without their high zeros, and the top two of them, high first.
     pub fn trimmed(&self, store: &Store) -> Result<(Limbs, [u64; 2])> {
+        if let Some(limbs) = self.resident().map(trimmed) {
+            let head = [1, 2].map(|depth| limbs.len().checked_sub(depth).map_or(0, |at| limbs[at]));
+            return Ok((self.slice(0..limbs.len() as u64), head));
+        }
         let (mut end, mut step) = (self.len(), 8);
         loop {
             let start = end.saturating_sub(step);
@@ -213,13 +219,19 @@ pub enum Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// Up to `most` of the next limbs; none at the end.
-    pub fn take(&mut self, most: u64) -> Result<&[u64]> {
+    /// Some of the next limbs, without passing them; none at the end.
+    pub fn peek(&mut self) -> Result<&[u64]> {
         match self {
-            Reader::Ram(rest) => {
-                Ok(rest.split_off(..most.min(rest.len() as u64) as usize).unwrap_or_default())
-            }
-            Reader::File(reader) => reader.take(most),
+            Reader::Ram(rest) => Ok(rest),
+            Reader::File(reader) => reader.peek(),
+        }
+    }
+
+    /// Passes some of the limbs that `peek` gave.
+    pub fn pass(&mut self, limbs: usize) {
+        match self {
+            Reader::Ram(rest) => *rest = &rest[limbs..],
+            Reader::File(reader) => reader.pass(limbs),
         }
     }
 }

@@ -24,7 +24,7 @@ use std::sync::Arc;
 use budget::HEAP_LIMBS;
 pub use budget::{Budget, Buffer, Charge};
 pub use limb_file::LimbFile;
-pub use limbs::{Limbs, Loaded};
+pub use limbs::{Limbs, Loaded, Reader};
 pub use matrix::Matrix;
 pub use writer::Writer;
 

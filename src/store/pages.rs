@@ -3,14 +3,14 @@
 
 use std::io;
 use std::ptr::{null_mut, with_exposed_provenance_mut};
+use std::sync::LazyLock;
+
+use super::os;
 
 /// The system's page size, which every length here is a multiple of.
 pub fn page_bytes() -> usize {
-    static BYTES: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| {
-        // SAFETY: the call takes and gives plain integers.
-        usize::try_from(unsafe { libc::sysconf(libc::_SC_PAGESIZE) }).unwrap_or(0).max(4096)
-    });
-    *BYTES
+    static BYTES: LazyLock<u64> = LazyLock::new(os::system_page_bytes);
+    *BYTES as usize
 }
 
 /// The sole owner of some mapped pages, which go back to the system when it is dropped.

@@ -7,6 +7,7 @@ use super::disk::{DiskFile, LIMBS_SUFFIX};
 use super::limb_file::{BlockSums, LimbFile};
 use super::{Limbs, Store};
 use crate::Result;
+use crate::kernel::arrays::copy;
 
 pub struct Writer<'a> {
     store: &'a Store,
@@ -39,12 +40,23 @@ impl<'a> Writer<'a> {
     }
 
     pub fn push(&mut self, mut limbs: &[u64]) -> Result<()> {
-        assert!(self.flushed + (self.filled + limbs.len()) as u64 <= self.limbs);
-        while !limbs.is_empty() {
-            let piece;
-            (piece, limbs) = limbs.split_at(limbs.len().min(self.buffer.len() - self.filled));
-            self.buffer[self.filled..][..piece.len()].copy_from_slice(piece);
-            self.filled += piece.len();
+        self.push_with(limbs.len() as u64, |target| {
+            copy(target, limbs.split_off(..target.len()).unwrap_or_default());
+            Ok(())
+        })
+    }
+
+    /// Has `fill` write the next `limbs` limbs in their place, a piece at a time.
+    pub fn push_with(
+        &mut self,
+        mut limbs: u64,
+        mut fill: impl FnMut(&mut [u64]) -> Result<()>,
+    ) -> Result<()> {
+        assert!(self.flushed + self.filled as u64 + limbs <= self.limbs);
+        while limbs > 0 {
+            let length = limbs.min((self.buffer.len() - self.filled) as u64) as usize;
+            fill(&mut self.buffer[self.filled..][..length])?;
+            (self.filled, limbs) = (self.filled + length, limbs - length as u64);
             if self.filled == self.buffer.len() {
                 self.flush()?;
             }

@@ -1,7 +1,7 @@
 //! Transforms down the columns of a tile, whose elements are its pieces of rows.
 
 use super::field::{Field, Twiddle, Vector};
-use super::grid::Grid;
+use super::grid::{Grid, TILE_POINTS};
 use super::passes::{FirstPass, pass4};
 use super::primes::Direction;
 use super::twiddles::{Block, Stages};
@@ -86,6 +86,8 @@ fn small_block<F: Field, const FORWARD: bool>(field: F, block: Block, pieces: &m
             let mut twiddles = Stages::new(field, direction);
             twiddles.set(field, block.roots[direction as usize], stages);
             let i = field.splat(twiddles.quarter_turn);
+            // Counted in 256ths of a piece.
+            let (mut asked, share) = (0, 4 * 256 / stages.max(1) as usize);
             for first in (0..pieces.len()).step_by(4) {
                 for step in 0..stages {
                     let stage = if FORWARD { step } else { stages - 1 - step };
@@ -94,10 +96,17 @@ fn small_block<F: Field, const FORWARD: bool>(field: F, block: Block, pieces: &m
                         continue;
                     }
                     let index = first >> length.ilog2();
-                    let (part, w) =
-                        (&mut pieces[index * length..][..length], twiddles.of(field, stage, index));
+                    let w = twiddles.of(field, stage, index);
                     for at in 0..length / 4 {
-                        pass4::<F, FORWARD>(field, across(part, at), w, i);
+                        // Between them, the passes ask for every piece of the next tile.
+                        let ahead = bundle!([std::ptr::null(); 2], |k| {
+                            let piece =
+                                &pieces[((asked + k * (share - 1)) / 256).min(pieces.len() - 1)];
+                            piece.as_ptr().wrapping_add(TILE_POINTS / F::S::LANES)
+                        });
+                        asked += share;
+                        let part = &mut pieces[index * length..][..length];
+                        pass4::<F, FORWARD, 2>(field, across(part, at), w, i, ahead);
                     }
                 }
             }

@@ -6,18 +6,15 @@ use super::field::{Field, Vector};
 use super::grid::{Grid, TILE_POINTS};
 use super::primes::Direction;
 use crate::kernel::arrays::{PARALLEL_BYTES, Shifted, bundle, change_columns, for_runs};
-use crate::kernel::simd::{MAX_LANES, PairWindow, Simd};
+use crate::kernel::simd::{MAX_LANES, Simd, WideWindow};
 
-/// Two digits take this many bytes.
-const PAIR_BYTES: u8 = (2 * CUT_BITS / 8) as u8;
-
-/// Where the lanes of a vector start, counted from a whole byte.
+/// Where the lanes of a vector start: at an even byte, and then up to 15 bits further on, which
+/// leaves a whole digit in a word.
 #[derive(Clone, Copy)]
 struct Places<V> {
-    /// The byte of each lane's first pair of digits, and of its second pair.
-    offsets: [[u8; MAX_LANES]; 2],
-    /// To the low digit of a pair, to its high digit, and of its second word to the high digit.
-    shifts: [V; 3],
+    offsets: [u8; MAX_LANES],
+    picks: V,
+    shifts: V,
 }
 
 /// Reads vectors of coefficients.
@@ -35,20 +32,16 @@ impl<F: Field> Cutter<F> {
         let places = [0, 1].map(|vector| {
             let starts: [usize; MAX_LANES] =
                 std::array::from_fn(|lane| vector * F::S::LANES * bits % 8 + lane * bits);
-            let bytes = starts.map(|start| (start / 8) as u8);
-            let low = starts.map(|start| start as u64 % 8);
-            let high = low.map(|shift| shift + u64::from(CUT_BITS));
-            Places {
-                offsets: [bytes, bytes.map(|byte| byte + PAIR_BYTES)],
-                shifts: [low, high, high.map(|shift| 64 - shift)].map(|counts| simd.load(&counts)),
-            }
+            let offsets = starts.map(|start| (start / 16 * 2) as u8);
+            let shifts = simd.load(&starts.map(|start| start as u64 % 16));
+            Places { offsets, picks: simd.picks(&offsets), shifts }
         });
         let radix = prime.scalar(1 << CUT_BITS);
         let weights = [1, 2, 3].map(|place| F::twiddle_words(prime, prime.pow(radix, place)));
         Self { field, bits, places, weights }
     }
 
-    /// Fills `piece` with the residues from the vector `first` on.
+    /// Fills `piece` with the residues from the vector `first` on, and asks for the next tile's limbs.
     fn fill(&self, operand: Shifted, first: usize, piece: &mut [Vector<F>]) {
         match self.bits.div_ceil(CUT_BITS as usize) {
             2 => self.fill_by_digits::<2>(operand, first, piece),
@@ -80,15 +73,19 @@ impl<F: Field> Cutter<F> {
                     #[inline(always)]
                     |index| ((first + index) * lanes * bits / 8) as isize,
                     #[inline(always)]
-                    |index, window: &PairWindow| {
-                        let Places { offsets, shifts } = &places[index % (MAX_LANES / lanes)];
+                    |index, window: &WideWindow| {
+                        for line in 0..(lanes * DIGITS * CUT_BITS as usize).div_ceil(512) {
+                            simd.prefetch(
+                                window.as_ptr().wrapping_add(TILE_POINTS * bits / 8 + 64 * line),
+                            );
+                        }
+                        let Places { offsets, picks, shifts } =
+                            &places[index % (MAX_LANES / lanes)];
                         let digits = bundle!(masks, |place| {
-                            let (low, high) = simd.load_pairs(window, &offsets[place / 2]);
-                            let mut digit = simd.shift_right(low, shifts[place % 2]);
-                            if place % 2 == 1 {
-                                digit = simd.or(digit, simd.shift_left(high, shifts[2]));
-                            }
-                            field.digit(simd.and(digit, masks[place]))
+                            let (reach, skip) =
+                                (if DIGITS > 2 { 192 } else { 128 }, place * CUT_BITS as usize / 8);
+                            let words = simd.read_words((window, reach), (offsets, *picks), skip);
+                            field.digit(simd.and(simd.shift_right(words, *shifts), masks[place]))
                         });
                         field.residue(digits, &weights)
                     },

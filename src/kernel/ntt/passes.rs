@@ -6,19 +6,24 @@ use super::twiddles::Block;
 use crate::kernel::arrays::bundle;
 use crate::kernel::simd::Simd;
 
-/// Runs `butterfly4` along four runs of equal length.
+/// Runs `butterfly4` along four runs of equal length. Meanwhile it asks for a run from each place
+/// `ahead`, so that main memory is read while the multipliers work.
 #[inline(always)]
-pub fn pass4<F: Field, const FORWARD: bool>(
+pub fn pass4<F: Field, const FORWARD: bool, const AHEAD: usize>(
     field: F,
     [a, b, c, d]: [&mut [Vector<F>]; 4],
     w: [Twiddle<F>; 3],
     i: Twiddle<F>,
+    ahead: [*const Vector<F>; AHEAD],
 ) {
     let length = a.len();
     let (b, c, d) = (&mut b[..length], &mut c[..length], &mut d[..length]);
+    let ask = |k: usize| ahead.iter().for_each(|run| field.simd().prefetch(run.wrapping_add(k)));
+    ask(0);
     // Each turn begins one butterfly and ends the one before, to overlap their latencies.
     let mut begun = field.begin4::<FORWARD>([a[0], b[0], c[0], d[0]], w, i);
     for k in 1..length {
+        ask(k);
         let next = field.begin4::<FORWARD>([a[k], b[k], c[k], d[k]], w, i);
         [a[k - 1], b[k - 1], c[k - 1], d[k - 1]] = field.end4::<FORWARD>(begun, w, i);
         begun = next;
@@ -64,7 +69,8 @@ impl<F: Field, const FORWARD: bool> FirstPass<F, FORWARD> {
             #[inline(always)]
             move || {
                 let i = field.splat(self.quarter_turn);
-                pass4::<F, FORWARD>(field, runs, bundle!([i; 3], |k| field.splat(self.w[k])), i);
+                let w = bundle!([i; 3], |k| field.splat(self.w[k]));
+                pass4::<F, FORWARD, 0>(field, runs, w, i, []);
             },
         );
     }

@@ -167,6 +167,12 @@ impl<F: Field> Lifter<'_, F> {
                     let mut packer = Packer::new(simd, stretches, SUM_BITS, bits);
                     let first = unit * lanes * GROUP_POINTS % TILE_POINTS;
                     for step in (0..GROUP_POINTS).step_by(lanes) {
+                        // The limbs of the next tile lie just after this one's.
+                        let ahead = TILE_POINTS / GROUP_POINTS * DIGITS * bits as usize
+                            + step * lanes * DIGITS * bits as usize / GROUP_POINTS;
+                        for line in 0..(lanes * lanes * DIGITS * CUT_BITS as usize).div_ceil(512) {
+                            simd.prefetch(limbs.as_ptr().wrapping_add(ahead + 8 * line));
+                        }
                         let squares = bundle!([[simd.splat(0.0); MAX_LANES]; DIGITS], |place| {
                             let mut square = bundle!([simd.splat(0.0); MAX_LANES], |lane| {
                                 simd.load(

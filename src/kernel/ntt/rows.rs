@@ -12,6 +12,14 @@ use crate::kernel::simd::Simd;
 /// Elements that are multiplied at once.
 const ABREAST: usize = 4;
 
+/// The transform of whole rows.
+#[derive(Clone, Copy)]
+struct Rows<F> {
+    field: F,
+    /// The vectors from one row to the next.
+    stride: usize,
+}
+
 /// The twiddles of the leaf in hand.
 struct Leaf<F: Field> {
     forward: Stages<F>,
@@ -25,67 +33,122 @@ pub fn convolve_rows<F: Field>(
     first_row: u64,
     mut arrays: Arrays<Vector<F>>,
 ) {
-    let (lanes, levels) = (F::S::LANES, grid.column_levels());
-    let log = grid.row_log - lanes.ilog2();
-    arrays.for_parts(0..arrays.len() * lanes / grid.stride, &|index, row| {
+    let (rows, levels) = (Rows { field, stride: grid.stride / F::S::LANES }, grid.column_levels());
+    let log = grid.row_log - F::S::LANES.ilog2();
+    arrays.for_parts(0..arrays.len() / rows.stride, &|index, row| {
         let root =
             |way| grid.root((field.prime(), way), (log + levels, levels), first_row + index as u64);
-        descend(field, Block { log, roots: Direction::BOTH.map(root) }, row.first(1 << log), None);
+        rows.share(Block { log, roots: Direction::BOTH.map(root) }, row.first(1 << log));
     });
 }
 
-fn first_pass<F: Field, const FORWARD: bool>(
-    field: F,
-    block: Block,
-    arrays: &mut [&mut [Vector<F>]],
-) {
-    let pass = FirstPass::<F, FORWARD>::new(field, block);
-    for array in arrays.iter_mut().take_while(|array| !array.is_empty()) {
-        match block.levels() {
-            1 => for_stretches(rows_of(array), 0, &|runs, _| pass.halves(runs)),
-            _ => for_stretches(rows_of(array), 0, &|runs, _| pass.quarters(runs)),
+impl<F: Field> Rows<F> {
+    fn first_pass<const FORWARD: bool>(&self, block: Block, arrays: &mut [&mut [Vector<F>]]) {
+        let pass = FirstPass::<F, FORWARD>::new(self.field, block);
+        for array in arrays.iter_mut().take_while(|array| !array.is_empty()) {
+            match block.levels() {
+                1 => for_stretches(rows_of(array), 0, &|runs, _| pass.halves(runs)),
+                _ => for_stretches(rows_of(array), 0, &|runs, _| pass.quarters(runs)),
+            }
         }
+    }
+
+    /// A block on all threads.
+    fn share(&self, block: Block, mut arrays: Arrays<Vector<F>>) {
+        let field = self.field;
+        if size_of_val(arrays.arrays[0]) <= 4 * PARALLEL_BYTES {
+            let mut leaf = Leaf {
+                forward: Stages::new(field, Direction::Forward),
+                inverse: Stages::new(field, Direction::Inverse),
+                roots: ElementRoots::new(field),
+            };
+            return self.descend(block, arrays, &mut leaf);
+        }
+        self.first_pass::<true>(block, &mut arrays.arrays);
+        arrays.for_parts(0..1 << block.levels(), &|index, part| {
+            self.share(block.part(field.prime(), index), part);
+        });
+        self.first_pass::<false>(block, &mut arrays.arrays[..arrays.outputs.len()]);
+    }
+
+    /// A block on one thread.
+    fn descend(&self, block: Block, mut arrays: Arrays<Vector<F>>, leaf: &mut Leaf<F>) {
+        let (field, outputs, parts) = (self.field, arrays.outputs.len(), 1 << block.levels());
+        if block.is_small() {
+            self.stages::<true>(block, &mut leaf.forward, &mut arrays.arrays);
+            if outputs > 0 {
+                leaf.multiply(field, block, &mut arrays);
+                self.stages::<false>(block, &mut leaf.inverse, &mut arrays.arrays[..outputs]);
+            }
+            return;
+        }
+        self.first_pass::<true>(block, &mut arrays.arrays);
+        for index in 0..parts {
+            self.descend(block.part(field.prime(), index), arrays.part(index, parts), leaf);
+        }
+        self.first_pass::<false>(block, &mut arrays.arrays[..outputs]);
+    }
+
+    /// All the stages of a small block, in each of the arrays that are not empty. Going forward,
+    /// each asks for a quarter of the same block in the next row.
+    fn stages<const FORWARD: bool>(
+        &self,
+        block: Block,
+        twiddles: &mut Stages<F>,
+        arrays: &mut [&mut [Vector<F>]],
+    ) {
+        let Self { field, stride } = *self;
+        field.simd().vectorize(
+            #[inline(always)]
+            move || {
+                let stages = block.log / 2;
+                twiddles.set(field, block.roots[Direction::of(FORWARD) as usize], stages);
+                for array in arrays.iter_mut().take_while(|array| !array.is_empty()) {
+                    for step in 0..stages {
+                        let stage = if FORWARD { step } else { stages - 1 - step };
+                        let ahead =
+                            array.as_ptr().wrapping_add(stride + step as usize * array.len() / 4);
+                        // Short parts get a loop of their own, with their length known.
+                        match array.len() >> (2 * stage) {
+                            4 => sweep::<F, FORWARD>(field, (twiddles, stage), array, 4, ahead),
+                            16 => sweep::<F, FORWARD>(field, (twiddles, stage), array, 16, ahead),
+                            length => {
+                                sweep::<F, FORWARD>(field, (twiddles, stage), array, length, ahead)
+                            }
+                        }
+                    }
+                }
+            },
+        );
     }
 }
 
-/// Blocks that stay on one thread share one `leaf`.
-fn descend<F: Field>(
+/// One stage, whose parts have `length` elements.
+#[inline(always)]
+fn sweep<F: Field, const FORWARD: bool>(
     field: F,
-    block: Block,
-    mut arrays: Arrays<Vector<F>>,
-    leaf: Option<&mut Leaf<F>>,
+    (twiddles, stage): (&Stages<F>, u32),
+    array: &mut [Vector<F>],
+    length: usize,
+    ahead: *const Vector<F>,
 ) {
-    let (parts, prime) = (1 << block.levels(), field.prime());
-    if leaf.is_none() && size_of_val(arrays.arrays[0]) <= 4 * PARALLEL_BYTES {
-        let [forward, inverse] = Direction::BOTH.map(|direction| Stages::new(field, direction));
-        let mut leaf = Leaf { forward, inverse, roots: ElementRoots::new(field) };
-        return descend(field, block, arrays, Some(&mut leaf));
+    let i = field.splat(twiddles.quarter_turn);
+    for (index, part) in array.chunks_exact_mut(length).enumerate() {
+        let w = twiddles.of(field, stage, index);
+        match FORWARD {
+            true => pass4::<F, true, 1>(
+                field,
+                rows_of(part),
+                w,
+                i,
+                [ahead.wrapping_add(index * length / 4)],
+            ),
+            false => pass4::<F, false, 0>(field, rows_of(part), w, i, []),
+        }
     }
-    match leaf {
-        Some(leaf) if block.is_small() => return leaf.convolve(field, block, arrays),
-        _ => first_pass::<F, true>(field, block, &mut arrays.arrays),
-    }
-    match leaf {
-        Some(leaf) => (0..parts).for_each(|index| {
-            descend(field, block.part(prime, index), arrays.part(index, parts), Some(leaf));
-        }),
-        None => arrays.for_parts(0..parts, &|index, part| {
-            descend(field, block.part(prime, index), part, None);
-        }),
-    }
-    first_pass::<F, false>(field, block, &mut arrays.arrays[..arrays.outputs.len()]);
 }
 
 impl<F: Field> Leaf<F> {
-    fn convolve(&mut self, field: F, block: Block, mut arrays: Arrays<Vector<F>>) {
-        transform::<F, true>(field, block, &mut self.forward, &mut arrays.arrays);
-        if !arrays.outputs.is_empty() {
-            self.multiply(field, block, &mut arrays);
-            let results = &mut arrays.arrays[..arrays.outputs.len()];
-            transform::<F, false>(field, block, &mut self.inverse, results);
-        }
-    }
-
     fn multiply(&mut self, field: F, block: Block, arrays: &mut Arrays<Vector<F>>) {
         field.simd().vectorize(
             #[inline(always)]
@@ -129,49 +192,4 @@ fn products<F: Field>(
 ) -> [Vector<F>; ABREAST] {
     let roots = bundle!([[b[0]; 2]; ABREAST], |k| roots.of(field, ABREAST * at + k));
     field.convolve(bundle!([&a[0]; ABREAST], |k| &a[k]), b, roots)
-}
-
-/// All the stages of a small block, in each of the arrays that are not empty.
-fn transform<F: Field, const FORWARD: bool>(
-    field: F,
-    block: Block,
-    twiddles: &mut Stages<F>,
-    arrays: &mut [&mut [Vector<F>]],
-) {
-    field.simd().vectorize(
-        #[inline(always)]
-        move || {
-            let (stages, i) = (block.log / 2, field.splat(twiddles.quarter_turn));
-            twiddles.set(field, block.roots[Direction::of(FORWARD) as usize], stages);
-            for array in arrays.iter_mut().take_while(|array| !array.is_empty()) {
-                for step in 0..stages {
-                    let stage = if FORWARD { step } else { stages - 1 - step };
-                    match array.len() >> (2 * stage) {
-                        4 => short_parts::<F, FORWARD, 4>(field, twiddles, stage, array),
-                        16 => short_parts::<F, FORWARD, 16>(field, twiddles, stage, array),
-                        length => {
-                            for (index, part) in array.chunks_exact_mut(length).enumerate() {
-                                let w = twiddles.of(field, stage, index);
-                                pass4::<F, FORWARD>(field, rows_of(part), w, i);
-                            }
-                        }
-                    }
-                }
-            }
-        },
-    );
-}
-
-/// A stage whose parts have `N` elements, too few for a loop of their own.
-#[inline(always)]
-fn short_parts<F: Field, const FORWARD: bool, const N: usize>(
-    field: F,
-    twiddles: &Stages<F>,
-    stage: u32,
-    array: &mut [Vector<F>],
-) {
-    let i = field.splat(twiddles.quarter_turn);
-    for (index, part) in array.as_chunks_mut::<N>().0.iter_mut().enumerate() {
-        pass4::<F, FORWARD>(field, rows_of(part), twiddles.of(field, stage, index), i);
-    }
 }

@@ -21,8 +21,8 @@ pub const MAX_LANES: usize = 8;
 /// Adding this to a double below 2^51 in size rounds it to an integer, held in the low bits.
 pub const ROUNDER: f64 = (3u64 << 51) as f64;
 
-/// The bytes that one [`Simd::load_pairs`] can reach.
-pub type PairWindow = [u8; 256 + 16];
+/// The bytes that one [`Simd::read_words`] can reach.
+pub type WideWindow = [u8; 256 + 32];
 
 /// The bytes that one [`Simd::pick_words`] can reach.
 pub type PickWindow = [u8; 32];
@@ -66,8 +66,15 @@ pub trait Simd: Copy + Send + Sync + 'static {
     fn transpose(self, rows: &mut [Self::V]);
     /// The lanes from `first` on, of `low` followed by `high`. It is fast for a constant `first`.
     fn slide(self, low: Self::V, high: Self::V, first: usize) -> Self::V;
-    /// Lane `i` of the results holds the two little-endian words at byte `offsets[i]`.
-    fn load_pairs(self, window: &PairWindow, offsets: &[u8; MAX_LANES]) -> (Self::V, Self::V);
+
+    /// Lane `i` holds the little-endian word at byte `offsets[i] + skip`, which is even. `picks` is
+    /// from the same offsets. Bytes from `reach` on, which is 128 or 192, come out as any value.
+    fn read_words(
+        self,
+        window_and_reach: (&WideWindow, usize),
+        offsets_and_picks: (&[u8; MAX_LANES], Self::V),
+        skip: usize,
+    ) -> Self::V;
 
     /// What `pick_words` needs to read lane `i` from the even byte `offsets[i]`.
     fn picks(self, offsets: &[u8; MAX_LANES]) -> Self::V;
@@ -259,7 +266,7 @@ mod tests {
             assert_eq!(value as usize, at % lanes * lanes + at / lanes);
         }
 
-        let window: PairWindow = std::array::from_fn(|i| i as u8);
+        let window: WideWindow = std::array::from_fn(|i| i as u8);
         let offsets = [0, 2, 2, 8, 10, 14, 20, 24];
         let picked = simd.pick_words(window.first_chunk().unwrap(), simd.picks(&offsets));
         for (lane, bytes) in bytemuck::bytes_of(&picked).chunks(8).enumerate() {
@@ -271,11 +278,15 @@ mod tests {
             assert_eq!(simd.words(slid)[..lanes], numbers[first..][..lanes]);
         }
 
-        let offsets = [0, 11, 23, 34, 46, 57, 69, 255];
-        let (first, second) = simd.load_pairs(&window, &offsets);
-        for (vector, skip) in [(first, 0), (second, 8)] {
-            for (lane, bytes) in bytemuck::bytes_of(&vector).chunks(8).enumerate() {
-                assert_eq!(bytes, &window[offsets[lane] as usize + skip..][..8]);
+        for (reach, offsets) in
+            [(128, [0, 12, 22, 34, 46, 58, 70, 102]), (192, [0, 24, 46, 62, 108, 118, 130, 166])]
+        {
+            for skip in [0, 6, 18] {
+                let words =
+                    simd.read_words((&window, reach), (&offsets, simd.picks(&offsets)), skip);
+                for (lane, bytes) in bytemuck::bytes_of(&words).chunks(8).enumerate() {
+                    assert_eq!(bytes, &window[offsets[lane] as usize + skip..][..8]);
+                }
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::{MAX_LANES, PairWindow, PickWindow, Simd};
+use super::{MAX_LANES, PickWindow, Simd, WideWindow};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Portable<const N: usize>;
@@ -78,11 +78,13 @@ impl<const N: usize> Simd for Portable<N> {
     }
 
     #[inline(always)]
-    fn load_pairs(self, window: &PairWindow, offsets: &[u8; MAX_LANES]) -> ([f64; N], [f64; N]) {
-        let words = |skip: usize| {
-            from_fn(|i| bytemuck::pod_read_unaligned(&window[offsets[i] as usize + skip..][..8]))
-        };
-        (words(0), words(8))
+    fn read_words(
+        self,
+        (window, _): (&WideWindow, usize),
+        (offsets, _): (&[u8; MAX_LANES], Self::V),
+        skip: usize,
+    ) -> Self::V {
+        from_fn(|lane| bytemuck::pod_read_unaligned(&window[offsets[lane] as usize + skip..][..8]))
     }
 }
 

@@ -6,7 +6,8 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{Ifma, MAX_LANES, PairWindow, PickWindow, Simd};
+use super::{Ifma, MAX_LANES, PickWindow, Simd, WideWindow};
+use crate::kernel::arrays::bundle;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Avx2(());
@@ -63,14 +64,6 @@ macro_rules! intrinsics {
             cast(unsafe { $intrinsic($(cast($x)),+) })
         }
     )+};
-}
-
-/// Each lane holds `first[lane]` and the integers after it, in fields of `field_bits`.
-#[inline(always)]
-fn counting_from(first: [u8; MAX_LANES], field_bits: usize) -> [u64; MAX_LANES] {
-    let fields =
-        |first: u8| (0..64 / field_bits).map(move |i| (first as usize + i) << (i * field_bits));
-    first.map(|first| fields(first).sum::<usize>() as u64)
 }
 
 impl Simd for Avx2 {
@@ -145,7 +138,8 @@ impl Simd for Avx2 {
 
     #[inline(always)]
     fn picks(self, offsets: &[u8; MAX_LANES]) -> __m256d {
-        self.load(&counting_from(*offsets, 8))
+        self.load(&bundle!([0u64; 4], |lane| u64::from(offsets[lane]) * 0x0101_0101_0101_0101
+            + 0x0706_0504_0302_0100))
     }
 
     #[inline(always)]
@@ -156,15 +150,16 @@ impl Simd for Avx2 {
     }
 
     #[inline(always)]
-    fn load_pairs(self, window: &PairWindow, offsets: &[u8; MAX_LANES]) -> (__m256d, __m256d) {
-        let pair = |lane: usize| window[offsets[lane] as usize..].as_ptr().cast::<f64>();
-        // SAFETY: the token proves the features. Each unaligned load takes 16 bytes from an offset
-        // below 256, and the window has 272.
-        unsafe {
-            let even = _mm256_loadu2_m128d(pair(2), pair(0));
-            let odd = _mm256_loadu2_m128d(pair(3), pair(1));
-            (_mm256_unpacklo_pd(even, odd), _mm256_unpackhi_pd(even, odd))
-        }
+    fn read_words(
+        self,
+        (window, _): (&WideWindow, usize),
+        (offsets, _): (&[u8; MAX_LANES], Self::V),
+        skip: usize,
+    ) -> Self::V {
+        let word = |lane: usize| {
+            bytemuck::pod_read_unaligned(&window[offsets[lane] as usize + skip..][..8])
+        };
+        cast::<[f64; 4], _>([word(0), word(1), word(2), word(3)])
     }
 }
 
@@ -246,7 +241,8 @@ impl<const IFMA: bool> Simd for Avx512<IFMA> {
 
     #[inline(always)]
     fn picks(self, offsets: &[u8; MAX_LANES]) -> __m512d {
-        cast(counting_from(offsets.map(|offset| offset / 2), 16))
+        cast(bundle!([0u64; 8], |lane| u64::from(offsets[lane] / 2) * 0x0001_0001_0001_0001
+            + 0x0003_0002_0001_0000))
     }
 
     #[inline(always)]
@@ -258,11 +254,24 @@ impl<const IFMA: bool> Simd for Avx512<IFMA> {
     }
 
     #[inline(always)]
-    fn load_pairs(self, window: &PairWindow, offsets: &[u8; MAX_LANES]) -> (__m512d, __m512d) {
-        let [.., a, b, c, d] = *offsets;
-        let low = self.0.load_pairs(window, offsets);
-        let high = self.0.load_pairs(window, &[a, b, c, d, 0, 0, 0, 0]);
-        (cast([low.0, high.0]), cast([low.1, high.1]))
+    fn read_words(
+        self,
+        (window, reach): (&WideWindow, usize),
+        (_, picks): (&[u8; MAX_LANES], Self::V),
+        skip: usize,
+    ) -> Self::V {
+        let [a, b, c]: [__m512i; 3] = bytemuck::pod_read_unaligned(&window[..192]);
+        let picks =
+            cast(self.add_bits(picks, self.splat_bits(skip as u64 / 2 * 0x0001_0001_0001_0001)));
+        // SAFETY: the token proves the features, and no memory is touched.
+        unsafe {
+            let near = _mm512_permutex2var_epi16(a, picks, b);
+            if reach <= 128 {
+                return cast(near);
+            }
+            let far = _mm512_test_epi16_mask(picks, _mm512_set1_epi16(64));
+            cast(_mm512_mask_permutexvar_epi16(near, far, picks, c))
+        }
     }
 }
 
