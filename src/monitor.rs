@@ -4,6 +4,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use crossbeam::utils::CachePadded;
+
 use crate::{Error, ErrorKind, Result};
 
 /// Locks a mutex whose contents stay valid even if another holder panicked.
@@ -74,12 +76,42 @@ impl Timeline {
     }
 }
 
+/// What some threads have counted.
+#[derive(Default)]
+struct Tally {
+    /// Modelled nanoseconds of finished work.
+    work_nanos: AtomicU64,
+    counters: [AtomicU64; Counter::BytesWritten as usize + 1],
+}
+
+/// Every product is counted, so each thread counts in cache lines of its own.
+struct Tallies(Vec<CachePadded<Tally>>);
+
+impl Default for Tallies {
+    fn default() -> Self {
+        Self((0..128).map(|_| CachePadded::default()).collect())
+    }
+}
+
+impl Tallies {
+    fn own(&self) -> &Tally {
+        &self.0[rayon::current_thread_index().unwrap_or(0) % self.0.len()]
+    }
+
+    fn work_seconds(&self) -> f64 {
+        self.0.iter().map(|tally| tally.work_nanos.load(Relaxed) as f64 / 1e9).sum()
+    }
+
+    fn set_work(&self, seconds: f64) {
+        self.0.iter().for_each(|tally| tally.work_nanos.store(0, Relaxed));
+        self.own().work_nanos.store((seconds * 1e9) as u64, Relaxed);
+    }
+}
+
 #[derive(Default)]
 pub struct Monitor {
     cancelled: AtomicBool,
-    /// Modelled nanoseconds of finished work.
-    work: AtomicU64,
-    counters: [AtomicU64; Counter::BytesWritten as usize + 1],
+    tallies: Tallies,
     timeline: Mutex<Timeline>,
     warnings: Mutex<Vec<String>>,
     #[cfg(test)]
@@ -105,11 +137,11 @@ impl Monitor {
     }
 
     pub fn count(&self, counter: Counter, amount: u64) {
-        self.counters[counter as usize].fetch_add(amount, Relaxed);
+        self.tallies.own().counters[counter as usize].fetch_add(amount, Relaxed);
     }
 
     pub fn total(&self, counter: Counter) -> u64 {
-        self.counters[counter as usize].load(Relaxed)
+        self.tallies.0.iter().map(|tally| tally.counters[counter as usize].load(Relaxed)).sum()
     }
 
     pub fn warn(&self, warning: String) {
@@ -127,7 +159,7 @@ impl Monitor {
         let spent = vec![0.0; phases.len()];
         *timeline = Timeline { phases: phases.to_vec(), spent, ..Timeline::default() };
         timeline.resumed_at = fraction * timeline.start_of(phases.len());
-        self.work.store((timeline.resumed_at * 1e9) as u64, Relaxed);
+        self.tallies.set_work(timeline.resumed_at);
     }
 
     /// Moves on to the next phase of this name, if the job has one.
@@ -138,19 +170,19 @@ impl Monitor {
         let Some(phase) = (next..timeline.phases.len()).find(named) else { return };
         timeline.stop_clock();
         timeline.current = Some((phase, Instant::now()));
-        self.work.store((timeline.start_of(phase).max(timeline.resumed_at) * 1e9) as u64, Relaxed);
+        self.tallies.set_work(timeline.start_of(phase).max(timeline.resumed_at));
     }
 
     /// Credits work that the cost model puts at `seconds`.
     pub fn advance(&self, seconds: f64) {
-        self.work.fetch_add((seconds * 1e9) as u64, Relaxed);
+        self.tallies.own().work_nanos.fetch_add((seconds * 1e9) as u64, Relaxed);
     }
 
     pub fn progress(&self) -> Progress {
         let timeline = lock(&self.timeline);
         let total = timeline.start_of(timeline.phases.len()).max(f64::MIN_POSITIVE);
         let (phase, done) = timeline.current.map_or(("starting", 0.0), |(phase, _)| {
-            let work = self.work.load(Relaxed) as f64 / 1e9;
+            let work = self.tallies.work_seconds();
             (timeline.phases[phase].name, work.min(timeline.start_of(phase + 1)))
         });
         Progress { phase, fraction: (done.max(timeline.resumed_at) / total).min(1.0) }

@@ -11,9 +11,38 @@ pub struct Timings {
     pub extraction: Extraction,
 }
 
+/// The timings of products, series and conversion, and the thresholds that follow from them. This
+/// command prints the timings for each instruction set:
+///
+/// ```sh
+/// cargo test --release --lib print_the_timings -- --ignored --nocapture --test-threads 1
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Arithmetic {
+    /// A unit of the cost of an NTT, and of our own FFT.
+    pub ntt_nanos: f64,
+    pub fft_nanos: f64,
+    /// A transform of rustfft, for a unit of the cost of the NTT that would do the same work.
+    pub library_nanos: f64,
+    /// What a transform takes, however short it is.
+    pub start_nanos: f64,
+    /// Schoolbook, for each limb of the longer operand, and for each pair of limbs.
+    pub schoolbook_limb_nanos: f64,
+    pub schoolbook_pair_nanos: f64,
+    /// Reading or writing a limb in a streaming pass in RAM.
+    pub stream_limb_nanos: f64,
+    /// The blocks at the bottom of a series' tree, for each limb of their Q.
     pub block_limb_nanos: f64,
+    /// The leaves of a radix conversion, for each limb.
+    pub leaf_limb_nanos: f64,
+    /// Checking a digit and moving it on, which is done once to stage it and once to deliver it.
+    pub digit_nanos: f64,
+    /// Schoolbook wins up to this many limbs in the shorter operand.
+    pub schoolbook_limbs: u64,
+    /// Shared transforms win from this many.
+    pub shared_limbs: u64,
+    /// The figure that a tuning file of version 1 holds for this machine.
+    pub first_tuning_nanos: f64,
 }
 
 /// The timings of digits at a position. This command prints them for each instruction set:
@@ -39,7 +68,21 @@ pub struct Extraction {
 
 #[cfg(target_arch = "x86_64")]
 const AVX512: Timings = Timings {
-    arithmetic: Arithmetic { block_limb_nanos: 30.0 },
+    arithmetic: Arithmetic {
+        ntt_nanos: 0.09,
+        fft_nanos: 0.08,
+        library_nanos: 0.2,
+        start_nanos: 300.0,
+        schoolbook_limb_nanos: 6.0,
+        schoolbook_pair_nanos: 0.15,
+        stream_limb_nanos: 0.7,
+        block_limb_nanos: 30.0,
+        leaf_limb_nanos: 40.0,
+        digit_nanos: 0.7,
+        schoolbook_limbs: 64,
+        shared_limbs: 40,
+        first_tuning_nanos: 0.18,
+    },
     extraction: Extraction {
         bbp_step_seconds: 0.12e-9,
         power_step_seconds: [0.18e-9, 0.54e-9, 3.0e-9, 4.5e-9],
@@ -51,7 +94,21 @@ const AVX512: Timings = Timings {
 
 #[cfg(target_arch = "x86_64")]
 const AVX2: Timings = Timings {
-    arithmetic: Arithmetic { block_limb_nanos: 30.0 },
+    arithmetic: Arithmetic {
+        ntt_nanos: 0.14,
+        fft_nanos: 0.1,
+        library_nanos: 0.2,
+        start_nanos: 300.0,
+        schoolbook_limb_nanos: 8.0,
+        schoolbook_pair_nanos: 0.25,
+        stream_limb_nanos: 0.7,
+        block_limb_nanos: 40.0,
+        leaf_limb_nanos: 40.0,
+        digit_nanos: 0.7,
+        schoolbook_limbs: 64,
+        shared_limbs: 40,
+        first_tuning_nanos: 0.2,
+    },
     extraction: Extraction {
         bbp_step_seconds: 0.14e-9,
         power_step_seconds: [0.23e-9, 0.89e-9, 3.5e-9, 5.3e-9],
@@ -64,7 +121,21 @@ const AVX2: Timings = Timings {
 /// On x86-64 each fused multiply-add is a call here. Processors that always have the instruction,
 /// such as 64-bit ARM, should beat these figures.
 const SCALAR: Timings = Timings {
-    arithmetic: Arithmetic { block_limb_nanos: 30.0 },
+    arithmetic: Arithmetic {
+        ntt_nanos: 4.0,
+        fft_nanos: 3.0,
+        library_nanos: 0.2,
+        start_nanos: 300.0,
+        schoolbook_limb_nanos: 4.0,
+        schoolbook_pair_nanos: 0.8,
+        stream_limb_nanos: 0.7,
+        block_limb_nanos: 1500.0,
+        leaf_limb_nanos: 40.0,
+        digit_nanos: 0.7,
+        schoolbook_limbs: 96,
+        shared_limbs: 48,
+        first_tuning_nanos: 5.0,
+    },
     extraction: Extraction {
         bbp_step_seconds: 5.3e-9,
         power_step_seconds: [7.2e-9, 32.0e-9, 61.0e-9, 89.0e-9],

@@ -6,6 +6,7 @@ use super::console::{self, note, print};
 use super::resources;
 use crate::Result;
 use crate::job::{Size, tune};
+use crate::timings::Timings;
 
 pub fn run(arguments: resources::Arguments) -> Result<ExitCode> {
     let resources = arguments.resources();
@@ -19,7 +20,7 @@ pub fn run(arguments: resources::Arguments) -> Result<ExitCode> {
         let (isa, speedup) = (machine.isa.name(), 1.0 + rates.thread_gain * others);
         print(format_args!(
             "processor: {:.3} ns a point and level ({isa})",
-            rates.transform_nanos
+            rates.slowness * Timings::of(machine.isa).arithmetic.ntt_nanos
         ))?;
         print(format_args!(
             "threads:   {} give {speedup:.2} times the speed of one",

@@ -156,7 +156,7 @@ impl Fraction {
             for piece in &pieces {
                 radix.outline_piece(outline, piece.end - piece.start);
             }
-            outline.compute(digits as f64);
+            outline.compute(outline.model().timings().digit_nanos * digits as f64);
             outline.wait(outline.model().stream_seconds(digits / 8, 2));
         });
     }

@@ -13,8 +13,6 @@ use crate::{Error, Result};
 
 /// A leaf has up to this many limbs, and is multiplied out a word at a time.
 const LEAF_LIMBS: u64 = 48;
-/// The time of a leaf, for each limb.
-const LEAF_NANOS_A_LIMB: f64 = 40.0;
 /// Shorter pieces are not worth another thread.
 const PARALLEL_DIGITS: usize = 1 << 15;
 
@@ -116,7 +114,8 @@ impl Radix {
     /// Adds the time and space of turning a piece into digits.
     pub fn outline_piece(self, outline: &mut Outline, digits: u64) {
         let Some(level) = self.level_below(digits) else {
-            return outline.compute(LEAF_NANOS_A_LIMB * self.limbs(digits) as f64);
+            return outline
+                .compute(outline.model().timings().leaf_limb_nanos * self.limbs(digits) as f64);
         };
         let (limbs, half) = (self.limbs(digits), self.digits_at(level));
         let prepared = if limbs <= outline.model().limits.task_limbs() { 0.7 } else { 1.0 };
@@ -230,7 +229,8 @@ impl Powers {
             spell_word(word, self.radix.base, digits);
             spent_bits += power.ilog2() as usize;
         }
-        let seconds = calc.multiplier.model.processor_seconds(LEAF_NANOS_A_LIMB * length as f64);
+        let model = &calc.multiplier.model;
+        let seconds = model.processor_seconds(model.timings().leaf_limb_nanos * length as f64);
         calc.multiplier.monitor().advance(seconds);
         Ok(())
     }

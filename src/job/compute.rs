@@ -165,7 +165,7 @@ impl Expansion {
                 self.outline(outline, trace);
             }
             outline.phase("output");
-            outline.compute(self.digits as f64);
+            outline.compute(outline.model().timings().digit_nanos * self.digits as f64);
             outline.wait(outline.model().disk_seconds(self.digits / 8, 1 << 18));
         })?;
         if resources.aim.is_none() {
@@ -268,7 +268,7 @@ impl Compute {
             let summary = Summary { last_digits, trace: right.collect::<Result<_>>()? };
             match &self.output {
                 Some(output) => {
-                    run.on_threads(|| output.write(&self.expansion, &converted, store))?
+                    run.on_threads(|| output.write(&self.expansion, &converted, run.calc))?
                 }
                 None => converted.deliver(store, |text| {
                     stream(text).map(|()| monitor.count(Counter::BytesDelivered, text.len() as u64))

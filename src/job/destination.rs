@@ -13,6 +13,7 @@ use crate::digits::file::compare::{Comparison, Survey, Verdict};
 use crate::digits::file::{DigitWriter, Format, Hints, Layout};
 use crate::digits::{Converted, word_to_string};
 use crate::error::At;
+use crate::number::Calc;
 use crate::store::output::{folder_of, follow_links, sync_folder};
 use crate::store::{Store, os};
 use crate::{Error, Result};
@@ -103,8 +104,9 @@ impl Destination {
         &self,
         expansion: &Expansion,
         converted: &Converted,
-        store: &Store,
+        calc: Calc,
     ) -> Result<()> {
+        let (store, model) = (calc.store(), &calc.multiplier.model);
         let bytes = expansion.output_bytes(self.format, self.block_size)?;
         if !self.force
             && self.may_be_ours(expansion, bytes)
@@ -115,7 +117,7 @@ impl Destination {
         }
         let mut writer = self.create(expansion, self.force)?;
         converted.deliver(store, |text| {
-            store.monitor.advance(text.len() as f64 * 1.5e-9);
+            store.monitor.advance(model.processor_seconds(model.timings().digit_nanos * text.len() as f64));
             writer.write(text)
         })?;
         writer.finish()?;

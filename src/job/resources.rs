@@ -173,7 +173,7 @@ impl Resources {
             chunk_limbs: self.chunk_bytes.map(|bytes| bytes / 8),
             engine: self.engine.unwrap_or_default(),
             strategy: self.strategy.unwrap_or_default(),
-            rates: tune::saved_rates(self.scratch_or_default()),
+            rates: tune::saved_rates(self.scratch_or_default(), isa),
             notes,
         };
         self.chunk_bytes.map_or(Ok(()), |bytes| machine.check_chunk(bytes))?;

@@ -4,19 +4,22 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
+use serde::Deserialize;
+
 use super::plan::{check_scratch, existing_ancestor};
 use super::{Machine, Resources, Size};
 use crate::checkpoint::{Envelope, Opened, RunFolder};
 use crate::error::At;
-use crate::kernel::ntt::Shape;
+use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
 use crate::multiply::{Engine, Model, Multiplier, Problem, Rates};
 use crate::store::output::OutputFile;
 use crate::store::{Limbs, Matrix, Store, Writer, os};
+use crate::timings::Timings;
 use crate::{Error, Result};
 
 const FILE_NAME: &str = "ludolph-tune.json";
-const ENVELOPE: Envelope = Envelope { format: "ludolph-tune", version: 1 };
+const ENVELOPE: Envelope = Envelope { format: "ludolph-tune", version: 2 };
 /// Each measurement of the processor or the disk stops after about this long.
 const PROBE_SECONDS: f64 = 1.5;
 /// The table's product is sized so that its slowest row should take no longer.
@@ -33,15 +36,33 @@ pub struct Tuning {
 }
 
 /// The figures that `tune` left in a scratch folder. They only steer speed, so a bad file is ignored.
-pub fn saved_rates(scratch: &Path) -> Option<Rates> {
-    let Opened::Intact(rates) =
-        ENVELOPE.open::<Rates>(&std::fs::read(scratch.join(FILE_NAME)).ok()?)
-    else {
-        return None;
+pub fn saved_rates(scratch: &Path, isa: Isa) -> Option<Rates> {
+    let bytes = std::fs::read(scratch.join(FILE_NAME)).ok()?;
+    let rates = match (ENVELOPE.open(&bytes), Envelope { version: 1, ..ENVELOPE }.open(&bytes)) {
+        (Opened::Intact(rates), _) => rates,
+        (_, Opened::Intact(first)) => FirstRates::migrated(first, isa),
+        _ => return None,
     };
     let figures =
-        [rates.transform_nanos, rates.thread_gain, rates.disk_bytes_a_second, rates.request_micros];
+        [rates.slowness, rates.thread_gain, rates.disk_bytes_a_second, rates.request_micros];
     figures.iter().all(|figure| (1e-3..1e15).contains(figure)).then_some(rates)
+}
+
+/// The body of a file of version 1, which does not say what instruction set it measured.
+#[derive(Deserialize)]
+struct FirstRates {
+    transform_nanos: f64,
+    thread_gain: f64,
+    disk_bytes_a_second: f64,
+    request_micros: f64,
+}
+
+impl FirstRates {
+    fn migrated(self, isa: Isa) -> Rates {
+        let Self { transform_nanos, thread_gain, disk_bytes_a_second, request_micros } = self;
+        let slowness = transform_nanos / Timings::of(isa).arithmetic.first_tuning_nanos;
+        Rates { slowness, thread_gain, disk_bytes_a_second, request_micros }
+    }
 }
 
 fn operand(store: &Store, limbs: u64, seed: u64) -> Result<Limbs> {
@@ -97,8 +118,9 @@ impl Bench<'_> {
             )
         };
         let alone = seconds(1)?;
-        rates.transform_nanos = 1e9 * alone
-            / Shape::choose(2 * limbs, limbs).map_or(1, |shape| 3 * shape.cost()) as f64;
+        let table =
+            Machine { threads: 1, rates: None, ..machine.clone() }.in_memory(machine.usable_bytes);
+        rates.slowness = alone / table.estimate(&Problem::whole(limbs, limbs), 0).seconds;
         if machine.threads > 1 {
             let gain = (alone / seconds(machine.threads)? - 1.0) / (machine.threads - 1) as f64;
             rates.thread_gain = gain.clamp(0.01, 1.0);
@@ -182,4 +204,18 @@ pub fn tune(resources: &Resources, monitor: &Arc<Monitor>) -> Result<Tuning> {
     let tuning = tuning?;
     OutputFile::write_whole(&scratch.join(FILE_NAME), true, &ENVELOPE.seal(&tuning.rates))?;
     Ok(tuning)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_version_of_the_file_is_read() {
+        let (fixtures, isa) = (Path::new("tests/fixtures"), Isa::best().unwrap());
+        let first = saved_rates(&fixtures.join("tune-v1"), isa).unwrap();
+        let nanos = first.slowness * Timings::of(isa).arithmetic.first_tuning_nanos;
+        assert!((nanos - 0.30722).abs() < 1e-5 && first.request_micros.round() == 95.0);
+        assert!(saved_rates(&fixtures.join("tune-v2"), isa).is_some_and(|rates| rates != first));
+    }
 }

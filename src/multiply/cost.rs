@@ -1,7 +1,4 @@
 //! The cost model: what each method takes in time, memory and scratch space, and which is best.
-//!
-//! The thresholds and default rates were measured with `cargo bench -- products` and
-//! `ludolph tune` on two Zen 3 cores with AVX2.
 
 use super::Problem;
 use super::layout::Layout;
@@ -11,11 +8,8 @@ use crate::kernel::fft;
 use crate::kernel::ntt::Shape;
 use crate::kernel::simd::Isa;
 use crate::store::Limits;
+use crate::timings::{Arithmetic, Timings};
 
-/// Schoolbook wins up to this many limbs in the shorter operand.
-const SCHOOLBOOK_LIMBS: u64 = 96;
-/// Shared transforms win from this many.
-const SHARED_LIMBS: u64 = 48;
 /// A forced engine still leaves operands this short to schoolbook.
 const FORCED_ENGINE_LIMBS: u64 = 16;
 /// Without our own vector kernels, rustfft takes products of up to this many limbs.
@@ -60,14 +54,29 @@ pub struct Model {
 }
 
 impl Model {
-    /// Seconds on all threads for work that takes `nanos` on one thread of the default machine.
+    pub fn timings(&self) -> &'static Arithmetic {
+        &Timings::of(self.isa).arithmetic
+    }
+
+    /// Seconds on all threads for work that takes `nanos` on one thread of the timings' machine.
     pub fn processor_seconds(&self, nanos: f64) -> f64 {
         let speedup = 1.0 + self.rates.thread_gain * (self.threads - 1) as f64;
-        nanos * 1e-9 * self.rates.transform_nanos / Rates::default().transform_nanos / speedup
+        nanos * 1e-9 * self.rates.slowness / speedup
+    }
+
+    fn transform_nanos(&self, scheme: Scheme) -> f64 {
+        let timings = self.timings();
+        match scheme {
+            Scheme::Fft(shape) => timings.start_nanos + timings.fft_nanos * shape.cost() as f64,
+            Scheme::Ntt(shape) => {
+                (8 * shape.primes) as f64 * timings.start_nanos
+                    + timings.ntt_nanos * shape.cost() as f64
+            }
+        }
     }
 
     pub fn transform_seconds(&self, scheme: Scheme) -> f64 {
-        self.processor_seconds(scheme.cost() as f64 * Rates::default().transform_nanos + 400.0)
+        self.processor_seconds(self.transform_nanos(scheme))
     }
 
     pub fn disk_seconds(&self, words: u64, piece_words: u64) -> f64 {
@@ -86,7 +95,9 @@ impl Model {
         match self.is_filed(limbs) {
             // The page cache moves small pages, at a fraction of the speed of direct I/O.
             true => 2.0 * self.disk_seconds(limbs * times, self.limits.window_limbs()),
-            false => (limbs * times) as f64 * 1e-9,
+            false => {
+                self.processor_seconds((limbs * times) as f64 * self.timings().stream_limb_nanos)
+            }
         }
     }
 
@@ -122,14 +133,18 @@ impl Model {
             return fft;
         }
         let rank = |&scheme: &Scheme| match fits(scheme) {
-            true => (0, scheme.cost()),
-            false => (scheme.bytes(problem.inputs(), 1), scheme.cost()),
+            true => (0, self.transform_nanos(scheme) as u64),
+            false => (scheme.bytes(problem.inputs(), 1), 0),
         };
         problem.shapes().map(Scheme::Ntt).chain(fft).min_by_key(rank)
     }
 
     pub fn kernel(&self, problem: &Problem, memory_bytes: u64) -> Kernel {
-        let most = if self.engine == Engine::Auto { SCHOOLBOOK_LIMBS } else { FORCED_ENGINE_LIMBS };
+        let most = if self.engine == Engine::Auto {
+            self.timings().schoolbook_limbs
+        } else {
+            FORCED_ENGINE_LIMBS
+        };
         let transform = if problem.short <= most {
             None
         } else if self.uses_library(problem.total()) {
@@ -143,16 +158,21 @@ impl Model {
 
     /// Whether products with a shorter operand of this size gain by sharing transforms.
     pub fn shares_transforms(&self, short_limbs: u64) -> bool {
-        short_limbs >= SHARED_LIMBS && !self.uses_library(2 * short_limbs)
+        short_limbs >= self.timings().shared_limbs && !self.uses_library(2 * short_limbs)
     }
 
     pub fn in_memory_seconds(&self, kernel: Kernel, problem: &Problem) -> f64 {
-        let transforms = (problem.inputs() + 1) as f64;
+        let (transforms, timings) = ((problem.inputs() + 1) as f64, self.timings());
         let computing = match kernel {
             Kernel::Schoolbook => {
-                self.processor_seconds(problem.long as f64 * (12.0 + 0.27 * problem.short as f64))
+                let pairs = timings.schoolbook_pair_nanos * problem.short as f64;
+                self.processor_seconds(
+                    problem.long as f64 * (timings.schoolbook_limb_nanos + pairs),
+                )
             }
-            Kernel::Library(shape) => 1.5 * transforms * self.transform_seconds(Scheme::Ntt(shape)),
+            Kernel::Library(shape) => {
+                self.processor_seconds(transforms * timings.library_nanos * shape.cost() as f64)
+            }
             Kernel::Transform(scheme) => transforms * self.transform_seconds(scheme),
         };
         let moved = [problem.long, if problem.square { 0 } else { problem.short }, problem.kept()];
@@ -267,7 +287,7 @@ impl Model {
         }
         let mut options = match self.strategy {
             Strategy::Karatsuba => Vec::new(),
-            _ if problem.short <= SCHOOLBOOK_LIMBS => Vec::new(),
+            _ if problem.short <= self.timings().schoolbook_limbs => Vec::new(),
             _ => self.two_pass_options(problem, memory),
         };
         let fits = |(_, cost): &(Method, Cost)| cost.scratch_bytes <= scratch;

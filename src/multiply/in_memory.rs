@@ -38,7 +38,7 @@ impl Multiplier {
     }
 
     /// Returns a buffer and where the window is in it.
-    fn multiply_slices(
+    pub(super) fn multiply_slices(
         &self,
         kernel: Kernel,
         a: &[u64],

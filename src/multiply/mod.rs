@@ -6,6 +6,8 @@ mod cost;
 mod in_memory;
 mod karatsuba;
 mod layout;
+#[cfg(test)]
+mod measure;
 mod problem;
 mod scheme;
 mod settings;

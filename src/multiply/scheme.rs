@@ -51,13 +51,6 @@ impl<'a> Convolution<'a> {
 }
 
 impl Scheme {
-    pub fn cost(self) -> u64 {
-        match self {
-            Scheme::Fft(shape) => shape.cost(),
-            Scheme::Ntt(shape) => shape.cost(),
-        }
-    }
-
     /// The work space for so many inputs, of which so many become outputs, with their results.
     pub fn bytes(self, inputs: usize, outputs: usize) -> u64 {
         let (inputs, outputs) = (inputs as u64, outputs as u64);

@@ -58,8 +58,8 @@ pub enum Strategy {
 /// The speed of a machine and its scratch disk.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rates {
-    /// On one thread, for a unit of a transform's cost.
-    pub transform_nanos: f64,
+    /// The time that one thread takes, over the time in the table of timings.
+    pub slowness: f64,
     /// What each thread after the first adds, as a share of the first.
     pub thread_gain: f64,
     pub disk_bytes_a_second: f64,
@@ -69,11 +69,6 @@ pub struct Rates {
 
 impl Default for Rates {
     fn default() -> Self {
-        Self {
-            transform_nanos: 0.2,
-            thread_gain: 0.85,
-            disk_bytes_a_second: 2e9,
-            request_micros: 25.0,
-        }
+        Self { slowness: 1.0, thread_gain: 0.85, disk_bytes_a_second: 2e9, request_micros: 25.0 }
     }
 }

@@ -6,8 +6,12 @@ use num_bigint::BigUint;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::{Engine, Strategy};
+use super::cost::Kernel;
+use super::scheme::Convolution;
+use super::{Engine, Problem, Strategy};
 use crate::ErrorKind;
+use crate::job::Resources;
+use crate::kernel::arrays::{Factor, Output, Shifted};
 use crate::kernel::ntt::Shape;
 use crate::kernel::simd::Isa;
 use crate::monitor::Counter;
@@ -42,7 +46,7 @@ fn every_kernel() -> impl Iterator<Item = Rig> {
 
 #[test]
 fn every_kernel_at_every_threshold() {
-    let around = [14, 16, 48, 96, 128, 256, 512, 768, 1024, 2048, 4096]
+    let around = [14, 16, 40, 48, 64, 96, 128, 256, 512, 768, 1024, 2048, 4096]
         .into_iter()
         .flat_map(|n| n - 1..=n + 1);
     let sizes: Vec<usize> = (0..6).chain(around).collect();
@@ -101,6 +105,35 @@ fn the_ntt_holds_its_largest_coefficients() {
             );
         }
     }
+}
+
+/// Each with the operands that fill it, and with so many rows that the columns have levels.
+#[test]
+fn every_shape_of_the_ntt() {
+    for (isa, size) in Isa::available().into_iter().flat_map(|isa| [(isa, 700), (isa, 130_000)]) {
+        let rig = Rig::with(Engine::Ntt, isa);
+        let shapes =
+            Shape::all(2 * size, size).filter(|_| size < 1000 || isa.name().starts_with("avx"));
+        for (shape, kind) in shapes.zip([Operand::AllOnes, Operand::Random].into_iter().cycle()) {
+            let (a, b) = (kind.limbs(size as usize, 1), kind.limbs(size as usize, 2));
+            let (inputs, outputs) =
+                ([&a, &b].map(|x| Shifted::new(x)), [Output::times(Factor::Array(1))]);
+            let job =
+                Convolution { outputs: &outputs, lengths: &[2 * size], ..Convolution::of(&inputs) };
+            let product = rig.multiplier.by_ntt(shape, job).unwrap().swap_remove(0).limbs;
+            // The oracle's own product would take too long at the larger size.
+            let modulus = (BigUint::from(1u8) << if size < 1000 { 128 * size } else { 521 }) - 1u8;
+            let expected = (oracle(&a) % &modulus) * (oracle(&b) % &modulus) % &modulus;
+            assert!(oracle(&product) % &modulus == expected, "{shape:?} {isa:?}");
+        }
+    }
+}
+
+#[test]
+fn the_longest_numbers_have_a_transform() {
+    let model = Resources::default().resolve().unwrap().in_memory(1 << 50);
+    let limbs = Engine::Auto.precision_limit_limbs();
+    assert!(matches!(model.kernel(&Problem::whole(limbs, limbs), u64::MAX), Kernel::Transform(_)));
 }
 
 #[test]

@@ -55,6 +55,11 @@ impl Divisor {
     /// The quotient of an exact number that it reaches, or `None` if that was no multiple.
     pub fn divide(&self, calc: Calc, x: &Real) -> Result<Option<Real>> {
         let (store, multiplier) = (calc.store(), calc.multiplier);
+        #[cfg(test)]
+        let x = &match multiplier.monitor().faults.strikes(crate::testing::Site::Multiple) {
+            true => calc.exact().add(x, &Real::word(1).shifted_limbs(x.exponent()))?,
+            false => x.clone(),
+        };
         let window = 0..(x.len() + 1).saturating_sub(self.value.len());
         let quotient = match &self.transformed {
             Some(inverse) if !window.is_empty() => {

@@ -5,7 +5,9 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::multiply::Strategy;
+use crate::kernel::simd::Isa;
+use crate::monitor::Counter;
+use crate::multiply::{Engine, Strategy};
 use crate::testing::{Operand, Rig};
 
 type Operation<'a> = &'a dyn Fn(&Real) -> crate::Result<Real>;
@@ -72,5 +74,59 @@ fn an_operand_s_error_is_carried() {
         let (ball, moved) = (operation(&near).unwrap(), operation(&far).unwrap());
         let gap = calc.sub(&ball.midpoint(), &moved.midpoint()).unwrap();
         assert!((0..8).contains(&(ball.radius.bits() - gap.bits())));
+    }
+}
+
+/// All ones make every coefficient as large as it can be. Lengths that differ make the shorter
+/// operands most of the sum, or little of it.
+#[test]
+fn shared_transforms_hold_the_largest_sums() {
+    let sizes = std::iter::successors(Some(50usize), |size| Some(size + size / 5));
+    for (engine, isa) in
+        Isa::available().into_iter().flat_map(|isa| [(Engine::Auto, isa), (Engine::Ntt, isa)])
+    {
+        let rig = Rig::with(engine, isa);
+        let calc = rig.calc();
+        let mut shared = 0;
+        for (size, turn) in sizes.clone().take_while(|&size| size < 3000).zip(0..) {
+            let real = |length, place| {
+                calc.real(false, &rig.stored(&vec![u64::MAX; length]), place).unwrap()
+            };
+            let (a, b, d) = (real(size, 0), real(size, turn % 3), real(size + 1, 0));
+            let c = real(if turn % 4 == 0 { 50 } else { size }, 1).with_sign(turn % 2 == 1);
+            let Some([sum, product]) = calc.shared([&a * &b + &c * &d, &c * &b]).unwrap() else {
+                continue;
+            };
+            let [a, b, c, d, sum, product] = [a, b, c, d, sum, product].map(|x| rig.scaled(&x, 0));
+            assert!(sum == a * &b + &c * d && product == c * b, "{size} {engine:?} {isa:?}");
+            shared += 1;
+        }
+        assert!(shared > 15 || matches!(isa, Isa::Scalar(_)));
+        assert_eq!(rig.total(Counter::ProductRetries), 0);
+    }
+}
+
+#[test]
+fn exact_division_finds_the_quotient_or_the_remainder() {
+    for rig in [Rig::in_memory(), Rig::chunked(Some(512), Strategy::Auto)] {
+        let calc = rig.calc();
+        for (kind, (short, long)) in
+            Operand::ALL.into_iter().zip([(1, 1), (3, 200), (150, 90), (700, 2000), (64, 65)])
+        {
+            let real = |limbs: Vec<u64>| calc.real(false, &rig.stored(&limbs), 0).unwrap();
+            let odd = real([vec![7], kind.limbs(short, 1)].concat());
+            let quotient = real([kind.limbs(long, 2), vec![1]].concat()).negated().shifted_limbs(3);
+            let multiple = calc.mul(&odd, &quotient).unwrap();
+            for keep_transform in [false, true] {
+                let inverse = calc.low_inverse(odd.mantissa(), long as u64 + 9).unwrap();
+                let divisor = Divisor::new(calc, odd.mantissa(), inverse, keep_transform).unwrap();
+                let found = divisor.divide(calc, &multiple).unwrap().unwrap();
+                assert!(
+                    divisor.reaches(&multiple) && rig.scaled(&found, 0) == rig.scaled(&quotient, 0)
+                );
+                let other = calc.add(&multiple, &Real::word(1).shifted_limbs(3)).unwrap();
+                assert!(divisor.divide(calc, &other).unwrap().is_none());
+            }
+        }
     }
 }

@@ -20,6 +20,8 @@ pub enum Site {
     Stream,
     /// A number on its way to a scratch file.
     Scratch,
+    /// A number of a series, just before its exact division.
+    Multiple,
     /// Converted digits.
     Digits,
     /// The total of a sum at a position, after a slice.

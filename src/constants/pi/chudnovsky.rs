@@ -14,7 +14,7 @@ const MULTIPLE: u64 = 426880;
 const RADICAND: u32 = 10005;
 const INVERSE: &str = "inverse of the sum";
 
-static SERIES: Series = Series::new(
+pub static SERIES: Series = Series::new(
     &[545140134, FIRST_TERM],
     Product::new(-1, &[(6, -5, 1), (2, -1, 1), (6, -1, 1)]),
     Product::new(640320i64.pow(3) / 24, &[(1, 0, 3)]),

@@ -3,7 +3,7 @@
 mod agm;
 mod arctangents;
 mod borwein;
-mod chudnovsky;
+pub(super) mod chudnovsky;
 
 use super::iteration::Iteration;
 use super::{Algorithm, Constant, Evaluation, Formula};

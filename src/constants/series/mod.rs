@@ -3,6 +3,8 @@
 mod blocks;
 mod common;
 mod shape;
+#[cfg(test)]
+mod tests;
 mod tree;
 
 use std::f64::consts::{LOG2_E, TAU};

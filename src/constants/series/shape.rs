@@ -6,7 +6,6 @@ use super::Series;
 use super::blocks::{BYTES_A_BLOCK_BIT, MAX_BLOCK_BITS};
 use crate::multiply::{Model, Problem};
 use crate::number::{Outline, Real};
-use crate::timings::Timings;
 
 /// A node of level 0 is a block of terms, and each level up has twice as many. The last node of a
 /// level may be short.
@@ -132,7 +131,7 @@ impl Series {
 
     /// The time of the blocks of these terms, on one thread.
     pub(super) fn block_nanos(&self, model: &Model, terms: &Range<u64>) -> f64 {
-        Timings::of(model.isa).arithmetic.block_limb_nanos * self.q.bits(terms) / 64.0
+        model.timings().block_limb_nanos * self.q.bits(terms) / 64.0
     }
 
     /// Adds the time and space of `fraction` to an outline.

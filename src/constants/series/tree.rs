@@ -65,9 +65,13 @@ impl Summation<'_> {
                     shape
                 }
             };
-            Ok(Tree::new(calc, self, shape, terms.clone())?.root(calc)?.into())
+            Ok(self.sum_by(calc, shape, terms.clone())?.into())
         })?;
         Ok(values.into())
+    }
+
+    pub fn sum_by(self, calc: Calc, shape: Shape, terms: Range<u64>) -> Result<Terms> {
+        Tree::new(calc, self, shape, terms)?.root(calc)
     }
 }
 

@@ -106,6 +106,34 @@ fn every_engine_instruction_set_and_thread_count() {
     }
 }
 
+/// The sizes are past those at which products, sums and checks are shared among threads.
+#[test]
+fn any_number_of_threads_in_any_budget() {
+    let scratch = tempfile::tempdir().unwrap();
+    let (pi, zeta) = (task(Constant::Pi, 2_000_000, 10), task(Constant::Zeta3, 200_000, 10));
+    let truths = [&pi, &zeta].map(digits);
+    assert_eq!(
+        format!("{:x}", md5::compute(&truths[0][..1_000_002])),
+        "e87782d11eac8d992faca76ceb940433"
+    );
+    for threads in [1, 2, 3, 16, 64] {
+        let least = (10 << 20) + threads as u64 * (800 << 10);
+        for (memory_bytes, chunk_bytes) in
+            [(None, None), (Some(least.max(16 << 20)), None), (Some(96 << 20), Some(256 << 10))]
+        {
+            let (threads, scratch) =
+                (Some(threads), memory_bytes.map(|_| scratch.path().to_owned()));
+            let resources =
+                Resources { threads, memory_bytes, chunk_bytes, scratch, ..Resources::default() };
+            for (task, truth) in [&pi, &zeta].into_iter().zip(&truths) {
+                let monitor = Arc::default();
+                assert!(&run(task, &resources, &monitor).unwrap() == truth, "{resources:?}");
+                assert_eq!(monitor.take_warnings(), [""; 0]);
+            }
+        }
+    }
+}
+
 #[test]
 fn tiny_chunks_with_every_engine_and_strategy() {
     let (pi, scratch) = (truth::text(10, 40_000, truth::pi), tempfile::tempdir().unwrap());

@@ -19,7 +19,7 @@ const MAX_DIGITS: usize = digits_with(MAX_PRIMES);
 /// A coefficient of the result reaches this many digits.
 const MAX_COLUMNS: usize = 2 * MAX_DIGITS + 1;
 /// No sum for a digit reaches 2 to this power.
-pub const SUM_BITS: u32 = 56;
+pub const SUM_BITS: u32 = 58;
 
 /// What recombining needs for one shape.
 struct Constants {
