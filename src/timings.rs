@@ -69,8 +69,8 @@ pub struct Extraction {
 #[cfg(target_arch = "x86_64")]
 const AVX512: Timings = Timings {
     arithmetic: Arithmetic {
-        ntt_nanos: 0.09,
-        fft_nanos: 0.08,
+        ntt_nanos: 0.1,
+        fft_nanos: 0.11,
         library_nanos: 0.2,
         start_nanos: 300.0,
         schoolbook_limb_nanos: 6.0,
@@ -95,8 +95,8 @@ const AVX512: Timings = Timings {
 #[cfg(target_arch = "x86_64")]
 const AVX2: Timings = Timings {
     arithmetic: Arithmetic {
-        ntt_nanos: 0.14,
-        fft_nanos: 0.1,
+        ntt_nanos: 0.17,
+        fft_nanos: 0.13,
         library_nanos: 0.2,
         start_nanos: 300.0,
         schoolbook_limb_nanos: 8.0,

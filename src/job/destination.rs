@@ -117,7 +117,9 @@ impl Destination {
         }
         let mut writer = self.create(expansion, self.force)?;
         converted.deliver(store, |text| {
-            store.monitor.advance(model.processor_seconds(model.timings().digit_nanos * text.len() as f64));
+            store
+                .monitor
+                .advance(model.processor_seconds(model.timings().digit_nanos * text.len() as f64));
             writer.write(text)
         })?;
         writer.finish()?;

@@ -147,12 +147,6 @@ impl<'a, T: Pod + Send + Sync> Arrays<'a, T> {
         }
     }
 
-    /// Only the first `length` items of each array.
-    pub fn first(self, length: usize) -> Self {
-        let [arrays, _] = cut_rows(self.arrays, length);
-        Self { arrays, transformed: self.transformed.get(..length).unwrap_or_default(), ..self }
-    }
-
     /// Part `index` of so many equal parts.
     pub fn part(&mut self, index: usize, parts: usize) -> Arrays<'_, T> {
         let length = self.len() / parts;

@@ -1,7 +1,7 @@
 //! How a two-pass transform cuts its points into rows and strips to fit its memory.
 
 use super::Problem;
-use crate::kernel::ntt::{GROUP_POINTS, Shape};
+use crate::kernel::ntt::{GROUP_POINTS, Grid, Shape};
 use crate::store::os::{HUGE_PAGE_BYTES, PAGE_BYTES};
 
 pub const PAGE_WORDS: u64 = PAGE_BYTES / 8;
@@ -68,6 +68,11 @@ impl Layout {
 
     pub fn columns(&self) -> u64 {
         1 << self.row_log
+    }
+
+    /// For a strip of so many columns.
+    pub fn grid(&self, width: usize) -> Grid {
+        Grid { shape: self.shape, row_log: self.row_log, width }
     }
 
     /// Whether every piece is whole pages, as direct I/O needs.

@@ -58,7 +58,7 @@ impl Scheme {
             Scheme::Fft(shape) => 8 * inputs * shape.words() + 9 * outputs * shape.wrap_limbs(),
             Scheme::Ntt(shape) => {
                 // The other inputs' arrays are freed before the first result is made.
-                let array = 8 * ntt::Grid::whole(shape).words();
+                let array = 8 * shape.points();
                 let others = (inputs - outputs) * array;
                 outputs * shape.primes as u64 * array + others.max(9 * shape.wrap_limbs())
             }
@@ -116,9 +116,9 @@ impl Multiplier {
     ) -> Result<Vec<Vec<Buffer>>> {
         let grid = ntt::Grid::whole(shape);
         let mut results = (0..kept)
-            .map(|_| self.arrays(shape.primes, grid.words()))
+            .map(|_| self.arrays(shape.primes, shape.points()))
             .collect::<Result<Vec<_>>>()?;
-        let mut spares = self.arrays(job.inputs.len() - kept, grid.words())?;
+        let mut spares = self.arrays(job.inputs.len() - kept, shape.points())?;
         for prime in 0..shape.primes {
             self.monitor().proceed()?;
             let transform = ntt::Transform { isa: self.isa, grid, prime };

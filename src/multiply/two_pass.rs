@@ -12,7 +12,7 @@ use super::layout::Layout;
 use crate::Result;
 use crate::kernel::arrays::{Arrays, Factor, Output, Shifted, rows_of};
 use crate::kernel::limbs::Overflow;
-use crate::kernel::ntt::{self, Grid, Transform};
+use crate::kernel::ntt::{self, Transform};
 use crate::monitor::Counter;
 use crate::store::{Buffer, Limbs, Matrix, pipeline};
 
@@ -123,8 +123,7 @@ impl TwoPass<'_> {
             let (_, width) = strip(layout, layout.split_width, index);
             let (points, limbs) = slot.split_at_mut(rows * width);
             let limbs = &limbs[..(filled_rows * shape.limbs_of(width as u64)) as usize];
-            let transform =
-                Transform { isa, grid: Grid::strip(shape, layout.row_log, width), prime };
+            let transform = Transform { isa, grid: layout.grid(width), prime };
             transform.cut_columns(Shifted::new(limbs), bytemuck::cast_slice_mut(points));
             Ok(())
         };
@@ -144,7 +143,7 @@ impl TwoPass<'_> {
         result: &Matrix,
     ) -> Result<()> {
         let (layout, columns) = (self.layout, self.layout.columns());
-        let grid = Grid::strip(layout.shape, layout.row_log, columns as usize);
+        let grid = layout.grid(columns as usize);
         let transform = Transform { isa: self.multiplier.isa, grid, prime };
         let operands: Vec<&Matrix> = [first].into_iter().chain(second).collect();
         let outputs = [Output::times(Factor::Array(operands.len() - 1))];
@@ -191,8 +190,7 @@ impl TwoPass<'_> {
                 .take(carries.len())
                 .map(|row| &mut row[..length])
                 .collect();
-            let (grid, strips) =
-                (Grid::strip(shape, layout.row_log, width), points.chunks_exact_mut(rows * width));
+            let (grid, strips) = (layout.grid(width), points.chunks_exact_mut(rows * width));
             let overflows = ntt::recombine(isa, grid, strips.collect(), &mut by_row);
             for ((carry, limbs), overflow) in carries.iter_mut().zip(by_row).zip(overflows) {
                 *carry = carry.release(limbs) + overflow;

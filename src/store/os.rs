@@ -6,7 +6,7 @@ use std::io;
 use std::ops::Range;
 use std::path::Path;
 
-use memmap2::{Advice, Mmap, MmapMut, MmapOptions};
+use memmap2::{Advice, Mmap, MmapOptions};
 use rustix::process::{Resource, getrlimit};
 
 pub use system::*;
@@ -47,22 +47,6 @@ pub fn open_without_following(path: &Path, create: bool) -> io::Result<File> {
     use std::os::unix::fs::OpenOptionsExt;
     let mut options = File::options();
     options.read(true).write(true).create(create).custom_flags(libc::O_NOFOLLOW).open(path)
-}
-
-/// Page-aligned memory that goes back to the system when dropped. It takes over the pages of
-/// `recycled` where the system can.
-pub fn map_memory(bytes: usize, recycled: Option<MmapMut>) -> io::Result<MmapMut> {
-    // Moving a mapping of any other size would break its huge pages up.
-    let huge = HUGE_PAGE_BYTES as usize;
-    let movable = |map: &MmapMut| {
-        bytes < huge || bytes.is_multiple_of(huge) && map.len().is_multiple_of(huge)
-    };
-    if let Some(map) = recycled.filter(movable).and_then(|map| resize(map, bytes)) {
-        return Ok(map);
-    }
-    let map = MmapMut::map_anon(bytes)?;
-    prefer_huge_pages(&map);
-    Ok(map)
 }
 
 /// Maps part of a file and reads it in, so that a short file or a failing disk is an error here
@@ -137,16 +121,6 @@ mod system {
     use rustix::io::Errno;
 
     use super::*;
-
-    pub(super) fn prefer_huge_pages(map: &MmapMut) {
-        // Only speed depends on it, and a kernel may be built without them.
-        let _ = map.advise(Advice::HugePage);
-    }
-
-    pub(super) fn resize(mut map: MmapMut, bytes: usize) -> Option<MmapMut> {
-        // SAFETY: the mapping is anonymous, so any length is backed, and nothing borrows it.
-        unsafe { map.remap(bytes, memmap2::RemapOptions::new().may_move(true)) }.ok().map(|()| map)
-    }
 
     pub(super) fn populate(map: &Mmap) -> io::Result<()> {
         match map.advise(Advice::PopulateRead) {
@@ -275,12 +249,6 @@ mod system {
 #[cfg(not(target_os = "linux"))]
 mod system {
     use super::*;
-
-    pub(super) fn prefer_huge_pages(_: &MmapMut) {}
-
-    pub(super) fn resize(_: MmapMut, _: usize) -> Option<MmapMut> {
-        None
-    }
 
     pub(super) fn populate(map: &Mmap) -> io::Result<()> {
         map.advise(Advice::WillNeed)

@@ -23,7 +23,7 @@ const MAX_BLOCK_LOG: u32 = 20;
 const DIGIT_BITS: std::ops::RangeInclusive<u32> = 16..=22;
 /// Random operands keep their round-off near half of the limit while
 /// `2 digit_bits + log2(terms) / 2` stays below this.
-const PRECISION_BITS: f64 = 48.9;
+const PRECISION_BITS: f64 = 49.2;
 /// Above 2 to this power, a double is too coarse to show its own round-off.
 const COEFFICIENT_BITS: u32 = 48;
 
@@ -74,7 +74,9 @@ impl Shape {
 
     /// The work of one transform, in the units of the NTT's cost. Past the cache it grows faster.
     pub fn cost(self) -> u64 {
-        let levels = self.block_log + 8 + 3 * self.block_log.saturating_sub(15);
+        let levels = self.block_log
+            + [0, 0, 0, 7, 7, 8, 0, 11][self.radix]
+            + (self.points().ilog2().saturating_sub(14)).pow(2);
         self.points() * u64::from(levels) * 5 / 4
     }
 

@@ -7,8 +7,10 @@ use super::primes::{Direction, Prime, Scalar};
 pub const TILE_POINTS: usize = 512;
 /// Shorter rows are not worth a pass over the columns.
 const MIN_ROW_LOG: u32 = 14;
-/// With more levels down the columns than this, a tile would be far larger than the cache.
-const MAX_COLUMN_LEVELS: u32 = 6;
+/// With so many levels down the columns, a tile fits the second cache.
+const COLUMN_LEVELS: u32 = 4;
+/// Longer rows would not fit the third cache, which is worse than tiles that spill into it.
+const MAX_ROW_LOG: u32 = 19;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Grid {
@@ -17,32 +19,23 @@ pub struct Grid {
     pub row_log: u32,
     /// The columns that are present: a whole number of groups.
     pub width: usize,
-    /// The points from one row to the next.
-    pub stride: usize,
 }
 
 impl Grid {
     /// For a transform that is all in memory.
     pub fn whole(shape: Shape) -> Self {
-        let levels = (shape.block_log.saturating_sub(MIN_ROW_LOG) / 2 * 2).min(MAX_COLUMN_LEVELS);
-        let row_log = shape.block_log - levels;
-        // Rows that lie a power of two apart would fight for the same few places in the cache.
-        let padding = if levels > 0 { TILE_POINTS } else { 0 };
-        Self { shape, row_log, width: 1 << row_log, stride: (1 << row_log) + padding }
-    }
-
-    /// For `width` columns of rows of `2^row_log` points, with no gaps.
-    pub fn strip(shape: Shape, row_log: u32, width: usize) -> Self {
-        Self { shape, row_log, width, stride: width }
+        let most = if shape.block_log > MAX_ROW_LOG + COLUMN_LEVELS {
+            COLUMN_LEVELS + 2
+        } else {
+            COLUMN_LEVELS
+        };
+        let row_log =
+            shape.block_log - (shape.block_log.saturating_sub(MIN_ROW_LOG) / 2 * 2).min(most);
+        Self { shape, row_log, width: 1 << row_log }
     }
 
     pub fn rows(self) -> usize {
         self.shape.radix << self.column_levels()
-    }
-
-    /// The words of an array.
-    pub fn words(self) -> u64 {
-        self.rows() as u64 * self.stride as u64
     }
 
     /// The levels down the columns, after the first pass.
@@ -67,8 +60,7 @@ impl Grid {
     /// For each tile, its piece of each of the rows of `vectors`.
     pub(super) fn tiles<V>(self, vectors: &mut [V]) -> Vec<Vec<&mut [V]>> {
         let lanes = size_of::<V>() / 8;
-        let rows = vectors.chunks_exact_mut(self.stride / lanes);
-        self.tiles_of(rows.map(|row| &mut row[..self.width / lanes]), TILE_POINTS / lanes)
+        self.tiles_of(vectors.chunks_exact_mut(self.width / lanes), TILE_POINTS / lanes)
     }
 
     /// The same for any rows, of which a tile takes `length` items.

@@ -33,12 +33,12 @@ pub fn convolve_rows<F: Field>(
     first_row: u64,
     mut arrays: Arrays<Vector<F>>,
 ) {
-    let (rows, levels) = (Rows { field, stride: grid.stride / F::S::LANES }, grid.column_levels());
+    let (rows, levels) = (Rows { field, stride: grid.width / F::S::LANES }, grid.column_levels());
     let log = grid.row_log - F::S::LANES.ilog2();
     arrays.for_parts(0..arrays.len() / rows.stride, &|index, row| {
         let root =
             |way| grid.root((field.prime(), way), (log + levels, levels), first_row + index as u64);
-        rows.share(Block { log, roots: Direction::BOTH.map(root) }, row.first(1 << log));
+        rows.share(Block { log, roots: Direction::BOTH.map(root) }, row);
     });
 }
 

@@ -92,7 +92,7 @@ impl Shape {
 
     /// The work of one transform, with its share of cutting and recombining, in points times levels.
     pub fn cost(self) -> u64 {
-        let outer_levels = [0, 0, 0, 4, 4, 5][self.radix] + 2 * self.digits() as u32;
+        let outer_levels = [0, 0, 0, 7, 7, 8][self.radix] + self.digits() as u32;
         self.primes as u64 * self.points() * u64::from(self.block_log + outer_levels)
     }
 }

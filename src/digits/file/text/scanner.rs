@@ -10,7 +10,6 @@ use super::shape::Shape;
 use super::{Fault, ending};
 use crate::digits::file::input::Input;
 use crate::digits::file::{Hints, Origin, base};
-use crate::store::os;
 use crate::{Error, Result};
 
 /// The pattern of a body is learnt from this much of it.
@@ -47,7 +46,7 @@ impl Scanner {
     /// Finds the number, and reads the first piece of it.
     pub fn open(mut input: Input, hints: Hints) -> Result<(Self, Opening)> {
         let mut decoder = Decoder::new(&mut input)?;
-        let mut buffer = os::map_memory(PIECE_OFFSET + BUFFER_BYTES, None)
+        let mut buffer = MmapMut::map_anon(PIECE_OFFSET + BUFFER_BYTES)
             .map_err(|cause| Error::io(format_args!("read {}", input.origin()), cause))?;
         let length = decoder.read(&mut input, &mut buffer[PIECE_OFFSET..], 10)?.length;
         let head = &buffer[PIECE_OFFSET..][..length];
