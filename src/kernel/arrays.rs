@@ -39,55 +39,41 @@ impl<'a> Shifted<'a> {
     pub fn len(self) -> usize {
         self.zeros + self.limbs.len()
     }
-
-    /// Sets one `part` of each of `out` to `read(index, window)`, where `window` is the number's
-    /// bytes from `start(index)` on, which grows with the index.
-    #[inline(always)]
-    pub fn read_windows<const N: usize, T, V: Pod>(
-        self,
-        out: &mut [T],
-        part: impl Fn(&mut T) -> &mut V,
-        start: impl Fn(usize) -> isize,
-        read: impl Fn(usize, &[u8; N]) -> V,
-    ) {
-        let bytes: &[u8] = bytemuck::cast_slice(self.limbs);
-        let at = |index: usize| start(index) - 8 * self.zeros as isize;
-        let (first, last) = (at(0), at(out.len() - 1) + N as isize);
-        if last <= 0 || first >= bytes.len() as isize {
-            for value in out {
-                *part(value) = V::zeroed();
-            }
-        } else if first >= 0 && last <= bytes.len() as isize && bytes.len() >= N {
-            for (index, value) in out.iter_mut().enumerate() {
-                // The clamp changes nothing, and is cheaper than a bounds check.
-                if let Some(window) =
-                    bytes[(at(index) as usize).min(bytes.len() - N)..].first_chunk()
-                {
-                    *part(value) = read(index, window);
-                }
-            }
-        } else {
-            for (index, value) in out.iter_mut().enumerate() {
-                *part(value) = match bytes.get(at(index) as usize..).and_then(<[u8]>::first_chunk) {
-                    Some(window) => read(index, window),
-                    None if at(index) >= bytes.len() as isize || at(index) <= -(N as isize) => {
-                        V::zeroed()
-                    }
-                    None => read(index, &padded_window(bytes, at(index))),
-                };
-            }
-        }
-    }
 }
 
-#[cold]
-fn padded_window<const N: usize>(bytes: &[u8], start: isize) -> [u8; N] {
-    let mut window = [0; N];
-    let (source, target) =
-        (&bytes[start.max(0) as usize..], &mut window[(-start).max(0) as usize..]);
-    let length = source.len().min(target.len());
-    target[..length].copy_from_slice(&source[..length]);
-    window
+/// An operand's bytes, with endless zeros on both sides, seen `N` at a time.
+pub struct Windows<'a, const N: usize> {
+    bytes: &'a [u8],
+    zero_bytes: usize,
+    /// `N` zeros and the first `N` bytes, and then the last `N` bytes and `N` zeros.
+    edges: [[[u8; N]; 2]; 2],
+}
+
+impl<'a, const N: usize> Windows<'a, N> {
+    #[inline(always)]
+    pub fn new(operand: Shifted<'a>) -> Self {
+        let bytes: &[u8] = bytemuck::cast_slice(operand.limbs);
+        let (mut edges, length) = ([[[0; N]; 2]; 2], bytes.len().min(N));
+        edges[0][1][..length].copy_from_slice(&bytes[..length]);
+        edges[1][0][N - length..].copy_from_slice(&bytes[bytes.len() - length..]);
+        Self { bytes, zero_bytes: 8 * operand.zeros, edges }
+    }
+
+    /// The window from byte `start` on, unless it holds only the zeros.
+    #[inline(always)]
+    pub fn at(&self, start: isize) -> Option<&[u8; N]> {
+        let start = start - self.zero_bytes as isize;
+        let past_end = start + N as isize - self.bytes.len() as isize;
+        if start <= -(N as isize) || past_end >= N as isize {
+            None
+        } else if start < 0 {
+            self.edges[0].as_flattened()[(start + N as isize) as usize..].first_chunk()
+        } else if past_end > 0 {
+            self.edges[1].as_flattened()[past_end as usize..].first_chunk()
+        } else {
+            self.bytes[start as usize..].first_chunk()
+        }
+    }
 }
 
 /// What an array is multiplied by.
@@ -303,42 +289,19 @@ pub fn for_runs<T: Send>(
     );
 }
 
-/// Replaces each column by `change` of it.
+/// Replaces each column by `change(index, column)`.
 #[inline(always)]
 pub fn change_columns<T: Copy, const N: usize>(
     rows: [&mut [T]; N],
-    mut change: impl FnMut([T; N]) -> [T; N],
+    mut change: impl FnMut(usize, [T; N]) -> [T; N],
 ) {
     let length = rows[0].len();
     let rows = rows.map(|row| &mut row[..length]);
     #[allow(clippy::needless_range_loop)]
     for column in 0..length {
-        let changed = change(bundle!([rows[0][column]; N], |row| rows[row][column]));
+        let changed = change(column, bundle!([rows[0][column]; N], |row| rows[row][column]));
         for row in 0..N {
             rows[row][column] = changed[row];
         }
-    }
-}
-
-/// Sets the columns of `rows` to `change` of what `fill(row, first_column, values)` gives, a
-/// stretch at a time, so that the values are still in the first cache.
-#[inline(always)]
-pub fn fill_columns<T: Pod, const N: usize>(
-    mut rows: [&mut [T]; N],
-    fill: impl Fn(usize, usize, &mut [T]),
-    change: impl Fn([T; N]) -> [T; N],
-) {
-    const STRETCH: usize = 16;
-    for start in (0..rows[0].len()).step_by(STRETCH) {
-        let length = STRETCH.min(rows[0].len() - start);
-        let mut stretches = rows.each_mut().map(|row| &mut row[start..][..length]);
-        for (row, values) in stretches.iter_mut().enumerate() {
-            fill(row, start, values);
-        }
-        change_columns(
-            stretches,
-            #[inline(always)]
-            |x| change(x),
-        );
     }
 }

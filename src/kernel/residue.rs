@@ -126,10 +126,10 @@ impl Evaluator {
             let sums = bundle!([[[0; ROW]; 4]; 2], |half| bundle!([[0; ROW]; 4], |i| simd
                 .words(sums[half][i])));
             for lane in (0..S::LANES).rev() {
-                let [low, high] = sums.map(|sums| {
-                    (0..3)
-                        .map(|i| u128::from(sums[i][lane]) << (i as u32 * PIECE_BITS))
-                        .sum::<u128>()
+                let [low, high] = bundle!([0; 2], |half| {
+                    let piece =
+                        |i: usize| u128::from(sums[half][i][lane]) << (i as u32 * PIECE_BITS);
+                    piece(0) + piece(1) + piece(2)
                 });
                 value = (value * u128::from(self.radix) + low + ((high % modulus) << 32)) % modulus;
                 let (wrapped, highs) = (sums[0][3][lane], sums[1][3][lane]);
@@ -140,7 +140,18 @@ impl Evaluator {
     }
 }
 
-const ALL_ONES: Modulus = Modulus(u64::MAX);
+pub const ALL_ONES: Modulus = Modulus(u64::MAX);
+
+/// A number modulo 2^64 - 1, on all threads.
+pub fn fold(limbs: &[u64]) -> u64 {
+    if size_of_val(limbs) <= STREAM_BYTES {
+        return (limbs.iter().map(|&limb| u128::from(limb)).sum::<u128>() % u128::from(u64::MAX))
+            as u64;
+    }
+    let (low, high) = limbs.split_at(limbs.len() / 2);
+    let (low, high) = fork(STREAM_BYTES, || fold(low), || fold(high));
+    ALL_ONES.mul_add(low, 1, high)
+}
 
 /// [`divide_exactly`] on all threads, for a word below 2^61. Each piece's borrow follows from the
 /// residues of those below it.
@@ -248,6 +259,7 @@ mod tests {
                 }
                 assert_eq!(oracle(&limbs) % CHECK_PRIME.0, sum.prime.into());
                 assert_eq!(oracle(&limbs) % u64::MAX, sum.folded.into());
+                assert_eq!(fold(&limbs), sum.folded);
             }
         }
     }

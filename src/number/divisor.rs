@@ -3,14 +3,14 @@
 use super::{Calc, Real};
 use crate::Result;
 use crate::kernel::limbs::invert_odd;
-use crate::kernel::residue::Checksum;
+use crate::kernel::residue::ALL_ONES;
 use crate::multiply::{Prepared, Problem, Term};
 use crate::store::Limbs;
 
 /// An odd integer that many numbers are to be divided by, each about as long as the next.
 pub struct Divisor {
     value: Limbs,
-    checksum: Checksum,
+    folded: u64,
     inverse: Limbs,
     transformed: Option<Prepared>,
 }
@@ -39,12 +39,7 @@ impl Divisor {
         let problem = Problem::whole(inverse.len(), inverse.len());
         let transformed =
             if keep_transform { calc.multiplier.prepare(&inverse, &problem)? } else { None };
-        Ok(Self {
-            value: value.clone(),
-            checksum: value.checksum(calc.store())?,
-            inverse,
-            transformed,
-        })
+        Ok(Self { value: value.clone(), folded: value.folded(calc.store())?, inverse, transformed })
     }
 
     /// Whether the inverse is long enough to divide `x`.
@@ -68,7 +63,7 @@ impl Divisor {
             _ => multiplier.window(x.mantissa(), &self.inverse, window)?,
         };
         let exact =
-            quotient.checksum(store)?.times(self.checksum) == x.mantissa().checksum(store)?;
+            ALL_ONES.mul(quotient.folded(store)?, self.folded) == x.mantissa().folded(store)?;
         exact.then(|| calc.real(x.is_negative(), &quotient, x.exponent())).transpose()
     }
 }

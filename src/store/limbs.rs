@@ -10,7 +10,7 @@ use super::pipeline::{LANES, in_lanes};
 use crate::Result;
 use crate::kernel::arrays::{copy, rows_of};
 use crate::kernel::limbs::trimmed;
-use crate::kernel::residue::Checksum;
+use crate::kernel::residue::{Checksum, fold};
 
 #[derive(Clone)]
 enum Backing {
@@ -162,6 +162,11 @@ impl Limbs {
             Some((file, range)) => file.checksum(store, range),
             None => Ok(Checksum::of(self.resident().unwrap_or_default())),
         }
+    }
+
+    /// The half of that checksum that is quick to take: the number modulo 2^64 - 1.
+    pub fn folded(&self, store: &Store) -> Result<u64> {
+        self.resident().map_or_else(|| Ok(self.checksum(store)?.folded), |limbs| Ok(fold(limbs)))
     }
 
     /// Fails if the limbs are in a file that has changed.

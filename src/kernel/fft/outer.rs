@@ -1,12 +1,15 @@
 //! The FFT's first pass, which reads limbs as balanced digits, and its inverse.
 
-use super::Shape;
 use super::complex::{Complex, Points};
 use super::twiddles::Plan;
-use crate::kernel::arrays::{
-    Shifted, bundle, change_columns, fill_columns, for_stretches, rows_of,
-};
+use super::{DIGIT_BITS, Shape};
+use crate::kernel::arrays::{Shifted, Windows, bundle, change_columns, for_stretches, rows_of};
 use crate::kernel::simd::{MAX_LANES, PickWindow, ROUNDER, Simd};
+
+/// The digits of a row are looked up this many at a time.
+const STRETCH_DIGITS: usize = 128;
+const STRETCH_BYTES: usize =
+    STRETCH_DIGITS * *DIGIT_BITS.end() as usize / 8 + size_of::<PickWindow>();
 
 /// How the lanes of a vector are read, from a window that starts a byte or more before them.
 #[derive(Clone, Copy)]
@@ -56,22 +59,19 @@ impl<S: Simd> Cutter<S> {
         Self { bits: bits as usize, places: [places(0), places(1)] }
     }
 
-    /// Fills one part of `points` with the digits from vector `first` on.
+    /// The vector `index` of a stretch.
     #[inline(always)]
-    fn fill(&self, simd: S, operand: Shifted, first: usize, points: &mut [Points<S>], part: usize) {
-        operand.read_windows(
-            points,
-            |point| &mut point[part],
-            #[inline(always)]
-            |index| ((first + index) * S::LANES * self.bits / 8) as isize - 1,
-            #[inline(always)]
-            |index, window: &PickWindow| {
-                let Places { picks, mask, flips, bias } =
-                    self.places[(first + index) % (MAX_LANES / S::LANES)];
-                let value = simd.xor(simd.and(simd.pick_words(window, picks), mask), flips);
-                simd.sub(simd.add(value, simd.splat(ROUNDER)), bias)
-            },
-        );
+    fn digits(&self, simd: S, stretch: Option<&[u8; STRETCH_BYTES]>, index: usize) -> S::V {
+        // The clamp changes nothing, and is cheaper than a bounds check.
+        let start = (index * S::LANES * self.bits / 8).min(STRETCH_BYTES - size_of::<PickWindow>());
+        let Some(window) =
+            (if let Some(bytes) = stretch { bytes[start..].first_chunk() } else { None })
+        else {
+            return simd.splat(0.0);
+        };
+        let Places { picks, mask, flips, bias } = self.places[index % (MAX_LANES / S::LANES)];
+        let value = simd.xor(simd.and(simd.pick_words(window, picks), mask), flips);
+        simd.sub(simd.add(value, simd.splat(ROUNDER)), bias)
     }
 }
 
@@ -82,28 +82,41 @@ fn split_rows<S: Simd, const N: usize>(
     points: &mut [Points<S>],
 ) {
     let (complex, vectors) = (Complex(simd), points.len());
-    let Plan { turns, roots, .. } = *Plan::get(shape, S::LANES);
-    for_stretches(rows_of::<_, N>(points), 0, &|rows, first_column| {
+    let Plan { turns, roots, .. } = Plan::get(shape, S::LANES);
+    for_stretches(rows_of::<_, N>(points), 0, &|mut rows, first_column| {
         simd.vectorize(
             #[inline(always)]
             move || {
-                let cutter = Cutter::new(simd, shape.digit_bits);
-                fill_columns(
-                    rows,
-                    #[inline(always)]
-                    |row, column, points| {
-                        let first = row * (vectors / N) + first_column + column;
-                        cutter.fill(simd, operand, first, points, 0);
-                        cutter.fill(simd, operand, vectors + first, points, 1);
-                    },
-                    #[inline(always)]
-                    |mut x| {
-                        for row in 1..N {
-                            x[row] = complex.mul::<true>(x[row], complex.splat(turns[row]));
-                        }
-                        complex.small_transform::<true, N>(x, &roots)
-                    },
-                );
+                let (cutter, windows) =
+                    (Cutter::new(simd, shape.digit_bits), Windows::new(operand));
+                let (length, turns, roots) =
+                    (rows[0].len().min(STRETCH_DIGITS / S::LANES), *turns, *roots);
+                for start in (0..rows[0].len()).step_by(length) {
+                    // The imaginary parts are the upper half of the digits.
+                    let stretches = bundle!([[None; 2]; N], |row| bundle!([None; 2], |part| {
+                        let vector = part * vectors + row * (vectors / N) + first_column + start;
+                        windows.at((vector * S::LANES * cutter.bits / 8) as isize - 1)
+                    }));
+                    change_columns(
+                        rows.each_mut().map(|row| &mut row[start..][..length]),
+                        #[inline(always)]
+                        |column, x| {
+                            let x = bundle!(x, |row| {
+                                let digits = bundle!(x[row], |part| cutter.digits(
+                                    simd,
+                                    stretches[row][part],
+                                    column
+                                ));
+                                if row > 0 {
+                                    complex.mul::<true>(digits, complex.splat(turns[row]))
+                                } else {
+                                    digits
+                                }
+                            });
+                            complex.small_transform::<true, N>(x, &roots)
+                        },
+                    );
+                }
             },
         )
     });
@@ -119,7 +132,7 @@ fn unsplit_rows<S: Simd, const N: usize>(simd: S, shape: Shape, points: &mut [Po
                 change_columns(
                     rows,
                     #[inline(always)]
-                    |x| {
+                    |_, x| {
                         let mut x = complex.small_transform::<false, N>(x, &roots);
                         for row in 1..N {
                             x[row] = complex.mul::<false>(x[row], complex.splat(turns[row]));

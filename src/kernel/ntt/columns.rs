@@ -133,7 +133,7 @@ fn undo_first_pass<F: Field, const N: usize>(field: F, tile: &mut [Piece<F>]) {
                 change_columns(
                     across::<_, N>(tile, index),
                     #[inline(always)]
-                    |x| field.small_transform(x, &w),
+                    |_, x| field.small_transform(x, &w),
                 );
             }
         },

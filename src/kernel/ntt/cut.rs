@@ -5,8 +5,14 @@ use super::columns::{self, Piece, across, multipliers};
 use super::field::{Field, Vector};
 use super::grid::{Grid, TILE_POINTS};
 use super::primes::Direction;
-use crate::kernel::arrays::{PARALLEL_BYTES, Shifted, bundle, change_columns, for_runs};
+use super::shape::GROUP_POINTS;
+use crate::kernel::arrays::{PARALLEL_BYTES, Shifted, Windows, bundle, change_columns, for_runs};
 use crate::kernel::simd::{MAX_LANES, Simd, WideWindow};
+
+/// The bytes that reading a group of the longest coefficients can reach.
+const GROUP_BYTES: usize = GROUP_POINTS * 4 * CUT_BITS as usize / 8 + size_of::<WideWindow>();
+
+type Operand<'a> = Windows<'a, GROUP_BYTES>;
 
 /// Where the lanes of a vector start: at an even byte, and then up to 15 bits further on, which
 /// leaves a whole digit in a word.
@@ -18,6 +24,7 @@ struct Places<V> {
 }
 
 /// Reads vectors of coefficients.
+#[derive(Clone, Copy)]
 struct Cutter<F: Field> {
     field: F,
     bits: usize,
@@ -41,102 +48,95 @@ impl<F: Field> Cutter<F> {
         Self { field, bits, places, weights }
     }
 
-    /// Fills `piece` with the residues from the vector `first` on, and asks for the next tile's limbs.
-    fn fill(&self, operand: Shifted, first: usize, piece: &mut [Vector<F>]) {
-        match self.bits.div_ceil(CUT_BITS as usize) {
-            2 => self.fill_by_digits::<2>(operand, first, piece),
-            3 => self.fill_by_digits::<3>(operand, first, piece),
-            _ => self.fill_by_digits::<4>(operand, first, piece),
+    /// Cuts a tile whose first row starts at point `first`, and runs the first pass.
+    fn cut_tile(&self, grid: Grid, windows: &Operand, first: usize, tile: &mut [Piece<F>]) {
+        macro_rules! by_size {
+            ($($radix:literal $digits:literal),+) => {
+                match (grid.shape.radix, self.bits.div_ceil(CUT_BITS as usize)) {
+                    $(($radix, $digits) => self.cut_by::<$radix, $digits>(grid, windows, first, tile),)+
+                    _ => unreachable!("the radix is 3 to 5, and a coefficient has 2 to 4 digits"),
+                }
+            };
         }
+        by_size!(3 2, 3 3, 3 4, 4 2, 4 3, 4 4, 5 2, 5 3, 5 4);
     }
 
-    fn fill_by_digits<const DIGITS: usize>(
-        &self,
-        operand: Shifted,
-        first: usize,
-        piece: &mut [Vector<F>],
-    ) {
-        let Self { field, bits, places, .. } = *self;
-        let (simd, lanes) = (field.simd(), F::S::LANES);
-        simd.vectorize(
-            #[inline(always)]
-            move || {
-                let weights = bundle!([field.splat([0; 2]); 3], |k| field.splat(self.weights[k]));
-                let masks = bundle!([simd.splat(0.0); DIGITS], |place| {
-                    simd.splat_bits(
-                        (1 << (bits - place * CUT_BITS as usize).min(CUT_BITS as usize)) - 1,
-                    )
-                });
-                operand.read_windows(
-                    piece,
-                    |point| point,
-                    #[inline(always)]
-                    |index| ((first + index) * lanes * bits / 8) as isize,
-                    #[inline(always)]
-                    |index, window: &WideWindow| {
-                        for line in 0..(lanes * DIGITS * CUT_BITS as usize).div_ceil(512) {
-                            simd.prefetch(
-                                window.as_ptr().wrapping_add(TILE_POINTS * bits / 8 + 64 * line),
-                            );
-                        }
-                        let Places { offsets, picks, shifts } =
-                            &places[index % (MAX_LANES / lanes)];
-                        let digits = bundle!(masks, |place| {
-                            let (reach, skip) =
-                                (if DIGITS > 2 { 192 } else { 128 }, place * CUT_BITS as usize / 8);
-                            let words = simd.read_words((window, reach), (offsets, *picks), skip);
-                            field.digit(simd.and(simd.shift_right(words, *shifts), masks[place]))
-                        });
-                        field.residue(digits, &weights)
-                    },
-                );
-            },
-        );
-    }
-
-    /// Cuts a tile whose first row starts at vector `first`, and runs the first pass.
-    fn cut_tile<const N: usize>(
+    fn cut_by<const N: usize, const DIGITS: usize>(
         &self,
         grid: Grid,
-        operand: Shifted,
+        windows: &Operand,
         first: usize,
         tile: &mut [Piece<F>],
     ) {
-        let (field, block_rows) = (self.field, tile.len() / N);
+        let (cutter, field) = (*self, self.field);
+        let (block_rows, length) = (tile.len() / N, GROUP_POINTS / F::S::LANES);
         field.simd().vectorize(
             #[inline(always)]
             move || {
                 let w = multipliers(field, N, Direction::Forward);
                 for index in 0..block_rows {
                     let mut pieces = across::<_, N>(tile, index);
-                    for (block, piece) in pieces.iter_mut().enumerate() {
-                        let row = block * block_rows + index;
-                        self.fill(operand, first + row * grid.width / F::S::LANES, piece);
+                    for start in (0..pieces[0].len()).step_by(length) {
+                        let groups = bundle!([None; N], |block| {
+                            let point = first
+                                + (block * block_rows + index) * grid.width
+                                + start * F::S::LANES;
+                            windows.at((point / 8 * cutter.bits) as isize)
+                        });
+                        change_columns(
+                            pieces.each_mut().map(|piece| &mut piece[start..][..length]),
+                            #[inline(always)]
+                            |column, x| {
+                                let x = bundle!(x, |block| cutter
+                                    .residues::<DIGITS>(groups[block], column));
+                                field.small_transform(x, &w)
+                            },
+                        );
                     }
-                    change_columns(
-                        pieces,
-                        #[inline(always)]
-                        |x| field.small_transform(x, &w),
-                    );
                 }
             },
         );
+    }
+
+    /// The vector `index` of a group. It also asks for the same limbs of the next tile.
+    #[inline(always)]
+    fn residues<const DIGITS: usize>(
+        &self,
+        group: Option<&[u8; GROUP_BYTES]>,
+        index: usize,
+    ) -> Vector<F> {
+        let (field, simd, lanes) = (self.field, self.field.simd(), F::S::LANES);
+        // The clamp changes nothing, and is cheaper than a bounds check.
+        let start = (index * lanes * self.bits / 8).min(GROUP_BYTES - size_of::<WideWindow>());
+        let Some(window) =
+            (if let Some(bytes) = group { bytes[start..].first_chunk() } else { None })
+        else {
+            return simd.splat(0.0);
+        };
+        for line in 0..(lanes * DIGITS * CUT_BITS as usize).div_ceil(512) {
+            simd.prefetch(window.as_ptr().wrapping_add(TILE_POINTS / 8 * self.bits + 64 * line));
+        }
+        let Places { offsets, picks, shifts } = &self.places[index % (MAX_LANES / lanes)];
+        let digits = bundle!([*picks; DIGITS], |place| {
+            let (reach, below) = (if DIGITS > 2 { 192 } else { 128 }, place * CUT_BITS as usize);
+            let words = simd.read_words((window, reach), (offsets, *picks), below / 8);
+            let bits = if place + 1 < DIGITS { CUT_BITS as usize } else { self.bits - below };
+            field
+                .digit(simd.and(simd.shift_right(words, *shifts), simd.splat_bits((1 << bits) - 1)))
+        });
+        field.residue(digits, &bundle!([[*picks; 2]; 3], |k| field.splat(self.weights[k])))
     }
 }
 
 pub fn cut_columns<F: Field>(field: F, grid: Grid, operand: Shifted, vectors: &mut [Vector<F>]) {
     let shape = grid.shape;
     assert!(operand.len() as u64 <= shape.limbs_of((grid.rows() * grid.width) as u64));
-    let cutter = Cutter::new(field, shape.group_limbs() as usize);
+    let (cutter, windows) =
+        (Cutter::new(field, shape.group_limbs() as usize), Windows::new(operand));
     let together = 2 * PARALLEL_BYTES / (8 * TILE_POINTS * grid.rows());
     for_runs(&mut grid.tiles(vectors), 0, together, &|first, tiles| {
         for (index, tile) in (first..).zip(tiles) {
-            let first = index * TILE_POINTS / F::S::LANES;
-            match shape.radix {
-                3 => cutter.cut_tile::<3>(grid, operand, first, tile),
-                4 => cutter.cut_tile::<4>(grid, operand, first, tile),
-                _ => cutter.cut_tile::<5>(grid, operand, first, tile),
-            }
+            cutter.cut_tile(grid, &windows, index * TILE_POINTS, tile);
             columns::transform::<F, true>(field, grid, tile);
         }
     });
