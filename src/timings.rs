@@ -48,7 +48,7 @@ pub struct Arithmetic {
 /// The timings of digits at a position. This command prints them for each instruction set:
 ///
 /// ```sh
-/// cargo test --lib extract::measure -- --ignored --nocapture
+/// cargo test --release --lib extract::measure -- --ignored --nocapture
 /// ```
 ///
 /// An array has one entry for each power of a series' moduli, from 1 for pi to 4 for pi^4.

@@ -272,6 +272,12 @@ impl Steps for Journal<'_> {
         state.entries.iter().any(|entry| entry.values.is_none() && entry.name.starts_with(&prefix))
     }
 
+    fn discard(&self, start: &str) {
+        let mut state = lock(&self.state);
+        let prefix = state.full_name(start);
+        state.retire(|entry| entry.name.starts_with(&prefix));
+    }
+
     fn open(&self, name: &str) {
         let mut state = lock(&self.state);
         let prefix = state.full_name(name) + "/";

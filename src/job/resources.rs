@@ -19,8 +19,8 @@ const MIN_CHUNK_BYTES: u64 = 4 << 10;
 const FALLBACK_MEMORY_BYTES: u64 = 1 << 30;
 /// A plan for another machine imagines no more memory than this, which holds the largest job.
 const MAX_IMAGINED_BYTES: u64 = 1 << 50;
-/// The program itself, its tables and its heap: 9.25 MiB.
-const PROCESS_BYTES: u64 = 37 << 18;
+/// The program itself, its tables and its heap: 9.75 MiB.
+const PROCESS_BYTES: u64 = 39 << 18;
 /// rustfft's code and tables, when it is in use.
 const LIBRARY_BYTES: u64 = 1 << 20;
 /// A thread's stack, twiddles and share of the heap.

@@ -134,14 +134,16 @@ impl<'a, T: Pod + Send + Sync> Arrays<'a, T> {
     }
 
     /// Part `index` of so many equal parts.
+    #[inline(always)]
     pub fn part(&mut self, index: usize, parts: usize) -> Arrays<'_, T> {
         let length = self.len() / parts;
         let range = index * length..(index + 1) * length;
+        let mut arrays: [&mut [T]; MAX_ARRAYS] = Default::default();
+        for (part, array) in arrays.iter_mut().zip(&mut self.arrays) {
+            *part = array.get_mut(range.clone()).unwrap_or_default();
+        }
         Arrays {
-            arrays: self
-                .arrays
-                .each_mut()
-                .map(|array| array.get_mut(range.clone()).unwrap_or_default()),
+            arrays,
             transformed: self.transformed.get(range).unwrap_or_default(),
             outputs: self.outputs,
         }
@@ -171,15 +173,16 @@ impl<'a, T: Pod + Send + Sync> Arrays<'a, T> {
         parts: std::ops::Range<usize>,
         work: &(impl Fn(usize, Arrays<T>) + Sync),
     ) {
+        if parts.len() == 1 || size_of_val(self.arrays[0]) < 2 * PARALLEL_BYTES {
+            let (count, first) = (parts.len(), parts.start);
+            return parts.for_each(|index| work(index, self.part(index - first, count)));
+        }
         let (middle, outputs) = (parts.start.midpoint(parts.end), self.outputs);
         let (bytes, at) =
             (size_of_val(self.arrays[0]), self.len() / parts.len() * (middle - parts.start));
         let [left, right] = cut_rows(self.arrays.each_mut().map(|array| &mut **array), at);
         let (low, high) = self.transformed.split_at_checked(at).unwrap_or_default();
         let mut right = Arrays { arrays: right, transformed: high, outputs };
-        if parts.len() == 1 {
-            return work(parts.start, right);
-        }
         let mut left = Arrays { arrays: left, transformed: low, outputs };
         fork(
             bytes,
@@ -289,14 +292,28 @@ pub fn for_runs<T: Send>(
     );
 }
 
+/// So many columns of each row, from `first` on. Unlike `array::map`, it is always inlined.
+#[inline(always)]
+pub fn columns_of<'a, T, const N: usize>(
+    rows: &'a mut [&mut [T]; N],
+    first: usize,
+    count: usize,
+) -> [&'a mut [T]; N] {
+    let mut parts: [&mut [T]; N] = from_fn(|_| Default::default());
+    for (part, row) in parts.iter_mut().zip(rows) {
+        *part = &mut row[first..][..count];
+    }
+    parts
+}
+
 /// Replaces each column by `change(index, column)`.
 #[inline(always)]
 pub fn change_columns<T: Copy, const N: usize>(
-    rows: [&mut [T]; N],
+    mut rows: [&mut [T]; N],
     mut change: impl FnMut(usize, [T; N]) -> [T; N],
 ) {
     let length = rows[0].len();
-    let rows = rows.map(|row| &mut row[..length]);
+    let rows = columns_of(&mut rows, 0, length);
     #[allow(clippy::needless_range_loop)]
     for column in 0..length {
         let changed = change(column, bundle!([rows[0][column]; N], |row| rows[row][column]));

@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::cost::Kernel;
 use super::scheme::Scheme;
 use super::{Engine, Problem, Term};
+use crate::Result;
 use crate::job::Pool;
 use crate::kernel::simd::Isa;
 use crate::kernel::{fft, ntt};
@@ -23,7 +24,7 @@ fn nanos(limbs: u64, work: impl Fn()) -> f64 {
     times[times.len() / 2]
 }
 
-fn measure(isa: Isa) {
+fn measure(isa: Isa) -> Result<()> {
     let rig = Rig::with(Engine::Auto, isa);
     let product = |kernel, long: u64, short: u64| {
         let [a, b] = [long, short].map(|limbs| Operand::Random.limbs(limbs as usize, limbs));
@@ -53,6 +54,7 @@ fn measure(isa: Isa) {
     let terms = [Term::new(&long, 0), Term::new(&long, 1)];
     let stream = nanos(1 << 22, || drop(rig.multiplier.wrapped_sum(&terms, 1 << 22).unwrap()));
     println!("  stream_limb_nanos {:.2}", stream / f64::from(3 << 22));
+    Ok(())
 }
 
 #[test]
@@ -60,6 +62,6 @@ fn measure(isa: Isa) {
 fn print_the_timings() {
     let one_thread = Pool::new(1).unwrap();
     for isa in Isa::available().into_iter().filter(|isa| !matches!(isa, Isa::EightLanes(_))) {
-        one_thread.install(|| Ok(measure(isa))).unwrap();
+        one_thread.install(|| measure(isa)).unwrap();
     }
 }

@@ -14,6 +14,8 @@ pub trait Steps: Sync {
     /// Whether the open step holds steps from an earlier process that are not yet recalled, and
     /// whose names have this start.
     fn holds(&self, start: &str) -> bool;
+    /// Forgets the steps in the open step whose names have this start.
+    fn discard(&self, start: &str);
     fn open(&self, name: &str);
     /// Ends the open step. Its values, saved under `name`, replace those of the steps inside it.
     fn close(&self, name: &str, values: &[Real]) -> Result<()>;
@@ -57,6 +59,17 @@ impl Calc<'_> {
         values.try_into().map_err(|_| malformed(name))
     }
 
+    /// `step` for values of which only the ratios have meaning. Computed again, they may come out
+    /// scaled otherwise, so the merge or the division that was under way with them starts again.
+    pub fn ratio_step<const N: usize>(
+        self,
+        name: Arguments,
+        compute: impl FnOnce() -> Result<[Real; N]>,
+    ) -> Result<[Real; N]> {
+        let values = self.recall_or(name, &["T", "quotient"], || compute().map(Vec::from))?;
+        values.try_into().map_err(|_| malformed(name))
+    }
+
     /// `step` for one value.
     pub fn value(self, name: Arguments, compute: impl FnOnce() -> Result<Real>) -> Result<Real> {
         self.step(name, || Ok([compute()?])).map(|[value]| value)
@@ -68,11 +81,22 @@ impl Calc<'_> {
         name: Arguments,
         compute: impl FnOnce() -> Result<Vec<Real>>,
     ) -> Result<Vec<Real>> {
+        self.recall_or(name, &[], compute)
+    }
+
+    /// If the values must be computed, the steps whose names start as `outdated` are forgotten.
+    fn recall_or(
+        self,
+        name: Arguments,
+        outdated: &[&str],
+        compute: impl FnOnce() -> Result<Vec<Real>>,
+    ) -> Result<Vec<Real>> {
         let Some(steps) = self.steps else { return compute() };
         let name = steps.unique(name.to_string());
         if let Some(values) = steps.recall(&name)? {
             return Ok(values);
         }
+        outdated.iter().for_each(|start| steps.discard(start));
         steps.open(&name);
         let values = compute()?;
         steps.close(&name, &values)?;

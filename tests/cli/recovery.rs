@@ -190,7 +190,7 @@ fn limits_on_files_and_memory_give_a_message() {
 #[test]
 fn checkpoints_of_version_1_resume() {
     let pi = truth::text(10, 12_000, truth::pi);
-    for fixture in ["series", "agm", "conversion"] {
+    for fixture in ["series", "division", "root", "tree", "quotient", "agm", "conversion"] {
         let folder = Folder::new();
         folder.copy_fixture(&format!("checkpoint-v1/{fixture}"), "run");
         let saved = folder.json("run/ludolph-run.json")["body"]["steps"].clone();
@@ -211,6 +211,24 @@ fn checkpoints_of_version_1_resume() {
     folder.copy_fixture("checkpoint-v1/digit", "run");
     assert!(folder.prints("status run").contains("position 199991 by gourdon"));
     assert_eq!(folder.prints("resume run"), folder.prints("digit pi 199991 --method expand"));
+}
+
+/// P, Q and T that are computed again come out scaled otherwise, and no longer suit the merge or
+/// the division that was under way.
+#[test]
+fn any_file_of_a_saved_series_may_be_lost() {
+    let pi = truth::text(10, 12_000, truth::pi);
+    for fixture in ["series", "division", "tree", "quotient"] {
+        let original = Folder::new();
+        original.copy_fixture(&format!("checkpoint-v1/{fixture}"), "run");
+        for lost in original.names("run").iter().filter(|name| name.ends_with(".limbs")) {
+            let folder = Folder::new();
+            folder.copy_fixture(&format!("checkpoint-v1/{fixture}"), "run");
+            folder.put(&format!("run/{lost}"), "");
+            let (text, messages) = folder.exits(0, "resume run --memory 64MiB");
+            assert!(text.trim_end() == pi && messages.contains(lost), "{fixture}: {messages}");
+        }
+    }
 }
 
 #[test]

@@ -23,7 +23,7 @@ pub static SERIES: Series = Series::new(
 
 /// The sum is `t / q`.
 fn sum(calc: Calc) -> Result<[Real; 2]> {
-    calc.step(format_args!("sum"), || {
+    calc.ratio_step(format_args!("sum"), || {
         let [t, q] = SERIES.fraction(calc)?;
         Ok([calc.add(&t, &calc.mul_word(&q, FIRST_TERM as u64)?)?, q])
     })

@@ -7,8 +7,8 @@ use crate::kernel::simd::{Isa, Simd, with_simd};
 use crate::number::{Real, Terms};
 
 /// Past this many bits in a block's Q, transforms merge faster than lanes do.
-pub const MAX_BLOCK_BITS: f64 = 160.0 * DIGIT_BITS as f64;
-const _: () = assert!(MAX_BLOCK_BITS < 1.5 * (MAX_SHORTER_DIGITS as u32 * DIGIT_BITS) as f64);
+pub const MAX_BLOCK_BITS: f64 = 196.0 * DIGIT_BITS as f64;
+const _: () = assert!(MAX_BLOCK_BITS < 1.7 * (MAX_SHORTER_DIGITS as u32 * DIGIT_BITS) as f64);
 /// The work space for a bit of a block's Q.
 pub const BYTES_A_BLOCK_BIT: u64 = 40;
 

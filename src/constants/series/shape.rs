@@ -110,7 +110,8 @@ impl Series {
             let divided = sizes(&(0.0, 0, common, common / length as f64));
             let cheapest = ways.iter().min_by(|a, b| a.0.total_cmp(&b.0)).copied();
             if let Some((cost, levels, ..)) = cheapest.filter(|_| 2 * divided.q < needed) {
-                let transforms = if divided.t <= model.limits.task_limbs() { 4.0 } else { 6.0 };
+                // Each quotient takes two or three transforms of twice its length, and a check.
+                let transforms = if divided.t <= model.limits.task_limbs() { 5.5 } else { 7.5 };
                 let work =
                     nodes * transforms * (divided.p + divided.q) as f64 + 20.0 * divided.q as f64;
                 ways.push((

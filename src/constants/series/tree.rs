@@ -50,7 +50,7 @@ impl Summation<'_> {
     /// followed wherever it leads to saved work.
     pub fn sum(self, calc: Calc, terms: Range<u64>) -> Result<Terms> {
         let name = format_args!("terms {terms:?}");
-        let values = calc.step(name, || {
+        let values = calc.ratio_step(name, || {
             let shape = match calc.saved_state()? {
                 Some(values) => Shape::from_saved(&values).ok_or_else(|| malformed(name))?,
                 None if calc.is_resuming() && terms.end - terms.start > 1 => {
@@ -121,7 +121,7 @@ impl<'a> Tree<'a> {
     /// A node as a checkpoint step.
     fn step(&self, calc: Calc, level: u32, start: u64) -> Result<Terms> {
         let terms = self.terms_of(level, start);
-        let values = calc.step(format_args!("node {terms:?}"), || {
+        let values = calc.ratio_step(format_args!("node {terms:?}"), || {
             if level == 0 || self.is_task(calc, &terms) {
                 return Ok(self.task(calc, level, start)?.into());
             }

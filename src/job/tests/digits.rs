@@ -117,7 +117,7 @@ fn any_number_of_threads_in_any_budget() {
         "e87782d11eac8d992faca76ceb940433"
     );
     for threads in [1, 2, 3, 16, 64] {
-        let least = (10 << 20) + threads as u64 * (800 << 10);
+        let least = (11 << 20) + threads as u64 * (800 << 10);
         for (memory_bytes, chunk_bytes) in
             [(None, None), (Some(least.max(16 << 20)), None), (Some(96 << 20), Some(256 << 10))]
         {

@@ -3,7 +3,9 @@
 use super::complex::{Complex, Points};
 use super::twiddles::Plan;
 use super::{DIGIT_BITS, Shape};
-use crate::kernel::arrays::{Shifted, Windows, bundle, change_columns, for_stretches, rows_of};
+use crate::kernel::arrays::{
+    Shifted, Windows, bundle, change_columns, columns_of, for_stretches, rows_of,
+};
 use crate::kernel::simd::{MAX_LANES, PickWindow, ROUNDER, Simd};
 
 /// The digits of a row are looked up this many at a time.
@@ -37,26 +39,30 @@ struct Cutter<S: Simd> {
 impl<S: Simd> Cutter<S> {
     #[inline(always)]
     fn new(simd: S, digit_bits: u32) -> Self {
-        let bits = u64::from(digit_bits);
-        let places = |vector: u64| {
-            // Counted to two bits below each digit.
-            let starts = bundle!([0; MAX_LANES], |lane| {
-                6 + vector * S::LANES as u64 * bits % 8 + lane as u64 * bits
-            });
-            let units = bundle!(starts, |lane| starts[lane] % 16 + 2);
-            let exponents = bundle!(units, |lane| (1023 + 52 - units[lane]) << 52);
-            let flips = bundle!(units, |lane| exponents[lane] | 1 << (units[lane] + bits - 1) | 1);
-            let half = (1u64 << (bits - 1)) as f64;
-            Places {
-                picks: simd.picks(&bundle!([0; MAX_LANES], |lane| (starts[lane] / 16 * 2) as u8)),
-                mask: simd.load(&bundle!(units, |lane| ((2 << bits) - 1) << (units[lane] - 1))),
-                flips: simd.load(&flips),
-                bias: simd.load(&bundle!([0.0; MAX_LANES], |lane| {
-                    ROUNDER + f64::from_bits(exponents[lane]) + half
-                })),
-            }
-        };
-        Self { bits: bits as usize, places: [places(0), places(1)] }
+        let (bits, first) = (digit_bits as usize, Self::places(simd, digit_bits.into(), 0));
+        let second =
+            if S::LANES < MAX_LANES { Self::places(simd, digit_bits.into(), 1) } else { first };
+        Self { bits, places: [first, second] }
+    }
+
+    #[inline(always)]
+    fn places(simd: S, bits: u64, vector: u64) -> Places<S::V> {
+        // Counted to two bits below each digit.
+        let starts = bundle!([0; MAX_LANES], |lane| {
+            6 + vector * S::LANES as u64 * bits % 8 + lane as u64 * bits
+        });
+        let units = bundle!(starts, |lane| starts[lane] % 16 + 2);
+        let exponents = bundle!(units, |lane| (1023 + 52 - units[lane]) << 52);
+        let flips = bundle!(units, |lane| exponents[lane] | 1 << (units[lane] + bits - 1) | 1);
+        let half = (1u64 << (bits - 1)) as f64;
+        Places {
+            picks: simd.picks(&bundle!([0; MAX_LANES], |lane| (starts[lane] / 16 * 2) as u8)),
+            mask: simd.load(&bundle!(units, |lane| ((2 << bits) - 1) << (units[lane] - 1))),
+            flips: simd.load(&flips),
+            bias: simd.load(&bundle!([0.0; MAX_LANES], |lane| {
+                ROUNDER + f64::from_bits(exponents[lane]) + half
+            })),
+        }
     }
 
     /// The vector `index` of a stretch.
@@ -98,7 +104,7 @@ fn split_rows<S: Simd, const N: usize>(
                         windows.at((vector * S::LANES * cutter.bits / 8) as isize - 1)
                     }));
                     change_columns(
-                        rows.each_mut().map(|row| &mut row[start..][..length]),
+                        columns_of(&mut rows, start, length),
                         #[inline(always)]
                         |column, x| {
                             let x = bundle!(x, |row| {

@@ -6,7 +6,9 @@ use super::field::{Field, Vector};
 use super::grid::{Grid, TILE_POINTS};
 use super::primes::Direction;
 use super::shape::GROUP_POINTS;
-use crate::kernel::arrays::{PARALLEL_BYTES, Shifted, Windows, bundle, change_columns, for_runs};
+use crate::kernel::arrays::{
+    PARALLEL_BYTES, Shifted, Windows, bundle, change_columns, columns_of, for_runs,
+};
 use crate::kernel::simd::{MAX_LANES, Simd, WideWindow};
 
 /// The bytes that reading a group of the longest coefficients can reach.
@@ -84,7 +86,7 @@ impl<F: Field> Cutter<F> {
                             windows.at((point / 8 * cutter.bits) as isize)
                         });
                         change_columns(
-                            pieces.each_mut().map(|piece| &mut piece[start..][..length]),
+                            columns_of(&mut pieces, start, length),
                             #[inline(always)]
                             |column, x| {
                                 let x = bundle!(x, |block| cutter

@@ -106,6 +106,7 @@ impl<F: Field> Lifter<'_, F> {
 
     /// Fills the planes, and returns what belongs to the digits after them.
     #[inline(always)]
+    #[allow(clippy::needless_range_loop)]
     fn lift<const PRIMES: usize, const DIGITS: usize>(
         &mut self,
         residues: [&[Vector<F>]; PRIMES],
