@@ -93,14 +93,20 @@ impl<S: Simd> Lanes<S> {
         Self { simd, spares: Vec::new() }
     }
 
-    /// `first + lane * step` in each lane, all below half the radix.
-    #[inline(always)]
-    pub fn progression(&self, first: i64, step: i64) -> Digit<S> {
-        let simd = self.simd;
-        bundle!([simd.splat(0.0); VECTORS], |v| {
-            let lanes = simd.load(&bundle!([0.0; MAX_LANES], |lane| (v * S::LANES + lane) as f64));
-            simd.mul_add(lanes, simd.splat(step as f64), simd.splat(first as f64))
+    /// `lane * step` in the first `count` lanes. The others repeat the last of those, so that they
+    /// make no number longer.
+    pub fn steps(&self, step: u64, count: u64) -> Digit<S> {
+        let of_lane = |lane: usize| ((lane as u64).min(count - 1) * step) as f64;
+        [0, 1].map(|v| {
+            self.simd.load(&bundle!([0.0; MAX_LANES], |lane| of_lane(v * S::LANES + lane)))
         })
+    }
+
+    /// `slope * x + offset`, which must be below half the radix.
+    #[inline(always)]
+    pub fn linear(&self, x: Digit<S>, slope: u64, offset: i64) -> Digit<S> {
+        let simd = self.simd;
+        bundle!(x, |v| simd.mul_add(x[v], simd.splat(slope as f64), simd.splat(offset as f64)))
     }
 
     /// The same number in every lane.

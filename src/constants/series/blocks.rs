@@ -1,8 +1,10 @@
 //! The bottom of the tree. All its blocks of terms have one length, so they have one shape, and
 //! each is summed in a lane of its own.
 
+use bytemuck::Zeroable;
+
 use super::{Product, Series};
-use crate::kernel::lanes::{DIGIT_BITS, Lanes, MAX_SHORTER_DIGITS, Number};
+use crate::kernel::lanes::{DIGIT_BITS, Digit, Lanes, MAX_SHORTER_DIGITS, Number};
 use crate::kernel::simd::{Isa, Simd, with_simd};
 use crate::number::{Real, Terms};
 
@@ -12,12 +14,13 @@ const _: () = assert!(MAX_BLOCK_BITS < 1.7 * (MAX_SHORTER_DIGITS as u32 * DIGIT_
 /// The work space for a bit of a block's Q.
 pub const BYTES_A_BLOCK_BIT: u64 = 40;
 
-/// Blocks that start `stride` terms apart.
+/// Sums a block in each lane.
 struct Summer<'a, S: Simd> {
     simd: S,
     lanes: Lanes<S>,
     series: &'a Series,
-    stride: u64,
+    /// The terms from the first block to each.
+    starts: Digit<S>,
 }
 
 impl<S: Simd> Summer<'_, S> {
@@ -25,8 +28,7 @@ impl<S: Simd> Summer<'_, S> {
     fn product_at(&mut self, product: Product, k: u64) -> Number<S> {
         let mut number = self.lanes.number(product.constant);
         for &(slope, offset, power) in product.factors {
-            let factor =
-                self.lanes.progression((slope * k) as i64 + offset, (slope * self.stride) as i64);
+            let factor = self.lanes.linear(self.starts, slope, (slope * k) as i64 + offset);
             for _ in 0..power {
                 self.lanes.scale(&mut number, factor, 0);
             }
@@ -41,7 +43,7 @@ impl<S: Simd> Summer<'_, S> {
             #[inline(always)]
             || {
                 let (mut sum, index) =
-                    (self.lanes.number(a[0]), self.lanes.progression(k as i64, self.stride as i64));
+                    (self.lanes.number(a[0]), self.lanes.linear(self.starts, 1, k as i64));
                 for &coefficient in &a[1..] {
                     self.lanes.scale(&mut sum, index, coefficient);
                 }
@@ -71,10 +73,11 @@ impl<S: Simd> Summer<'_, S> {
         merged
     }
 
-    fn blocks(&mut self, first: u64, count: u64) -> Vec<Terms> {
-        let (width, length) = (Lanes::<S>::WIDTH as u64, self.stride);
+    fn blocks(&mut self, first: u64, length: u64, count: u64) -> Vec<Terms> {
+        let width = Lanes::<S>::WIDTH as u64;
         let mut blocks = Vec::with_capacity(count as usize);
         for done in (0..count).step_by(width as usize) {
+            self.starts = self.lanes.steps(length, count - done);
             let [p, q, t] = self.split(first + done * length, length).map(|number| {
                 let all = self.lanes.signed_limbs(&number, (count - done) as usize);
                 self.lanes.recycle(number);
@@ -97,8 +100,8 @@ impl Series {
     /// `count` blocks of `length` terms each, from term `first` on.
     pub(super) fn blocks(&self, isa: Isa, first: u64, length: u64, count: u64) -> Vec<Terms> {
         with_simd!(isa, |simd| {
-            Summer { simd, lanes: Lanes::new(simd), series: self, stride: length }
-                .blocks(first, count)
+            Summer { simd, lanes: Lanes::new(simd), series: self, starts: Zeroable::zeroed() }
+                .blocks(first, length, count)
         })
     }
 }

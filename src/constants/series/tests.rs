@@ -116,6 +116,23 @@ fn a_truncated_tree_bounds_its_sum() {
     }
 }
 
+/// Short sums have few blocks, and terms that differ most in size.
+#[test]
+fn every_short_sum_agrees_with_a_longer_one() {
+    let rig = Rig::in_memory();
+    for series in ALL {
+        let truth = series.value(rig.calc().at(400)).unwrap();
+        for limbs in (2..390).step_by(3) {
+            let value = series.value(rig.calc().at(limbs)).unwrap();
+            let gap = rig.calc().sub(&value.midpoint(), &truth.midpoint()).unwrap();
+            assert!(
+                gap.bits() <= value.radius.bits() + 1
+                    && value.radius.bits() < 32 - 64 * limbs as i64
+            );
+        }
+    }
+}
+
 #[test]
 fn a_long_series_cancels_and_a_remainder_is_redone() {
     let (rig, series) = (Rig::in_memory(), &catalan::SERIES);

@@ -155,7 +155,8 @@ fn check_recombining(rules: Rules, y: f64) {
         for bits in least_digit_bits(primes)..=CUT_BITS {
             let cofactor_bits = product_bits - (PRIMES[primes - 1].0 as f64).log2();
             assert!(cofactor_bits + 1.0 < f64::from(places * bits));
-            let digit = f64::from(bits - u32::from(!rules.words)).exp2();
+            let digit =
+                if rules.words { f64::from(bits).exp2() - 1.0 } else { f64::from(bits - 1).exp2() };
             let last_digit = (product_bits - f64::from(places * bits)).exp2() + 1.0;
             let high = primes as f64 * y * rules.p * digit / f64::from(bits).exp2();
             let (low, taken) = (primes as f64 * digit, multiple * digit.max(last_digit));
