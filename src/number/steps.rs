@@ -27,6 +27,10 @@ impl Calc<'_> {
         Self { steps: None, ..self }
     }
 
+    pub fn is_saving(self) -> bool {
+        self.steps.is_some()
+    }
+
     /// Whether there is saved work inside the open step. A run with less memory saves smaller
     /// steps than this one would, and they are worth finding.
     pub fn is_resuming(self) -> bool {

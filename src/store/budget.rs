@@ -18,8 +18,9 @@ use crate::{Error, Result};
 pub const HEAP_LIMBS: u64 = 512;
 /// A buffer of more than this takes long enough to fill that its turn at the lock does not matter.
 const MAX_SHELVED_BYTES: u64 = 1 << 20;
-/// All the shelves together hold up to one part in this many of the limit.
-const SHELF_SHARE: u64 = 16;
+/// A shelf holds up to one part in this many of the limit, and all together one part in that many.
+const SHELF_SHARE: u64 = 32;
+const ALL_SHELVES_SHARE: u64 = 5;
 const MAX_SHELF_BYTES: u64 = 4 << 20;
 /// Any more threads share shelves.
 const SHELVES: usize = 256;
@@ -77,18 +78,21 @@ impl Ledger {
     /// The most that one thread's shelf holds.
     fn shelf_bytes(&self) -> u64 {
         let threads = rayon::current_thread_index().map_or(1, |_| rayon::current_num_threads());
-        (self.limit / (SHELF_SHARE * threads as u64)).min(MAX_SHELF_BYTES)
+        (self.limit / SHELF_SHARE.max(ALL_SHELVES_SHARE * threads as u64)).min(MAX_SHELF_BYTES)
     }
 }
 
 impl Shelf {
+    /// The newest spare of this size. Work space is soon given back, so a larger one will do.
     fn take(&self, bytes: u64, purpose: Purpose) -> Option<Pages> {
         let (spares, held) = &mut *lock(&self.spares);
-        let index = spares
-            .iter()
-            .rposition(|spare| spare.0.bytes() as u64 == bytes && spare.1 == purpose)?;
-        *held -= bytes;
-        Some(spares.remove(index).0)
+        let most = if purpose == Purpose::Work { 4 * bytes } else { bytes };
+        let suits = |(pages, kind): &(Pages, Purpose)| {
+            *kind == purpose && (bytes..=most).contains(&(pages.bytes() as u64))
+        };
+        let (pages, _) = spares.remove(spares.iter().rposition(suits)?);
+        *held -= pages.bytes() as u64;
+        Some(pages)
     }
 
     fn put(&self, pages: Pages, purpose: Purpose) {

@@ -16,6 +16,13 @@ use crate::{Error, ErrorKind, Result};
 /// The blocks under a node of this level are summed in one go: enough for the widest lanes.
 const BUNDLE_LEVEL: u32 = 4;
 
+/// Fewer threads share one large product as well as they would share several.
+const MANY_THREADS: usize = 8;
+/// The memory for all the merges under way below a large node, in multiples of its T.
+const LARGE_NODE_FOOTPRINT: u64 = 12;
+/// The part of that which is kept from shared transforms, so that plain products always have room.
+const UNSHARED_FOOTPRINT: u64 = 4;
+
 /// Some terms of a series whose whole sum needs `limbs`, and whose last term comes before `end`.
 #[derive(Clone, Copy)]
 pub struct Summation<'a> {
@@ -125,6 +132,9 @@ impl<'a> Tree<'a> {
             if level == 0 || self.is_task(calc, &terms) {
                 return Ok(self.task(calc, level, start)?.into());
             }
+            if let Some(node) = self.side_by_side(calc, level, &terms) {
+                return Ok(node?.into());
+            }
             let middle = start + self.shape.terms_at(level - 1);
             let mut node = self.step(calc, level - 1, start)?;
             if middle < terms.end {
@@ -134,6 +144,21 @@ impl<'a> Tree<'a> {
             Ok(self.cancel(calc, level, &terms, node)?.into())
         })?;
         Ok(values.into())
+    }
+
+    /// A node past a task's size is still run as one if many threads must be kept busy, nothing is
+    /// being saved, and its memory can be set aside.
+    fn side_by_side(&self, calc: Calc, level: u32, terms: &Range<u64>) -> Option<Result<Terms>> {
+        let store = calc.store();
+        if calc.multiplier.model.threads < MANY_THREADS || calc.is_saving() || store.limits.spills()
+        {
+            return None;
+        }
+        let bytes = 8 * self.summation.series.sizes_less(terms, 0.0, 0.0).t;
+        if LARGE_NODE_FOOTPRINT * bytes > store.budget.free_bytes() {
+            return None;
+        }
+        store.budget.if_free(UNSHARED_FOOTPRINT * bytes, || self.task(calc, level, terms.start))
     }
 
     /// A node in RAM, with its branches on all threads. Its short products have no check of their

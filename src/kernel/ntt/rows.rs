@@ -6,7 +6,9 @@ use super::grid::Grid;
 use super::passes::{FirstPass, pass4};
 use super::primes::Direction;
 use super::twiddles::{Block, ElementRoots, Stages};
-use crate::kernel::arrays::{Arrays, Factor, PARALLEL_BYTES, bundle, for_stretches, rows_of};
+use crate::kernel::arrays::{
+    Arrays, Factor, PARALLEL_BYTES, bundle, for_runs, for_stretches, rows_of,
+};
 use crate::kernel::simd::Simd;
 
 /// Elements that are multiplied at once.
@@ -18,6 +20,8 @@ struct Rows<F> {
     field: F,
     /// The vectors from one row to the next.
     stride: usize,
+    /// Whether there are too few rows to keep every thread busy, so that each must be shared out.
+    is_crowded: bool,
 }
 
 /// The twiddles of the leaf in hand.
@@ -33,7 +37,9 @@ pub fn convolve_rows<F: Field>(
     first_row: u64,
     mut arrays: Arrays<Vector<F>>,
 ) {
-    let (rows, levels) = (Rows { field, stride: grid.width / F::S::LANES }, grid.column_levels());
+    let (stride, levels) = (grid.width / F::S::LANES, grid.column_levels());
+    let threads = rayon::current_thread_index().map_or(1, |_| rayon::current_num_threads());
+    let rows = Rows { field, stride, is_crowded: arrays.len() / stride < 2 * threads };
     let log = grid.row_log - F::S::LANES.ilog2();
     arrays.for_parts(0..arrays.len() / rows.stride, &|index, row| {
         let root =
@@ -43,20 +49,31 @@ pub fn convolve_rows<F: Field>(
 }
 
 impl<F: Field> Rows<F> {
-    fn first_pass<const FORWARD: bool>(&self, block: Block, arrays: &mut [&mut [Vector<F>]]) {
+    fn first_pass<const FORWARD: bool>(
+        &self,
+        block: Block,
+        arrays: &mut [&mut [Vector<F>]],
+        shared: bool,
+    ) {
         let pass = FirstPass::<F, FORWARD>::new(self.field, block);
-        for array in arrays.iter_mut().take_while(|array| !array.is_empty()) {
-            match block.levels() {
-                1 => for_stretches(rows_of(array), 0, &|runs, _| pass.halves(runs)),
-                _ => for_stretches(rows_of(array), 0, &|runs, _| pass.quarters(runs)),
+        let used = arrays.iter().take_while(|array| !array.is_empty()).count();
+        let together = if shared { 1 } else { used };
+        for_runs(&mut arrays[..used], 0, together, &|_, arrays| {
+            for array in arrays {
+                match block.levels() {
+                    1 => for_stretches(rows_of(array), 0, &|runs, _| pass.halves(runs)),
+                    _ => for_stretches(rows_of(array), 0, &|runs, _| pass.quarters(runs)),
+                }
             }
-        }
+        });
     }
 
     /// A block on all threads.
     fn share(&self, block: Block, mut arrays: Arrays<Vector<F>>) {
         let field = self.field;
-        if size_of_val(arrays.arrays[0]) <= 4 * PARALLEL_BYTES {
+        if size_of_val(arrays.arrays[0])
+            <= if self.is_crowded { PARALLEL_BYTES } else { 4 * PARALLEL_BYTES }
+        {
             let mut leaf = Leaf {
                 forward: Stages::new(field, Direction::Forward),
                 inverse: Stages::new(field, Direction::Inverse),
@@ -64,11 +81,15 @@ impl<F: Field> Rows<F> {
             };
             return self.descend(block, arrays, &mut leaf);
         }
-        self.first_pass::<true>(block, &mut arrays.arrays);
+        self.first_pass::<true>(block, &mut arrays.arrays, self.is_crowded);
         arrays.for_parts(0..1 << block.levels(), &|index, part| {
             self.share(block.part(field.prime(), index), part);
         });
-        self.first_pass::<false>(block, &mut arrays.arrays[..arrays.outputs.len()]);
+        self.first_pass::<false>(
+            block,
+            &mut arrays.arrays[..arrays.outputs.len()],
+            self.is_crowded,
+        );
     }
 
     /// A block on one thread.
@@ -82,11 +103,11 @@ impl<F: Field> Rows<F> {
             }
             return;
         }
-        self.first_pass::<true>(block, &mut arrays.arrays);
+        self.first_pass::<true>(block, &mut arrays.arrays, false);
         for index in 0..parts {
             self.descend(block.part(field.prime(), index), arrays.part(index, parts), leaf);
         }
-        self.first_pass::<false>(block, &mut arrays.arrays[..outputs]);
+        self.first_pass::<false>(block, &mut arrays.arrays[..outputs], false);
     }
 
     /// All the stages of a small block, in each of the arrays that are not empty. Going forward,
@@ -97,7 +118,7 @@ impl<F: Field> Rows<F> {
         twiddles: &mut Stages<F>,
         arrays: &mut [&mut [Vector<F>]],
     ) {
-        let Self { field, stride } = *self;
+        let Self { field, stride, .. } = *self;
         field.simd().vectorize(
             #[inline(always)]
             move || {
