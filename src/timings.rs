@@ -1,7 +1,11 @@
 //! How long the inner loops take with each instruction set: the table behind the time estimates.
 //!
-//! Every figure is for one thread, and is the mean of two runs, on a Zen 4, of the command beside
-//! its type. The figures steer estimates and choices of method, and never change a digit.
+//! The figures steer estimates and choices of method, and never change a digit. Each is for one
+//! thread of a Zen 4, and unless it says otherwise comes from this command:
+//!
+//! ```sh
+//! cargo test --release --lib print_the_timings -- --ignored --nocapture --test-threads 1
+//! ```
 
 use crate::kernel::simd::Isa;
 
@@ -11,12 +15,7 @@ pub struct Timings {
     pub extraction: Extraction,
 }
 
-/// The timings of products, series and conversion, and the thresholds that follow from them. This
-/// command prints the timings for each instruction set:
-///
-/// ```sh
-/// cargo test --release --lib print_the_timings -- --ignored --nocapture --test-threads 1
-/// ```
+/// The timings of products, series and conversion, and the thresholds that follow from them.
 #[derive(Clone, Copy, Debug)]
 pub struct Arithmetic {
     /// A unit of the cost of an NTT, and of our own FFT.
@@ -33,23 +32,20 @@ pub struct Arithmetic {
     pub stream_limb_nanos: f64,
     /// The blocks at the bottom of a series' tree, for each limb of their Q.
     pub block_limb_nanos: f64,
-    /// The leaves of a radix conversion, for each limb.
+    /// The leaves of a radix conversion, for each limb; from `perf record` of pi to 1e8 digits.
     pub leaf_limb_nanos: f64,
-    /// Checking a digit and moving it on, which is done once to stage it and once to deliver it.
+    /// Checking a digit and moving it on, which is done once to stage it and once to deliver
+    /// it; from the same profile.
     pub digit_nanos: f64,
     /// Schoolbook wins up to this many limbs in the shorter operand.
     pub schoolbook_limbs: u64,
     /// Shared transforms win from this many.
     pub shared_limbs: u64,
-    /// The figure that a tuning file of version 1 holds for this machine.
+    /// The figure that a tuning file of version 1 holds for this machine, by that release's `tune`.
     pub first_tuning_nanos: f64,
 }
 
-/// The timings of digits at a position. This command prints them for each instruction set:
-///
-/// ```sh
-/// cargo test --release --lib extract::measure -- --ignored --nocapture
-/// ```
+/// The timings of digits at a position.
 ///
 /// An array has one entry for each power of a series' moduli, from 1 for pi to 4 for pi^4.
 #[derive(Clone, Copy, Debug)]
@@ -69,52 +65,52 @@ pub struct Extraction {
 #[cfg(target_arch = "x86_64")]
 const AVX512: Timings = Timings {
     arithmetic: Arithmetic {
-        ntt_nanos: 0.1,
-        fft_nanos: 0.11,
-        library_nanos: 0.2,
-        start_nanos: 300.0,
-        schoolbook_limb_nanos: 6.0,
-        schoolbook_pair_nanos: 0.15,
-        stream_limb_nanos: 0.7,
-        block_limb_nanos: 30.0,
-        leaf_limb_nanos: 40.0,
-        digit_nanos: 0.7,
+        ntt_nanos: 0.115,
+        fft_nanos: 0.115,
+        library_nanos: 0.34,
+        start_nanos: 350.0,
+        schoolbook_limb_nanos: 15.0,
+        schoolbook_pair_nanos: 0.34,
+        stream_limb_nanos: 0.48,
+        block_limb_nanos: 82.0,
+        leaf_limb_nanos: 55.0,
+        digit_nanos: 0.9,
         schoolbook_limbs: 64,
         shared_limbs: 40,
-        first_tuning_nanos: 0.18,
+        first_tuning_nanos: 0.21,
     },
     extraction: Extraction {
         bbp_step_seconds: 0.12e-9,
-        power_step_seconds: [0.18e-9, 0.54e-9, 3.0e-9, 4.5e-9],
-        binomial_step_seconds: [2.2e-9, 3.4e-9, 4.9e-9, 8.1e-9],
-        batch_term_seconds: 8.3e-6,
-        walk_step_seconds: 0.53e-6,
+        power_step_seconds: [0.18e-9, 0.59e-9, 1.1e-9, 1.7e-9],
+        binomial_step_seconds: [2.1e-9, 3.8e-9, 5.1e-9, 9.2e-9],
+        batch_term_seconds: 5.2e-6,
+        walk_step_seconds: 0.44e-6,
     },
 };
 
 #[cfg(target_arch = "x86_64")]
 const AVX2: Timings = Timings {
     arithmetic: Arithmetic {
-        ntt_nanos: 0.17,
-        fft_nanos: 0.13,
-        library_nanos: 0.2,
-        start_nanos: 300.0,
-        schoolbook_limb_nanos: 8.0,
-        schoolbook_pair_nanos: 0.25,
-        stream_limb_nanos: 0.7,
-        block_limb_nanos: 40.0,
-        leaf_limb_nanos: 40.0,
-        digit_nanos: 0.7,
+        ntt_nanos: 0.24,
+        fft_nanos: 0.14,
+        library_nanos: 0.35,
+        start_nanos: 350.0,
+        schoolbook_limb_nanos: 20.0,
+        schoolbook_pair_nanos: 0.41,
+        stream_limb_nanos: 0.44,
+        block_limb_nanos: 127.0,
+        leaf_limb_nanos: 55.0,
+        digit_nanos: 0.9,
         schoolbook_limbs: 64,
         shared_limbs: 40,
-        first_tuning_nanos: 0.2,
+        first_tuning_nanos: 0.4,
     },
     extraction: Extraction {
-        bbp_step_seconds: 0.14e-9,
-        power_step_seconds: [0.23e-9, 0.89e-9, 3.5e-9, 5.3e-9],
-        binomial_step_seconds: [2.8e-9, 4.6e-9, 7.1e-9, 12.0e-9],
-        batch_term_seconds: 8.2e-6,
-        walk_step_seconds: 0.73e-6,
+        bbp_step_seconds: 0.15e-9,
+        power_step_seconds: [0.23e-9, 1.1e-9, 1.9e-9, 3.3e-9],
+        binomial_step_seconds: [3.3e-9, 6.4e-9, 10.0e-9, 16.0e-9],
+        batch_term_seconds: 6.2e-6,
+        walk_step_seconds: 0.62e-6,
     },
 };
 
@@ -122,26 +118,26 @@ const AVX2: Timings = Timings {
 /// such as 64-bit ARM, should beat these figures.
 const SCALAR: Timings = Timings {
     arithmetic: Arithmetic {
-        ntt_nanos: 4.0,
-        fft_nanos: 3.0,
-        library_nanos: 0.2,
-        start_nanos: 300.0,
-        schoolbook_limb_nanos: 4.0,
-        schoolbook_pair_nanos: 0.8,
-        stream_limb_nanos: 0.7,
-        block_limb_nanos: 1500.0,
-        leaf_limb_nanos: 40.0,
-        digit_nanos: 0.7,
-        schoolbook_limbs: 96,
+        ntt_nanos: 5.0,
+        fft_nanos: 1.9,
+        library_nanos: 0.39,
+        start_nanos: 350.0,
+        schoolbook_limb_nanos: 6.0,
+        schoolbook_pair_nanos: 1.7,
+        stream_limb_nanos: 0.48,
+        block_limb_nanos: 2200.0,
+        leaf_limb_nanos: 55.0,
+        digit_nanos: 0.9,
+        schoolbook_limbs: 48,
         shared_limbs: 48,
-        first_tuning_nanos: 5.0,
+        first_tuning_nanos: 6.4,
     },
     extraction: Extraction {
-        bbp_step_seconds: 5.3e-9,
-        power_step_seconds: [7.2e-9, 32.0e-9, 61.0e-9, 89.0e-9],
-        binomial_step_seconds: [46.0e-9, 110.0e-9, 180.0e-9, 250.0e-9],
-        batch_term_seconds: 36.0e-6,
-        walk_step_seconds: 3.5e-6,
+        bbp_step_seconds: 5.5e-9,
+        power_step_seconds: [9.2e-9, 31.0e-9, 61.0e-9, 95.0e-9],
+        binomial_step_seconds: [49.0e-9, 114.0e-9, 180.0e-9, 274.0e-9],
+        batch_term_seconds: 27.0e-6,
+        walk_step_seconds: 2.8e-6,
     },
 };
 

@@ -16,7 +16,7 @@ pub fn run(arguments: resources::Arguments) -> Result<ExitCode> {
     }
     console::supervise(None, arguments.quiet, |monitor| {
         let tuning = tune::tune(&resources, monitor)?;
-        let (rates, others) = (tuning.rates, (machine.threads - 1) as f64);
+        let (rates, others) = (tuning.rates, (machine.processors - 1) as f64);
         let (isa, speedup) = (machine.isa.name(), 1.0 + rates.thread_gain * others);
         print(format_args!(
             "processor: {:.3} ns a point and level ({isa})",

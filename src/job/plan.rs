@@ -14,6 +14,8 @@ use crate::{Error, Result};
 
 /// An in-memory job may use this much for tasks and shared transforms, however little it needs.
 const COMFORTABLE_BYTES: u64 = 96 << 20;
+/// The least work that is worth starting a thread for.
+const THREAD_SECONDS: f64 = 1e-3;
 /// Manifests, and the rounding of each file to whole blocks.
 const SCRATCH_OVERHEAD_BYTES: u64 = 64 << 10;
 /// No number is longer than a whole product, which takes the room of this many of the job's numbers.
@@ -165,6 +167,14 @@ impl Plan {
             ));
         }
         Ok(())
+    }
+
+    /// A short job is over before many threads could be started and woken.
+    pub fn useful_threads(&self) -> usize {
+        let alone = Model { threads: 1, ..self.model };
+        let work =
+            self.seconds() * alone.processor_seconds(1.0) / self.model.processor_seconds(1.0);
+        self.machine.threads.min((work / THREAD_SECONDS).ceil() as usize).max(1)
     }
 
     pub fn seconds(&self) -> f64 {

@@ -66,6 +66,8 @@ pub struct Resources {
 pub struct Machine {
     pub isa: Isa,
     pub threads: usize,
+    /// How many of them can run at once.
+    pub processors: usize,
     pub interval: Duration,
     /// The cap on the whole process.
     pub memory_bytes: u64,
@@ -76,6 +78,10 @@ pub struct Machine {
     pub strategy: Strategy,
     pub rates: Option<Rates>,
     pub notes: Vec<String>,
+}
+
+fn processors() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 impl Resources {
@@ -101,7 +107,7 @@ impl Resources {
 
     /// The threads to ask for, and what they leave of a limited address space.
     fn threads_and_address_space(&self) -> Result<(usize, Option<u64>)> {
-        let processors = std::thread::available_parallelism().map_or(1, usize::from);
+        let processors = processors();
         let Some(space) = memory::claim_address_space() else {
             return Ok((self.threads.unwrap_or(processors), None));
         };
@@ -166,6 +172,7 @@ impl Resources {
         let machine = Machine {
             isa,
             threads,
+            processors: if self.aim.is_some() { threads } else { threads.min(processors()) },
             interval: self.checkpoint_millis.map_or(DEFAULT_INTERVAL, Duration::from_millis),
             memory_bytes,
             // The heap's share grows with the size of a task.
@@ -209,7 +216,10 @@ impl Machine {
     }
 
     fn model(&self, limits: Limits) -> Model {
-        let rates = self.rates.unwrap_or_default();
+        let mut rates = self.rates.unwrap_or_default();
+        if self.threads > self.processors {
+            rates.thread_gain *= (self.processors - 1) as f64 / (self.threads - 1) as f64;
+        }
         Model {
             limits,
             isa: self.isa,

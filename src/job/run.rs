@@ -67,7 +67,7 @@ impl Run<'_> {
             |folder| Journal::start(&multiplier.store, folder, manifest, plan.machine.interval);
         let journal = folder.as_ref().map(start).transpose()?;
         let calc = Calc::new(&multiplier, journal.as_ref().map(|journal| journal as &dyn Steps));
-        let run = Run { calc, journal: journal.as_ref(), pool: plan.machine.thread_pool()? };
+        let run = Run { calc, journal: journal.as_ref(), pool: Pool::new(plan.useful_threads())? };
 
         let outcome = body(&run);
         // A reader such as `head` takes the start of a quick run and wants no more. One that took

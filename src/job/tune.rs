@@ -122,7 +122,8 @@ impl Bench<'_> {
             Machine { threads: 1, rates: None, ..machine.clone() }.in_memory(machine.usable_bytes);
         rates.slowness = alone / table.estimate(&Problem::whole(limbs, limbs), 0).seconds;
         if machine.threads > 1 {
-            let gain = (alone / seconds(machine.threads)? - 1.0) / (machine.threads - 1) as f64;
+            let gain =
+                (alone / seconds(machine.threads)? - 1.0) / (machine.processors.max(2) - 1) as f64;
             rates.thread_gain = gain.clamp(0.01, 1.0);
         }
         Ok(())

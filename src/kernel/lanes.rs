@@ -158,7 +158,7 @@ impl<S: Simd> Lanes<S> {
 
     /// `sum += a * b`. The sum must be empty, or no larger than the lengths of `a` and `b` allow
     /// their product to be.
-    pub fn add_product(&self, sum: &mut Number<S>, a: &[Digit<S>], b: &[Digit<S>]) {
+    fn add_product(&self, sum: &mut Number<S>, a: &[Digit<S>], b: &[Digit<S>]) {
         assert!(a.len().min(b.len()) <= MAX_SHORTER_DIGITS);
         let simd = self.simd;
         simd.vectorize(
@@ -198,10 +198,14 @@ impl<S: Simd> Lanes<S> {
         );
     }
 
-    pub fn product(&mut self, a: &[Digit<S>], b: &[Digit<S>]) -> Number<S> {
-        let mut product = self.spares.pop().unwrap_or_default();
-        self.add_product(&mut product, a, b);
-        product
+    /// Of one product or two.
+    pub fn sum_of_products<'a>(
+        &mut self,
+        pairs: impl IntoIterator<Item = [&'a Number<S>; 2]>,
+    ) -> Number<S> {
+        let mut sum = self.spares.pop().unwrap_or_default();
+        pairs.into_iter().for_each(|[a, b]| self.add_product(&mut sum, a, b));
+        sum
     }
 
     /// The first `count` numbers, each as its sign and the limbs of its size.

@@ -1,15 +1,29 @@
 //! The merge of binary splitting.
 
+use super::products::{Operand, Products};
 use super::{Calc, Real};
 use crate::Result;
 
 /// Some consecutive terms of a series. Each term is the one before times a ratio. The product of
 /// the ratios is `p / q`, and the sum of the terms `t / q`, so the three may be scaled together.
 #[derive(Clone)]
-pub struct Terms {
-    pub p: Real,
-    pub q: Real,
-    pub t: Real,
+pub struct Terms<N = Real> {
+    pub p: N,
+    pub q: N,
+    pub t: N,
+}
+
+impl<N> Terms<N> {
+    /// What to compute for these terms and then `right`, in any kind of number.
+    pub fn followed_by<'a>(&'a self, right: &'a Self) -> Terms<Products<'a, N>> {
+        let [p1, q1, t1] = &[&self.p, &self.q, &self.t].map(Operand);
+        let [p2, q2, t2] = &[&right.p, &right.q, &right.t].map(Operand);
+        Terms { p: p1 * p2, q: q1 * q2, t: t1 * q2 + p1 * t2 }
+    }
+
+    pub fn map<M>(self, mut change: impl FnMut(N) -> M) -> Terms<M> {
+        Terms { p: change(self.p), q: change(self.q), t: change(self.t) }
+    }
 }
 
 /// The limbs that matter in a merge. Later terms are smaller, and need fewer.
@@ -60,48 +74,49 @@ impl Calc<'_> {
 
     /// The terms of `left` and then of `right`. A P that is not needed comes out as zero.
     pub fn merge(self, left: Terms, right: Terms, needs: Needs) -> Result<Terms> {
-        let (whole, far) = (self.at(needs.sum), self.at(needs.right));
-        let shortened = |terms: Terms, ratio: u64, sum: u64| {
-            [
-                terms.p.into_truncated(ratio),
-                terms.q.into_truncated(needs.sum),
-                terms.t.into_truncated(sum),
-            ]
+        let (whole, later) = (self.at(needs.sum), self.at(needs.right));
+        let shortened = |terms: Terms, ratio: u64, sum: u64| Terms {
+            p: terms.p.into_truncated(ratio),
+            q: terms.q.into_truncated(needs.sum),
+            t: terms.t.into_truncated(sum),
         };
-        let [p1, q1, t1] = shortened(left, needs.right, needs.sum);
-        let [p2, q2, t2] = shortened(right, needs.ratio.unwrap_or(0), needs.right);
-        let (t, q, p) = (&t1 * &q2 + &p1 * &t2, &q1 * &q2, &p1 * &p2);
+        let mut left = shortened(left, needs.right, needs.sum);
+        let mut right = shortened(right, needs.ratio.unwrap_or(0), needs.right);
+        let Terms { p, q, t } = left.followed_by(&right);
+        let (near, Some(far)) = t.parts() else { unreachable!("T is a sum of two products") };
 
         // Each way of sharing costs so many transforms, each as long as its longest result.
-        let (near_limbs, far_limbs) = ((&t1 * &q2).limbs().max(q.limbs()), (&p1 * &t2).limbs());
-        let p_cost = if needs.ratio.is_some() { 3 * p.limbs() } else { 0 };
-        let (with_q, with_p) = (7 * t.limbs().max(q.limbs()), 2 * t.limbs());
-        let apart = 5 * near_limbs + 3 * far_limbs + t.limbs() / 2;
-        if with_p < p_cost
-            && with_q + with_p <= apart + p_cost
+        let p_alone = if needs.ratio.is_some() { 3 * p.limbs() } else { 0 };
+        let (t_and_q, p_as_well) = (7 * t.limbs().max(q.limbs()), 2 * t.limbs());
+        let far_alone = 5 * near.limbs().max(q.limbs()) + 3 * far.limbs() + t.limbs() / 2;
+        if p_as_well < p_alone
+            && t_and_q + p_as_well <= far_alone + p_alone
             && let Some([t, q, p]) = whole.shared([t, q, p])?
         {
             return Ok(Terms { p, q, t }.with_exact_denominator());
         }
-        let mut shared = if with_q <= apart { whole.shared([t, q])? } else { None };
+        let mut shared = if t_and_q <= far_alone { whole.shared([t, q])? } else { None };
         if shared.is_none()
-            && let Some([near, q]) = whole.shared([&t1 * &q2, q])?
+            && let Some([near, q]) = whole.shared([near, q])?
         {
-            shared = Some([whole.add(&near, &far.mul(&p1, &t2)?)?, q]);
+            shared = Some([whole.add(&near, &later.sum(far)?)?, q]);
         }
+        // Operands are given up as soon as they have been used, to make room for the next product.
         let [t, q] = match shared {
             Some(both) => both,
             None => {
                 let t = self.value(format_args!("T"), || {
-                    let far = self.value(format_args!("P1 T2"), || far.mul(&p1, &t2))?;
-                    whole.add(&whole.mul(&t1, &q2)?, &far)
+                    let far = self.value(format_args!("P1 T2"), || later.sum(far))?;
+                    whole.add(&whole.sum(near)?, &far)
                 })?;
-                drop((t1, t2));
-                [t, whole.mul(&q1, &q2)?]
+                (left.t, right.t) = (Real::word(0), Real::word(0));
+                let q = whole.sum(left.followed_by(&right).q)?;
+                (left.q, right.q) = (Real::word(0), Real::word(0));
+                [t, q]
             }
         };
-        drop((q1, q2));
-        let p = needs.ratio.map_or(Ok(Real::word(0)), |limbs| self.at(limbs).mul(&p1, &p2))?;
+        let ratio = |limbs| self.at(limbs).sum(left.followed_by(&right).p);
+        let p = needs.ratio.map_or_else(|| Ok(Real::word(0)), ratio)?;
         Ok(Terms { p, q, t }.with_exact_denominator())
     }
 }

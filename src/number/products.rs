@@ -8,26 +8,56 @@ use crate::Result;
 use crate::kernel::arrays::{Factor, MAX_ARRAYS, Output, Shifted};
 
 /// A product or the sum of two, not yet computed.
-#[derive(Clone, Copy)]
-pub struct Products<'a> {
-    first: [&'a Real; 2],
-    second: Option<[&'a Real; 2]>,
+pub struct Products<'a, N = Real> {
+    first: [&'a N; 2],
+    second: Option<[&'a N; 2]>,
+}
+
+impl<N> Clone for Products<'_, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<N> Copy for Products<'_, N> {}
+
+/// Lets numbers of any type be written into products.
+pub struct Operand<'a, N>(pub &'a N);
+
+impl<'a, N> Mul for &Operand<'a, N> {
+    type Output = Products<'a, N>;
+
+    fn mul(self, other: Self) -> Products<'a, N> {
+        Products { first: [self.0, other.0], second: None }
+    }
 }
 
 impl<'a> Mul for &'a Real {
     type Output = Products<'a>;
 
     fn mul(self, other: &'a Real) -> Products<'a> {
-        Products { first: [self, other], second: None }
+        &Operand(self) * &Operand(other)
     }
 }
 
-impl<'a> Add for Products<'a> {
-    type Output = Products<'a>;
+impl<N> Add for Products<'_, N> {
+    type Output = Self;
 
-    fn add(self, other: Products<'a>) -> Products<'a> {
+    fn add(self, other: Self) -> Self {
         assert!(self.second.is_none() && other.second.is_none(), "a sum has two products");
         Products { first: self.first, second: Some(other.first) }
+    }
+}
+
+impl<'a, N> Products<'a, N> {
+    pub fn pairs(self) -> impl Iterator<Item = [&'a N; 2]> {
+        [self.first].into_iter().chain(self.second)
+    }
+
+    /// Each of its products alone.
+    pub fn parts(self) -> (Self, Option<Self>) {
+        let alone = |first| Products { first, second: None };
+        (alone(self.first), self.second.map(alone))
     }
 }
 
@@ -39,11 +69,7 @@ fn is_negative([a, b]: [&Real; 2]) -> bool {
     a.is_negative() != b.is_negative()
 }
 
-impl<'a> Products<'a> {
-    fn pairs(self) -> impl Iterator<Item = [&'a Real; 2]> {
-        [self.first].into_iter().chain(self.second)
-    }
-
+impl Products<'_> {
     fn lowest_place(self) -> i64 {
         self.pairs().map(place).min().unwrap_or(0)
     }

@@ -37,7 +37,7 @@ impl<S: Simd> Summer<'_, S> {
     }
 
     /// P, Q and T for the one term `k` of the first block.
-    fn term(&mut self, k: u64) -> [Number<S>; 3] {
+    fn term(&mut self, k: u64) -> Terms<Number<S>> {
         let Series { a, p, q, own_p } = *self.series;
         let [p, q, a] = self.simd.vectorize(
             #[inline(always)]
@@ -51,25 +51,24 @@ impl<S: Simd> Summer<'_, S> {
             },
         );
         if !own_p {
-            return [p, q, a];
+            return Terms { p, q, t: a };
         }
-        let t = self.lanes.product(&a, &p);
+        let t = self.lanes.sum_of_products([[&a, &p]]);
         self.lanes.recycle(a);
-        [p, q, t]
+        Terms { p, q, t }
     }
 
     /// P, Q and T for `count` terms from `first` on.
-    fn split(&mut self, first: u64, count: u64) -> [Number<S>; 3] {
+    fn split(&mut self, first: u64, count: u64) -> Terms<Number<S>> {
         if count == 1 {
             return self.term(first);
         }
-        let [p1, q1, t1] = self.split(first, count / 2);
-        let [p2, q2, t2] = self.split(first + count / 2, count - count / 2);
-        let lanes = &mut self.lanes;
-        let mut t = lanes.product(&t1, &q2);
-        lanes.add_product(&mut t, &p1, &t2);
-        let merged = [lanes.product(&p1, &p2), lanes.product(&q1, &q2), t];
-        [p1, q1, t1, p2, q2, t2].into_iter().for_each(|number| lanes.recycle(number));
+        let (left, right) =
+            (self.split(first, count / 2), self.split(first + count / 2, count - count / 2));
+        let merged = left.followed_by(&right).map(|sum| self.lanes.sum_of_products(sum.pairs()));
+        for half in [left, right] {
+            half.map(|number| self.lanes.recycle(number));
+        }
         merged
     }
 
@@ -78,7 +77,7 @@ impl<S: Simd> Summer<'_, S> {
         let mut blocks = Vec::with_capacity(count as usize);
         for done in (0..count).step_by(width as usize) {
             self.starts = self.lanes.steps(length, count - done);
-            let [p, q, t] = self.split(first + done * length, length).map(|number| {
+            let Terms { p, q, t } = self.split(first + done * length, length).map(|number| {
                 let all = self.lanes.signed_limbs(&number, (count - done) as usize);
                 self.lanes.recycle(number);
                 all.into_iter().map(|(negative, limbs)| without_low_zeros(negative, limbs))

@@ -135,6 +135,14 @@ fn any_number_of_threads_in_any_budget() {
 }
 
 #[test]
+fn a_short_job_starts_few_threads() {
+    let resources = Resources { threads: Some(64), ..Resources::default() };
+    let threads =
+        |digits| task(Constant::Pi, digits, 10).plan(&resources).unwrap().useful_threads();
+    assert!(threads(100) <= 2 && threads(2_000_000) == 64);
+}
+
+#[test]
 fn tiny_chunks_with_every_engine_and_strategy() {
     let (pi, scratch) = (truth::text(10, 40_000, truth::pi), tempfile::tempdir().unwrap());
     let settings = Engine::value_variants().iter().flat_map(|&engine| {

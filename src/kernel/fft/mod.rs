@@ -21,9 +21,9 @@ const MAX_RADIX: usize = 7;
 const MIN_BLOCK_LOG: u32 = 6;
 const MAX_BLOCK_LOG: u32 = 20;
 const DIGIT_BITS: std::ops::RangeInclusive<u32> = 16..=22;
-/// Random operands keep their round-off near half of the limit while
+/// Random operands keep their coefficients and their round-off inside the limits while
 /// `2 digit_bits + log2(terms) / 2` stays below this.
-const PRECISION_BITS: f64 = 49.2;
+const PRECISION_BITS: f64 = 48.9;
 /// Above 2 to this power, a double is too coarse to show its own round-off.
 const COEFFICIENT_BITS: u32 = 48;
 
