@@ -11,6 +11,9 @@ use crate::kernel::simd::{MAX_LANES, Simd, aligned};
 
 pub fn convolve<S: Simd>(simd: S, shape: Shape, mut arrays: Arrays<Points<S>>) {
     let plan = Plan::get(shape, S::LANES);
+    if let Some(table) = &plan.joined {
+        return convolve_leaf(Complex(simd), &table.stages, table.parts(), arrays);
+    }
     arrays.for_parts(0..shape.radix, &|block, arrays| {
         descend(Complex(simd), plan, (0, block), arrays)
     });
@@ -55,14 +58,16 @@ fn sweep<S: Simd, const FORWARD: bool>(
     leaf: &mut [Points<S>],
 ) {
     let (re, im) = (&re[stage.start..], &im[stage.start..]);
+    let vectors = (1 << stage.block_log) / S::LANES;
     if stage.levels == 1 {
-        let ([low, high], w) = (rows_of(leaf), complex.splat([re[0], im[0]]));
-        for (x, y) in low.iter_mut().zip(high) {
-            [*x, *y] = complex.butterfly2::<FORWARD>([*x, *y], w);
+        for (block, (&re, &im)) in leaf.chunks_exact_mut(vectors).zip(re.iter().zip(im)) {
+            let ([low, high], w) = (rows_of(block), complex.splat([re, im]));
+            for (x, y) in low.iter_mut().zip(high) {
+                [*x, *y] = complex.butterfly2::<FORWARD>([*x, *y], w);
+            }
         }
         return;
     }
-    let vectors = (1 << stage.block_log) / S::LANES;
     let blocks = leaf.len() / vectors;
     let rows = bundle!([[re; 2]; 3], |k| [
         &re[k * stage.width..][..blocks],
@@ -147,13 +152,14 @@ fn scale_twiddles<'a, S: Simd>(
     space: &'a mut Vec<f64>,
 ) -> Twiddles<'a> {
     let (simd, table) = (complex.0, plan.table);
-    let [re, im] = rows_of(aligned(space, 2 * table.re.len()));
+    let [table_re, table_im] = table.parts();
+    let [re, im] = rows_of(aligned(space, 2 * table_re.len()));
     let mut start = 0;
     for (row, &factor) in table.rows.iter().zip(&plan.factors[leaf * table.rows.len()..]) {
         let (range, factor) = (start..start + row.width, complex.splat(factor));
-        let sources = table.re[range.clone()]
+        let sources = table_re[range.clone()]
             .chunks_exact(S::LANES)
-            .zip(table.im[range.clone()].chunks_exact(S::LANES));
+            .zip(table_im[range.clone()].chunks_exact(S::LANES));
         let targets =
             re[range.clone()].chunks_exact_mut(S::LANES).zip(im[range].chunks_exact_mut(S::LANES));
         for ((re, im), source) in targets.zip(sources) {
@@ -166,33 +172,45 @@ fn scale_twiddles<'a, S: Simd>(
     [re, im]
 }
 
-fn leaf<S: Simd>(complex: Complex<S>, plan: &Plan, index: usize, mut arrays: Arrays<Points<S>>) {
+fn leaf<S: Simd>(complex: Complex<S>, plan: &Plan, index: usize, arrays: Arrays<Points<S>>) {
     thread_local!(static TWIDDLES: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) });
-    let Some((&last, stages)) = plan.table.stages.split_last() else { return };
     TWIDDLES.with_borrow_mut(|space| {
-        complex.0.vectorize(
+        let w = complex.0.vectorize(
             #[inline(always)]
-            move || {
-                let w = scale_twiddles(complex, plan, index, space);
-                for leaf in arrays.inputs() {
-                    for &stage in stages {
-                        sweep::<S, true>(complex, stage, w, leaf);
-                    }
-                    sweep_lanes::<S, true>(complex, last, w, leaf);
-                }
-                arrays.multiply_points(
-                    #[inline(always)]
-                    |x, y| complex.mul::<true>(x, y),
-                    #[inline(always)]
-                    |x, y, sign| complex.add_scaled(x, y, sign),
-                );
-                for leaf in arrays.results() {
-                    sweep_lanes::<S, false>(complex, last, w, leaf);
-                    for &stage in stages.iter().rev() {
-                        sweep::<S, false>(complex, stage, w, leaf);
-                    }
-                }
-            },
-        )
+            move || scale_twiddles(complex, plan, index, space),
+        );
+        convolve_leaf(complex, &plan.table.stages, w, arrays);
     });
+}
+
+fn convolve_leaf<S: Simd>(
+    complex: Complex<S>,
+    stages: &[Stage],
+    w: Twiddles,
+    mut arrays: Arrays<Points<S>>,
+) {
+    let Some((&last, stages)) = stages.split_last() else { return };
+    complex.0.vectorize(
+        #[inline(always)]
+        move || {
+            for leaf in arrays.inputs() {
+                for &stage in stages {
+                    sweep::<S, true>(complex, stage, w, leaf);
+                }
+                sweep_lanes::<S, true>(complex, last, w, leaf);
+            }
+            arrays.multiply_points(
+                #[inline(always)]
+                |x, y| complex.mul::<true>(x, y),
+                #[inline(always)]
+                |x, y, sign| complex.add_scaled(x, y, sign),
+            );
+            for leaf in arrays.results() {
+                sweep_lanes::<S, false>(complex, last, w, leaf);
+                for &stage in stages.iter().rev() {
+                    sweep::<S, false>(complex, stage, w, leaf);
+                }
+            }
+        },
+    );
 }

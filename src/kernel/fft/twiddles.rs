@@ -8,9 +8,11 @@ use std::f64::consts::FRAC_PI_2;
 use std::sync::OnceLock;
 
 use super::{MAX_BLOCK_LOG, MAX_RADIX, Shape};
-use crate::kernel::simd::MAX_LANES;
+use crate::kernel::simd::{MAX_LANES, aligned, to_alignment};
 
 const MAX_LEAF_LOG: u32 = 9;
+/// Blocks this short would wait on their own latencies, so all those of a transform make one leaf.
+const MAX_JOINED_LOG: u32 = 7;
 
 /// `numerator / denominator` of a turn.
 #[derive(Clone, Copy)]
@@ -51,24 +53,25 @@ pub struct Row {
     quarters: u64,
 }
 
-/// The twiddles of a leaf of angle zero.
+/// The twiddles of a leaf, which is one block or several.
 pub struct Table {
     /// The last one has blocks of one vector.
     pub stages: Vec<Stage>,
     pub rows: Vec<Row>,
-    pub re: Vec<f64>,
-    pub im: Vec<f64>,
+    /// The real parts and then the imaginary parts, after some padding that aligns them.
+    space: Vec<f64>,
+    length: usize,
 }
 
 impl Table {
-    fn new(leaf_log: u32, lanes: usize) -> Table {
-        let mut table =
-            Table { stages: Vec::new(), rows: Vec::new(), re: Vec::new(), im: Vec::new() };
-        let mut block_log = leaf_log;
+    /// For blocks of `2^log` points, with these angles.
+    fn new(angles: &[Angle], log: u32, lanes: usize) -> Table {
+        let (mut stages, mut rows, mut points) = (Vec::new(), Vec::new(), Vec::new());
+        let mut block_log = log;
         while block_log > 0 {
-            let (above_lanes, depth) = (block_log - lanes.ilog2(), leaf_log - block_log);
+            let (above_lanes, depth) = (block_log - lanes.ilog2(), log - block_log);
             let levels = if above_lanes == 0 { block_log } else { 2 - above_lanes % 2 };
-            let (start, width) = (table.re.len(), lanes.max(1 << depth));
+            let (start, width) = (points.len(), (angles.len() << depth).next_multiple_of(lanes));
             // An odd level comes first; then each of its halves has a butterfly of radix 4.
             let odd = levels % 2;
             let halving = (odd == 1).then_some((0, 0, 2));
@@ -76,19 +79,27 @@ impl Table {
             for (down, half, quarters) in
                 halving.into_iter().chain(halves.flat_map(|half| [1, 2, 3].map(|k| (odd, half, k))))
             {
-                for block in 0..width {
-                    let part =
-                        Angle(0, 1).part(((block % (1 << depth)) << down) + half, depth + down);
-                    let [re, im] = part.quarters(quarters).point();
-                    table.re.push(re);
-                    table.im.push(im);
-                }
-                table.rows.push(Row { width, depth: depth + down, quarters });
+                points.extend((0..width).map(|block| {
+                    let (angle, index) =
+                        (angles[(block >> depth) % angles.len()], block % (1 << depth));
+                    angle.part((index << down) + half, depth + down).quarters(quarters).point()
+                }));
+                rows.push(Row { width, depth: depth + down, quarters });
             }
-            table.stages.push(Stage { block_log, levels, start, width });
+            stages.push(Stage { block_log, levels, start, width });
             block_log -= levels;
         }
-        table
+        let (mut space, length) = (Vec::new(), points.len());
+        for (at, value) in aligned(&mut space, 2 * length).iter_mut().enumerate() {
+            *value = points[at % length][at / length];
+        }
+        Table { stages, rows, space, length }
+    }
+
+    /// The real parts and the imaginary parts.
+    #[inline(always)]
+    pub fn parts(&self) -> [&[f64]; 2] {
+        self.space[to_alignment(&self.space)..][..2 * self.length].split_at(self.length).into()
     }
 }
 
@@ -102,6 +113,8 @@ pub struct Plan {
     /// For each leaf, a factor for each row of the table.
     pub factors: Box<[[f64; 2]]>,
     pub table: &'static Table,
+    /// The twiddles of the whole transform, if it is one leaf.
+    pub joined: Option<Table>,
 }
 
 impl Plan {
@@ -119,7 +132,7 @@ impl Plan {
         let levels = shape.block_log.saturating_sub(MAX_LEAF_LOG).div_ceil(2);
         let leaf_log = shape.block_log - 2 * levels;
         let table = TABLES[lanes / MAX_LANES][leaf_log as usize]
-            .get_or_init(|| Table::new(leaf_log, lanes));
+            .get_or_init(|| Table::new(&[Angle(0, 1)], leaf_log, lanes));
         // The first pass takes `x^n - i` to the `radix` roots of i.
         let radix = shape.radix as u64;
         let angles = |depth: u32| {
@@ -140,6 +153,8 @@ impl Plan {
             blocks: (0..levels).map(|level| angles(2 * level).map(powers).collect()).collect(),
             factors: angles(2 * levels).flat_map(factors).collect(),
             table,
+            joined: (shape.block_log <= MAX_JOINED_LOG)
+                .then(|| Table::new(&angles(0).collect::<Vec<_>>(), leaf_log, lanes)),
         }
     }
 }

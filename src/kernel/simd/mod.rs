@@ -149,13 +149,19 @@ pub trait Ifma: Simd {
     fn look_up(self, table: [Self::V; 2], indexes: Self::V) -> Self::V;
 }
 
+/// The doubles to skip, for the rest of `space` to be aligned for any vector.
+#[inline(always)]
+pub fn to_alignment(space: &[f64]) -> usize {
+    space.as_ptr().addr().wrapping_neg() / 8 % MAX_LANES
+}
+
 /// `length` doubles of `space`, aligned for any vector.
 #[inline(always)]
 pub fn aligned(space: &mut Vec<f64>, length: usize) -> &mut [f64] {
     if space.len() < length + MAX_LANES {
         space.resize(length + MAX_LANES, 0.0);
     }
-    let skip = space.as_ptr().addr().wrapping_neg() / 8 % MAX_LANES;
+    let skip = to_alignment(space);
     &mut space[skip..][..length]
 }
 
