@@ -11,8 +11,10 @@ use crate::multiply::{Prepared, Problem};
 use crate::number::{Bound, Calc, Outline, Real};
 use crate::{Error, Result};
 
-/// A leaf has up to this many limbs, and is multiplied out a word at a time.
+/// The smallest pieces have up to this many limbs. Checkpoints name pieces, so it must not change.
 const LEAF_LIMBS: u64 = 48;
+/// A piece of up to this many is not halved, but multiplied out a word at a time.
+const DIRECT_LIMBS: u64 = 144;
 /// Shorter pieces are not worth another thread.
 const PARALLEL_DIGITS: usize = 1 << 15;
 
@@ -56,6 +58,11 @@ impl Radix {
     /// The level of the largest piece shorter than `digits`, unless that is no more than a leaf.
     pub fn level_below(self, digits: u64) -> Option<usize> {
         (digits.saturating_sub(1) / self.leaf_digits).checked_ilog2().map(|level| level as usize)
+    }
+
+    /// The level of a piece's halves, if it is long enough to gain by them.
+    fn halving_level(self, digits: u64) -> Option<usize> {
+        self.level_below(digits).filter(|_| self.limbs(digits) > DIRECT_LIMBS)
     }
 
     /// The limbs of `base^digits` without its low zeros.
@@ -113,7 +120,7 @@ impl Radix {
 
     /// Adds the time and space of turning a piece into digits.
     pub fn outline_piece(self, outline: &mut Outline, digits: u64) {
-        let Some(level) = self.level_below(digits) else {
+        let Some(level) = self.halving_level(digits) else {
             return outline
                 .compute(outline.model().timings().leaf_limb_nanos * self.limbs(digits) as f64);
         };
@@ -159,8 +166,8 @@ impl Powers {
         self.levels.truncate(radix.level_below(digits).map_or(0, |level| level + 1));
         let top = self.levels.len().saturating_sub(1);
         for (level, (power, prepared)) in self.levels.iter_mut().enumerate().take(top) {
-            let in_task =
-                radix.limbs(radix.digits_at(level + 1)) <= calc.store().limits.task_limbs();
+            let in_task = (DIRECT_LIMBS + 1..=calc.store().limits.task_limbs())
+                .contains(&radix.limbs(radix.digits_at(level + 1)));
             if prepared.is_none() && in_task {
                 *prepared =
                     calc.multiplier.prepare(power.mantissa(), &radix.split_problem(level))?;
@@ -192,7 +199,7 @@ impl Powers {
 
     /// Fills `digits` from a piece that is no larger than a task, on all threads.
     pub fn spell(&self, calc: Calc, y: Real, digits: &mut [u8]) -> Result<()> {
-        let Some(level) = self.radix.level_below(digits.len() as u64) else {
+        let Some(level) = self.radix.halving_level(digits.len() as u64) else {
             return self.spell_leaf(calc, &y, digits);
         };
         let [left, right] = self.halves(calc, &y, level)?;
@@ -210,7 +217,7 @@ impl Powers {
     fn spell_leaf(&self, calc: Calc, y: &Real, digits: &mut [u8]) -> Result<()> {
         let (base, length) =
             (u64::from(self.radix.base), self.radix.limbs(digits.len() as u64) + 1);
-        let mut space = [0; LEAF_LIMBS as usize + 2];
+        let mut space = [0; DIRECT_LIMBS as usize + 1];
         let fraction = &mut space[..length as usize];
         let term = y.term_from(-(length as i64));
         term.limbs

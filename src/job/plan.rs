@@ -13,7 +13,7 @@ use crate::store::{os, probe};
 use crate::{Error, Result};
 
 /// An in-memory job may use this much for tasks and shared transforms, however little it needs.
-const COMFORTABLE_BYTES: u64 = 96 << 20;
+const COMFORTABLE_BYTES: u64 = 64 << 20;
 /// The least work that is worth starting a thread for.
 const THREAD_SECONDS: f64 = 1e-3;
 /// Manifests, and the rounding of each file to whole blocks.
