@@ -7,6 +7,7 @@
 
 use super::spell::spell_word;
 use crate::kernel::limbs::mul_word;
+use crate::kernel::threads::join;
 use crate::multiply::{Prepared, Problem};
 use crate::number::{Bound, Calc, Outline, Real};
 use crate::{Error, Result};
@@ -209,8 +210,7 @@ impl Powers {
             self.spell(calc, left, first)?;
             return self.spell(calc, right, second);
         }
-        let outcomes =
-            rayon::join(|| self.spell(calc, left, first), || self.spell(calc, right, second));
+        let outcomes = join(|| self.spell(calc, left, first), || self.spell(calc, right, second));
         outcomes.0.and(outcomes.1)
     }
 

@@ -1,5 +1,11 @@
 //! A job's own threads.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Barrier, Mutex};
+
+use crate::kernel::threads;
+use crate::monitor::lock;
 use crate::store::pipeline::joined;
 use crate::{Error, Result};
 
@@ -12,6 +18,32 @@ impl Pool {
         let pool =
             rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
         pool.map(Self).map_err(|error| Error::no_thread(std::io::Error::other(error)))
+    }
+
+    /// Runs `work` on the pool while its other threads keep looking for pieces of it. That suits
+    /// work that never waits for a disk, with a processor for each thread.
+    pub fn install_awake<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        let (work, all_here) = (Mutex::new(Some(work)), Barrier::new(self.0.current_num_threads()));
+        let running = AtomicBool::new(true);
+        let on_each = |_: rayon::BroadcastContext| {
+            threads::be_patient();
+            // A thread that began to serve from inside a piece of the work would never finish it.
+            all_here.wait();
+            let Some(work) = lock(&work).take() else {
+                threads::serve_while(|| running.load(Relaxed));
+                return None;
+            };
+            let outcome = catch_unwind(AssertUnwindSafe(work));
+            running.store(false, Relaxed);
+            Some(outcome.unwrap_or_else(|panic| resume_unwind(panic)))
+        };
+        self.install(|| {
+            rayon::broadcast(on_each)
+                .into_iter()
+                .flatten()
+                .next()
+                .expect("one thread took the work")
+        })
     }
 
     /// Runs `work` on the pool, and waits for it.

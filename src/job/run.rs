@@ -19,6 +19,8 @@ pub struct Run<'a> {
     pub calc: Calc<'a>,
     journal: Option<&'a Journal<'a>>,
     pool: Pool,
+    /// Whether the job is all in RAM, with a processor for each of its threads.
+    stays_awake: bool,
 }
 
 impl Run<'_> {
@@ -67,7 +69,10 @@ impl Run<'_> {
             |folder| Journal::start(&multiplier.store, folder, manifest, plan.machine.interval);
         let journal = folder.as_ref().map(start).transpose()?;
         let calc = Calc::new(&multiplier, journal.as_ref().map(|journal| journal as &dyn Steps));
-        let run = Run { calc, journal: journal.as_ref(), pool: Pool::new(plan.useful_threads())? };
+        let threads = plan.useful_threads();
+        let stays_awake =
+            !plan.model.limits.spills() && (2..=plan.machine.processors).contains(&threads);
+        let run = Run { calc, journal: journal.as_ref(), pool: Pool::new(threads)?, stays_awake };
 
         let outcome = body(&run);
         // A reader such as `head` takes the start of a quick run and wants no more. One that took
@@ -105,7 +110,7 @@ impl Run<'_> {
 
     /// Runs `work` once, on the job's threads.
     pub fn on_threads<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-        self.pool.install(work)
+        if self.stays_awake { self.pool.install_awake(work) } else { self.pool.install(work) }
     }
 
     /// Runs `work` on the job's threads. When a scratch file turns out damaged, it is run again
@@ -113,7 +118,7 @@ impl Run<'_> {
     pub fn compute<T: Send>(&self, work: impl Fn() -> Result<T> + Sync) -> Result<T> {
         let mut recoveries = 0;
         loop {
-            match (self.pool.install(&work), self.journal) {
+            match (self.on_threads(&work), self.journal) {
                 (Err(error), Some(journal))
                     if error.kind() == ErrorKind::Damaged && recoveries < MAX_RECOVERIES =>
                 {

@@ -4,6 +4,8 @@ use std::array::from_fn;
 
 use bytemuck::Pod;
 
+use super::threads::join;
+
 pub const MAX_ARRAYS: usize = 6;
 /// Work on fewer bytes than this is not worth handing to another thread.
 pub const PARALLEL_BYTES: usize = 64 << 10;
@@ -228,7 +230,7 @@ pub fn fork<A: Send, B: Send>(
     second: impl FnOnce() -> B + Send,
 ) -> (A, B) {
     match bytes >= 2 * PARALLEL_BYTES && rayon::current_thread_index().is_some() {
-        true => rayon::join(first, second),
+        true => join(first, second),
         false => (first(), second()),
     }
 }
@@ -268,7 +270,7 @@ pub fn for_stretches<T: Send, const N: usize>(
         return work(rows, first_column);
     }
     let [left, right] = cut_rows(rows, columns / 2);
-    rayon::join(
+    join(
         || for_stretches(left, first_column, work),
         || for_stretches(right, first_column + columns / 2, work),
     );
@@ -286,7 +288,7 @@ pub fn for_runs<T: Send>(
     }
     let (left, right) = items.split_at_mut(items.len() / 2);
     let middle = first_index + left.len();
-    rayon::join(
+    join(
         || for_runs(left, first_index, together, work),
         || for_runs(right, middle, together, work),
     );

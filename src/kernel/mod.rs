@@ -9,3 +9,4 @@ mod pack;
 pub mod residue;
 pub mod schoolbook;
 pub mod simd;
+pub mod threads;

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use super::Series;
 use super::shape::Shape;
+use crate::kernel::threads::join;
 use crate::monitor::Counter;
 use crate::number::{Calc, Divisor, Needs, Real, Terms, malformed};
 use crate::{Error, ErrorKind, Result};
@@ -206,7 +207,7 @@ impl<'a> Tree<'a> {
             }
             None => {
                 let half = |start| move || self.node(calc, level - 1, start, None);
-                let (left, right) = rayon::join(half(start), half(middle));
+                let (left, right) = join(half(start), half(middle));
                 calc.merge(left?, right?, needs())?
             }
         };

@@ -10,6 +10,7 @@ use crate::kernel::arrays::{PARALLEL_BYTES, bundle};
 use crate::kernel::limbs::release_carry;
 use crate::kernel::pack::Packer;
 use crate::kernel::simd::{MAX_LANES, Simd};
+use crate::kernel::threads::join;
 
 const FRACTION_BITS: u32 = 51 - COEFFICIENT_BITS;
 /// The doubles from this one to its double count in eighths.
@@ -30,7 +31,7 @@ pub fn round<S: Simd>(
     if 8 * GROUP_DIGITS * S::LANES * units > 4 * PARALLEL_BYTES {
         let groups = units / 2 * S::LANES;
         let (low, high) = limbs.split_at_mut(groups * bits as usize);
-        let (middle, top) = rayon::join(
+        let (middle, top) = join(
             || round(simd, shape, points, first_group, low),
             || round(simd, shape, points, first_group + groups, high),
         );
