@@ -3,11 +3,10 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use rayon::prelude::*;
-
 use super::check::{Check, Sums};
 use super::fraction::Fraction;
 use super::summation::{Summation, check_range, end_after, share_seconds};
+use crate::kernel::arrays::for_runs;
 use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
 use crate::number::Calc;
@@ -98,10 +97,14 @@ impl<'a> Driver<'a> {
     /// The sums with the terms of `pieces` added to each.
     fn add_slice(&self, sums: &Sums, part: usize, pieces: &[Range<u64>]) -> Result<Sums> {
         let add = |method: &dyn Summation, total: &Fraction| -> Result<Fraction> {
-            let added = pieces.par_iter().with_max_len(1);
-            let added = added.map(|piece| method.sum(part, piece.clone(), self.isa));
+            let mut added: Vec<_> = pieces.iter().map(|_| None).collect();
+            for_runs(&mut added, 0, 1, &|first, sums| {
+                for (sum, piece) in sums.iter_mut().zip(&pieces[first..]) {
+                    *sum = Some(method.sum(part, piece.clone(), self.isa));
+                }
+            });
             let mut total = total.clone();
-            added.collect::<Result<Vec<_>>>()?.iter().for_each(|sum| total += sum);
+            added.into_iter().flatten().try_for_each(|sum| sum.map(|sum| total += &sum))?;
             #[cfg(test)]
             if self.monitor.faults.strikes(crate::testing::Site::Sum) {
                 total += &Fraction::dyadic(1, 20, method.words());

@@ -2,39 +2,40 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Barrier, Mutex};
+use std::sync::{Arc, Barrier, Mutex};
 
-use crate::kernel::threads;
+use crate::kernel::threads::{Crew, joined};
 use crate::monitor::lock;
-use crate::store::pipeline::joined;
 use crate::{Error, Result};
 
 const STACK_BYTES: usize = 4 << 20;
 
-pub struct Pool(rayon::ThreadPool);
+pub struct Pool(rayon::ThreadPool, Arc<Crew>);
 
 impl Pool {
     pub fn new(threads: usize) -> Result<Self> {
         let pool =
             rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
-        pool.map(Self).map_err(|error| Error::no_thread(std::io::Error::other(error)))
+        pool.map(|pool| Self(pool, Arc::default()))
+            .map_err(|error| Error::no_thread(std::io::Error::other(error)))
     }
 
     /// Runs `work` on the pool while its other threads keep looking for pieces of it. That suits
-    /// work that never waits for a disk, with a processor for each thread.
+    /// a pool with a processor for each thread.
     pub fn install_awake<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         let (work, all_here) = (Mutex::new(Some(work)), Barrier::new(self.0.current_num_threads()));
         let running = AtomicBool::new(true);
         let on_each = |_: rayon::BroadcastContext| {
-            threads::be_patient();
+            self.1.enlist();
             // A thread that began to serve from inside a piece of the work would never finish it.
             all_here.wait();
             let Some(work) = lock(&work).take() else {
-                threads::serve_while(|| running.load(Relaxed));
+                self.1.serve_while(|| running.load(Relaxed));
                 return None;
             };
             let outcome = catch_unwind(AssertUnwindSafe(work));
             running.store(false, Relaxed);
+            self.1.rouse();
             Some(outcome.unwrap_or_else(|panic| resume_unwind(panic)))
         };
         self.install(|| {

@@ -4,20 +4,26 @@
 //! end of one. On a busy virtual machine, waking it again takes about a millisecond. So a thread
 //! that has a processor to itself looks for work a little longer.
 
-use std::cell::Cell;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::cell::OnceCell;
+use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::thread::ScopedJoinHandle;
 use std::time::{Duration, Instant};
 
-/// How long a thread with nothing to do stays awake, and then how long it naps between looks.
+/// How long a thread with nothing to do stays awake.
 const PATIENCE: Duration = Duration::from_millis(3);
-const NAP: Duration = Duration::from_micros(500);
+/// A sleeper is woken for new work. It also looks this often, in case it just missed the call.
+const NAP: Duration = Duration::from_millis(50);
 
-thread_local!(static IS_PATIENT: Cell<bool> = const { Cell::new(false) });
-
-/// Makes this thread wait patiently in every [`join`].
-pub fn be_patient() {
-    IS_PATIENT.set(true);
+/// The threads of one pool, when they wait patiently.
+#[derive(Default)]
+pub struct Crew {
+    sleepers: AtomicUsize,
+    bed: Mutex<()>,
+    bell: Condvar,
 }
+
+thread_local!(static CREW: OnceCell<Arc<Crew>> = const { OnceCell::new() });
 
 /// Does the pool's work while `waiting` holds, or until none has come for a while.
 fn help_while(waiting: &impl Fn() -> bool) {
@@ -30,13 +36,34 @@ fn help_while(waiting: &impl Fn() -> bool) {
     }
 }
 
-/// Does the pool's work for as long as `running` holds.
-pub fn serve_while(running: impl Fn() -> bool) {
-    while running() {
-        help_while(&running);
-        while running() && rayon::yield_now() != Some(rayon::Yield::Executed) {
-            std::thread::sleep(NAP);
+impl Crew {
+    /// Makes this thread wait patiently in every [`join`], for good.
+    pub fn enlist(self: &Arc<Self>) {
+        CREW.with(|crew| _ = crew.get_or_init(|| self.clone()));
+    }
+
+    /// Does the pool's work for as long as `running` holds. Call [`Crew::rouse`] when that ends.
+    pub fn serve_while(&self, running: impl Fn() -> bool) {
+        while running() {
+            help_while(&running);
+            while self.naps(&running) && rayon::yield_now() != Some(rayon::Yield::Executed) {}
         }
+    }
+
+    /// Sleeps while `running` holds, and says whether a whole nap passed with no call.
+    fn naps(&self, running: &impl Fn() -> bool) -> bool {
+        let bed = self.bed.lock().unwrap_or_else(PoisonError::into_inner);
+        self.sleepers.fetch_add(1, Relaxed);
+        let undisturbed =
+            running() && self.bell.wait_timeout(bed, NAP).is_ok_and(|(_, nap)| nap.timed_out());
+        self.sleepers.fetch_sub(1, Relaxed);
+        undisturbed
+    }
+
+    /// Wakes every sleeper.
+    pub fn rouse(&self) {
+        let _bed = self.bed.lock();
+        self.bell.notify_all();
     }
 }
 
@@ -49,8 +76,13 @@ pub fn join<A: Send, B: Send>(
     // Only how this thread waits depends on it; rayon does the synchronising.
     let stage = AtomicU8::new(0);
     let first = || {
+        let is_patient = CREW.with(|crew| {
+            let sleeping = crew.get().filter(|crew| crew.sleepers.load(Relaxed) > 0);
+            sleeping.inspect(|crew| crew.bell.notify_one());
+            crew.get().is_some()
+        });
         let outcome = first();
-        if IS_PATIENT.get() && stage.load(Relaxed) == UNDER_WAY {
+        if is_patient && stage.load(Relaxed) == UNDER_WAY {
             help_while(&|| stage.load(Relaxed) == UNDER_WAY);
         }
         outcome
@@ -62,4 +94,9 @@ pub fn join<A: Send, B: Send>(
         outcome
     };
     rayon::join(first, second)
+}
+
+/// Waits for a thread, and passes on its panic.
+pub fn joined<T>(thread: ScopedJoinHandle<T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
