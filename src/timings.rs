@@ -9,6 +9,24 @@
 
 use crate::kernel::simd::Isa;
 
+/// The FFT beats the NTT up to this many limbs with every instruction set.
+pub const SURE_FFT_LIMBS: u64 = 1 << 14;
+/// However short it is, an NTT takes as long as this many FFTs for each of its primes.
+pub const NTT_STARTS_A_PRIME: f64 = 8.0;
+
+// The next six are from `perf record` of pi to 6.7e7 digits in 32MiB.
+
+/// The passes of a transform through files, with their packing, as shares of one in memory.
+pub const SPLIT_SHARE: f64 = 0.38;
+pub const ROWS_SHARE: f64 = 0.72;
+pub const JOIN_SHARE: f64 = 0.5;
+/// Handing a stage of such a pass to the threads and to the disks.
+pub const STAGE_SECONDS: f64 = 30e-6;
+/// Making a work file.
+pub const FILE_SECONDS: f64 = 100e-6;
+/// The page cache moves small pages, so a mapped read takes this many times as long as a direct one.
+pub const MAPPED_SLOWNESS: f64 = 2.0;
+
 /// The timings of every layer with one instruction set.
 pub struct Timings {
     pub arithmetic: Arithmetic,

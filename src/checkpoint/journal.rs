@@ -9,7 +9,7 @@ use super::manifest::{Manifest, SavedLimbs, SavedReal, SavedStep};
 use crate::monitor::{Counter, lock};
 use crate::number::{Real, Steps};
 use crate::store::disk::{DiskFile, is_scratch_name};
-use crate::store::{LimbFile, Limbs, Store, Writer};
+use crate::store::{LimbFile, Limbs, Store, Stripes, Writer};
 use crate::{Error, ErrorKind, Result};
 
 /// Values this short go into the manifest itself.
@@ -51,10 +51,6 @@ pub struct Journal<'a> {
     job: serde_json::Value,
     interval: Duration,
     state: Mutex<State>,
-}
-
-fn file_name(file: &LimbFile) -> String {
-    file.file.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 impl<'a> Journal<'a> {
@@ -145,7 +141,7 @@ impl<'a> Journal<'a> {
                 mantissa.to_vec(self.store)?.iter().map(|limb| format!("{limb:x}")).collect(),
             ),
             Some((file, range)) => {
-                if let hash_map::Entry::Vacant(vacant) = durable.entry(file_name(file)) {
+                if let hash_map::Entry::Vacant(vacant) = durable.entry(file.file.name()) {
                     file.file.sync()?;
                     file.file.keep(true);
                     vacant.insert(Some(file.clone()));
@@ -153,7 +149,7 @@ impl<'a> Journal<'a> {
                 let checksum = format!("{:016x}", file.checksum(self.store, 0..file.limbs)?.prime);
                 let (first, count) = (range.start, mantissa.len());
                 SavedLimbs::Filed {
-                    file: file_name(file),
+                    file: file.file.name(),
                     length: file.limbs,
                     checksum,
                     first,
@@ -184,11 +180,8 @@ impl<'a> Journal<'a> {
                 let file = match durable.get(name).cloned().flatten() {
                     Some(file) => file,
                     None => {
-                        let path = self.folder.path.join(name);
-                        if !path.symlink_metadata().is_ok_and(|file| file.is_file()) {
-                            return Err(Error::damaged(&path, "is missing"));
-                        }
-                        let file = self.store.disk()?.open(name, 8 * length, false)?;
+                        let file =
+                            self.store.disk()?.open(name, 8 * length, Stripes::whole(0), false)?;
                         Arc::new(LimbFile::reopen(
                             self.store,
                             file,

@@ -8,7 +8,7 @@
 use super::spell::spell_word;
 use crate::kernel::limbs::mul_word;
 use crate::kernel::threads::join;
-use crate::multiply::{Prepared, Problem};
+use crate::multiply::{Model, Prepared, Problem};
 use crate::number::{Bound, Calc, Outline, Real};
 use crate::{Error, Result};
 
@@ -119,39 +119,64 @@ impl Radix {
         outline.holding(fraction + power, |outline| outline.stream(self.limbs(count), 3));
     }
 
+    /// The scratch space that stored transforms must leave to a piece whose halves are of level `top`.
+    fn spared_bytes(self, model: &Model, top: usize) -> u64 {
+        let halves = 8 * self.limbs(self.digits_at(top + 1));
+        halves
+            + Model { is_frugal: true, ..*model }
+                .estimate(&self.split_problem(top), u64::MAX)
+                .scratch_bytes
+    }
+
     /// Adds the time and space of turning a piece into digits.
     pub fn outline_piece(self, outline: &mut Outline, digits: u64) {
+        let top = self.level_below(digits).unwrap_or(0);
+        self.outline_halves(outline, digits, (top, self.spared_bytes(&outline.model(), top)));
+    }
+
+    fn outline_halves(self, outline: &mut Outline, digits: u64, (top, spared): (usize, u64)) {
         let Some(level) = self.halving_level(digits) else {
             return outline
                 .compute(outline.model().timings().leaf_limb_nanos * self.limbs(digits) as f64);
         };
-        let (limbs, half) = (self.limbs(digits), self.digits_at(level));
-        let prepared = if limbs <= outline.model().limits.task_limbs() { 0.7 } else { 1.0 };
-        outline.repeating(prepared, |outline| outline.product(&self.split_problem(level)));
+        let (limbs, half, problem) =
+            (self.limbs(digits), self.digits_at(level), self.split_problem(level));
+        if limbs <= outline.model().limits.task_limbs() {
+            outline.repeating(0.7, |outline| outline.product(&problem));
+        } else {
+            outline.product_by(problem.short, &problem, (uses(level, top), spared));
+        }
         outline.stream(limbs / 2, 2);
         outline.holding(limbs, |outline| {
-            outline.repeating(2.0, |outline| self.outline_piece(outline, half))
+            outline.repeating(2.0, |outline| self.outline_halves(outline, half, (top, spared)))
         });
     }
+}
+
+/// How often the power of a level is used by a piece whose halves are of level `top`, and by the
+/// smaller pieces after it. Its own halving is not counted as shared.
+fn uses(level: usize, top: usize) -> u64 {
+    (2 << (top - level)) - 1
 }
 
 /// The power of the base for each level.
 pub struct Powers {
     pub radix: Radix,
-    levels: Vec<(Real, Option<Prepared>)>,
+    levels: Vec<(Real, Prepared)>,
 }
 
 impl Powers {
     /// For pieces of up to `digits` digits.
     pub fn new(calc: Calc, radix: Radix, digits: u64) -> Result<Self> {
-        let mut levels: Vec<(Real, Option<Prepared>)> = Vec::new();
+        let mut levels: Vec<(Real, Prepared)> = Vec::new();
         for _ in 0..radix.level_below(digits).map_or(0, |level| level + 1) {
             let power = match levels.last() {
                 None => radix.power(calc, radix.leaf_digits)?,
                 Some((below, _)) => calc.exact().square(below)?,
             };
             let low_zero = power.mantissa().slice(0..1).to_vec(calc.store())? == [0];
-            levels.push((power.cut_at(power.exponent() + i64::from(low_zero)).midpoint(), None));
+            let power = power.cut_at(power.exponent() + i64::from(low_zero)).midpoint();
+            levels.push((power.clone(), Prepared::plain(power.mantissa())));
         }
         Ok(Self { radix, levels })
     }
@@ -160,19 +185,28 @@ impl Powers {
         &self.levels[level].0
     }
 
-    /// Keeps only what pieces of up to `digits` digits need, and transforms the powers that a task
-    /// uses more than once.
+    /// Keeps only what pieces of up to `digits` digits need, and transforms the powers that they use
+    /// more than once: in RAM for a task, and above that in files, as far as the scratch space goes.
     pub fn narrow(&mut self, calc: Calc, digits: u64) -> Result<()> {
         let radix = self.radix;
         self.levels.truncate(radix.level_below(digits).map_or(0, |level| level + 1));
         let top = self.levels.len().saturating_sub(1);
+        let (multiplier, spared) =
+            (calc.multiplier, radix.spared_bytes(&calc.multiplier.model, top));
         for (level, (power, prepared)) in self.levels.iter_mut().enumerate().take(top) {
-            let in_task = (DIRECT_LIMBS + 1..=calc.store().limits.task_limbs())
-                .contains(&radix.limbs(radix.digits_at(level + 1)));
-            if prepared.is_none() && in_task {
-                *prepared =
-                    calc.multiplier.prepare(power.mantissa(), &radix.split_problem(level))?;
+            let (limbs, problem) =
+                (radix.limbs(radix.digits_at(level + 1)), radix.split_problem(level));
+            if !prepared.is_plain() || limbs <= DIRECT_LIMBS {
+                continue;
             }
+            *prepared = match limbs <= calc.store().limits.task_limbs() {
+                true => multiplier.prepare_in_ram(power.mantissa(), &problem)?,
+                false => multiplier.prepare_in_files(
+                    power.mantissa(),
+                    &problem,
+                    (uses(level, top), spared),
+                )?,
+            };
         }
         Ok(())
     }
@@ -189,12 +223,9 @@ impl Powers {
     pub fn halves(&self, calc: Calc, y: &Real, level: usize) -> Result<[Real; 2]> {
         let (half, (power, prepared)) = (self.radix.digits_at(level), &self.levels[level]);
         let limbs = self.radix.limbs(half) + 1;
-        let right = match prepared {
-            Some(prepared) => calc.fraction_by(y, power, limbs, |window| {
-                calc.multiplier.prepared_window(y.mantissa(), prepared, window)
-            })?,
-            None => calc.fractional_product(y, power, limbs)?,
-        };
+        let right = calc.fraction_by(y, power, limbs, |window| {
+            calc.multiplier.prepared_window(y.mantissa(), prepared, window)
+        })?;
         Ok([self.leading_piece(calc, y, half, &right)?, right])
     }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use crate::Result;
 use crate::monitor::lock;
 use crate::store::disk::DiskFile;
-use crate::store::{Buffer, Store, os};
+use crate::store::{Buffer, Store};
 
 pub enum Staged {
     /// The digits of a whole number, which need no room.
@@ -31,7 +31,7 @@ impl Staged {
         let digits = format!("digits {} to {}", range.start + 1, range.end);
         match self {
             Self::Zeros | Self::Ram(_) => digits,
-            Self::File(file) => format!("{digits} in {:?}", file.path),
+            Self::File(file) => format!("{digits} in {:?}", file.path()),
         }
     }
 
@@ -82,9 +82,9 @@ impl Staged {
                     visit(&bytemuck::cast_slice(&lock(all))[start as usize..end as usize])?
                 }
                 Self::File(file) => {
-                    os::read_ahead(&file.file, start..range.end.min(end + 8 * store.ahead_limbs()));
+                    file.read_ahead(start..range.end.min(end + 8 * store.ahead_limbs()));
                     file.read_at(start, digits)?;
-                    os::drop_cache_behind(&file.file, start..end);
+                    file.drop_behind(start..end);
                     visit(digits)?;
                 }
             }

@@ -112,7 +112,13 @@ impl Plan {
             true if resources.aim == Some(Aim::Smallest) => {
                 machine.spilling(outline(machine.spilling(0)).scratch_bytes)
             }
-            true => machine.spilling((free / 17 * 16).saturating_sub(SCRATCH_OVERHEAD_BYTES)),
+            true => {
+                // The largest products set the peak, and the rest spend what that leaves them.
+                let most =
+                    machine.spilling((free / 17 * 16).saturating_sub(SCRATCH_OVERHEAD_BYTES));
+                let frugal = outline(Model { is_frugal: true, ..most }).scratch_bytes;
+                machine.spilling(frugal.min(most.limits.scratch_bytes))
+            }
             false => machine.in_memory(needed.max(COMFORTABLE_BYTES).min(machine.usable_bytes)),
         };
         let outline = outline(model);

@@ -21,7 +21,7 @@ const CONVINCING_DIGITS: usize = 4;
 fn first_limbs(constant: Constant) -> Result<[u64; LIMBS + 1]> {
     let machine = Resources { threads: Some(1), ..Resources::default() }.resolve()?;
     let model = machine.in_memory(4 << 20);
-    let multiplier = Multiplier::new(Store::new(model.limits, None, Arc::default())?, model);
+    let multiplier = Multiplier::new(Store::new(model.limits, Vec::new(), Arc::default())?, model);
     let calc = Calc::new(&multiplier, None).at(LIMBS as u64 + 2);
     let term = Formula::from(constant).evaluate(calc, false)?.value.term_from(-(LIMBS as i64));
     let mut limbs = [0; LIMBS + 1];

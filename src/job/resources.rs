@@ -227,6 +227,7 @@ impl Machine {
             strategy: self.strategy,
             rates,
             threads: self.threads,
+            is_frugal: false,
         }
     }
 

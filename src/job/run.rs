@@ -8,7 +8,7 @@ use crate::digits::Staged;
 use crate::monitor::{Counter, Monitor};
 use crate::multiply::Multiplier;
 use crate::number::{Calc, Steps};
-use crate::store::Store;
+use crate::store::{Folder, Store, Stripes};
 use crate::{Error, ErrorKind, Result};
 
 /// A disk that damages more files than this in one run is not worth another try.
@@ -19,7 +19,7 @@ pub struct Run<'a> {
     pub calc: Calc<'a>,
     journal: Option<&'a Journal<'a>>,
     pool: Pool,
-    /// Whether the job is all in RAM, with a processor for each of its threads.
+    /// Whether the job has a processor for each of its threads.
     stays_awake: bool,
 }
 
@@ -63,15 +63,15 @@ impl Run<'_> {
             }
         }
         monitor.begin(&plan.phases, manifest.progress);
-        let store = Store::new(plan.model.limits, plan.folder.as_deref(), monitor.clone())?;
+        let folders = plan.folder.iter().map(|path| Folder::only(path)).collect();
+        let store = Store::new(plan.model.limits, folders, monitor.clone())?;
         let multiplier = Multiplier::new(store, plan.model);
         let start =
             |folder| Journal::start(&multiplier.store, folder, manifest, plan.machine.interval);
         let journal = folder.as_ref().map(start).transpose()?;
         let calc = Calc::new(&multiplier, journal.as_ref().map(|journal| journal as &dyn Steps));
         let threads = plan.useful_threads();
-        let stays_awake =
-            !plan.model.limits.spills() && (2..=plan.machine.processors).contains(&threads);
+        let stays_awake = (2..=plan.machine.processors).contains(&threads);
         let run = Run { calc, journal: journal.as_ref(), pool: Pool::new(threads)?, stays_awake };
 
         let outcome = body(&run);
@@ -116,9 +116,12 @@ impl Run<'_> {
     /// Runs `work` on the job's threads. When a scratch file turns out damaged, it is run again
     /// from the steps that are still intact.
     pub fn compute<T: Send>(&self, work: impl Fn() -> Result<T> + Sync) -> Result<T> {
-        let mut recoveries = 0;
+        let (mut recoveries, disk) = (0, self.calc.store().disk().ok());
         loop {
-            match (self.on_threads(&work), self.journal) {
+            disk.inspect(|disk| disk.keep_spares(true));
+            let outcome = self.on_threads(&work);
+            disk.inspect(|disk| disk.keep_spares(false));
+            match (outcome, self.journal) {
                 (Err(error), Some(journal))
                     if error.kind() == ErrorKind::Damaged && recoveries < MAX_RECOVERIES =>
                 {
@@ -138,7 +141,8 @@ impl Run<'_> {
     pub fn stage(&self, digits: u64) -> Result<Staged> {
         let store = self.calc.store();
         let Some(journal) = self.journal else { return Staged::in_ram(store, digits) };
-        let file = journal.companion(|| store.disk()?.open(STAGED_NAME, digits, true))?;
+        let file = journal
+            .companion(|| store.disk()?.open(STAGED_NAME, digits, Stripes::whole(0), true))?;
         Staged::in_file(file)
     }
 }

@@ -13,8 +13,9 @@ use crate::error::At;
 use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
 use crate::multiply::{Engine, Model, Multiplier, Problem, Rates};
+use crate::store::disk::WORK_SUFFIX;
 use crate::store::output::OutputFile;
-use crate::store::{Limbs, Matrix, Store, Writer, os};
+use crate::store::{Batch, Folder, Limbs, Slot, Store, Writer, os};
 use crate::timings::Timings;
 use crate::{Error, Result};
 
@@ -96,7 +97,8 @@ impl Bench<'_> {
         limbs: u64,
         seconds: f64,
     ) -> Result<f64> {
-        let store = Store::new(model.limits, Some(self.folder), self.monitor.clone())?;
+        let store =
+            Store::new(model.limits, vec![Folder::only(self.folder)], self.monitor.clone())?;
         let multiplier = Multiplier::new(store, model);
         machine.thread_pool()?.install(|| {
             let (a, b) =
@@ -131,27 +133,35 @@ impl Bench<'_> {
 
     /// Writes and reads back large pieces and small ones: two times for two unknowns.
     fn disk(&self, model: Model, free_bytes: u64, rates: &mut Rates) -> Result<()> {
-        let store = Store::new(model.limits, Some(self.folder), self.monitor.clone())?;
+        let store =
+            Store::new(model.limits, vec![Folder::only(self.folder)], self.monitor.clone())?;
         let words = (free_bytes / 32).min(1 << 27);
+        let batch_words: u64 = 1 << 18;
         let seconds_a_piece = |piece: u64| -> Result<f64> {
-            let (matrix, mut buffer) =
-                (Matrix::in_file(&store, words, true)?, store.budget.work(piece)?);
-            buffer
-                .iter_mut()
-                .zip(1..)
-                .for_each(|(word, i): (_, u64)| *word = i.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-            // A prime stride scatters the pieces over the file.
-            let (place, mut written) = (|index: u64| index * 1009 % (words / piece) * piece, 0);
+            let file = store.disk()?.create(WORK_SUFFIX, 8 * words)?;
+            let mut slot = Slot::new(store.budget.work(batch_words)?);
+            let marks = (1..).map(|i: u64| i.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+            slot.wait()?.iter_mut().zip(marks).for_each(|(word, mark)| *word = mark);
+            let (pieces, mut written) = (batch_words / piece, 0);
+            let mut transfer = |mut batch: Batch, index: u64| {
+                self.monitor.proceed()?;
+                for at in 0..pieces {
+                    // A prime stride scatters the pieces over the file.
+                    let place = (index * pieces + at) * 1009 % (words / piece) * piece;
+                    batch.add(&file, place, (at * piece) as usize..((at + 1) * piece) as usize)?;
+                }
+                slot.start(batch)?;
+                slot.wait().map(drop)
+            };
             let writing = mean_seconds(PROBE_SECONDS, |index| {
                 written += 1;
-                self.monitor.proceed().and_then(|()| matrix.write(place(index), &buffer))
+                transfer(Batch::writing(), index)
             })?;
-            let reading = mean_seconds(PROBE_SECONDS, |index| {
-                matrix.read(place(index % written), &mut buffer)
-            })?;
-            Ok(writing.midpoint(reading))
+            let reading =
+                mean_seconds(PROBE_SECONDS, |index| transfer(Batch::reading(), index % written))?;
+            Ok(writing.midpoint(reading) / pieces as f64)
         };
-        let (large, small) = (1 << 19, 1 << 12);
+        let (large, small) = (batch_words, 1 << 11);
         let (slow, quick) = (seconds_a_piece(large)?, seconds_a_piece(small)?);
         rates.disk_bytes_a_second = (8 * (large - small)) as f64 / (slow - quick).max(slow / 8.0);
         rates.request_micros =

@@ -14,7 +14,7 @@ use crate::job::{MIN_MEMORY_BYTES, Pool, Resources, check_scratch};
 use crate::monitor::{Monitor, Progress, lock, watching};
 use crate::multiply::Multiplier;
 use crate::number::Calc;
-use crate::store::{Store, os};
+use crate::store::{Folder, Store, os};
 use crate::{Error, Result};
 
 /// Operands this short between them take less time than waking another thread does.
@@ -65,8 +65,10 @@ impl Options {
         let folder = tempfile::Builder::new().prefix("integers-").tempdir_in(&scratch);
         let folder = RunFolder::lock(&folder.at("write in", &scratch)?.keep())?;
         let model = machine.spilling(os::free_bytes(&scratch).at("measure", &scratch)?);
-        let multiplier =
-            Multiplier::new(Store::new(model.limits, Some(&folder.path), Arc::default())?, model);
+        let multiplier = Multiplier::new(
+            Store::new(model.limits, vec![Folder::only(&folder.path)], Arc::default())?,
+            model,
+        );
         let resources = Resources { memory_bytes: Some(machine.memory_bytes), ..resources };
         let (pool, turn) = (machine.thread_pool()?, Mutex::default());
         let folder = Some(folder);

@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use super::scheme::{Convolution, Raw};
 use super::{Multiplier, Problem};
-use crate::kernel::arrays::{Factor, Shifted};
-use crate::kernel::limbs::Overflow;
+use crate::kernel::arrays::{Factor, Output, Shifted};
 use crate::kernel::residue::{Checksum, RunningChecksum};
 use crate::monitor::Counter;
 use crate::store::{Limbs, Writer};
@@ -13,22 +12,25 @@ use crate::{Error, Result};
 
 const ATTEMPTS: u32 = 3;
 
-/// The checksum of a computed product.
-struct Outcome {
-    sum: Checksum,
-    /// It was taken modulo 2^(64 n) - 1, which only the folded half of a checksum survives.
-    wrapped: bool,
+/// The checksum that output `index` should have, from those of the arrays and of any operand that
+/// was transformed beforehand.
+pub(super) fn expected_sum(
+    arrays: &[Checksum],
+    index: usize,
+    output: Output,
+    transformed: impl FnOnce() -> Checksum,
+) -> Checksum {
+    let first = arrays[index].times(match output.by {
+        Factor::Array(other) => arrays[other],
+        Factor::Transformed => transformed(),
+    });
+    let second = output.second.map_or(Checksum::default(), |(a, b)| arrays[a].times(arrays[b]));
+    first.plus(if output.subtract { second.negated() } else { second })
 }
 
-impl Outcome {
-    /// From the checksum of the limbs, and the carry out of the last of them.
-    fn new(limbs: RunningChecksum, carry: Overflow, wrapped: bool) -> Self {
-        Self { sum: limbs.sum.plus(Checksum::of_overflow(carry).shifted(limbs.limbs)), wrapped }
-    }
-
-    fn matches(&self, expected: Checksum) -> bool {
-        self.sum.folded == expected.folded && (self.wrapped || self.sum.prime == expected.prime)
-    }
+/// A `wrapped` product was taken modulo 2^(64 n) - 1, which only the folded half of a checksum survives.
+pub(super) fn matches(found: Checksum, expected: Checksum, wrapped: bool) -> bool {
+    found.folded == expected.folded && (wrapped || found.prime == expected.prime)
 }
 
 /// Takes all the limbs of a product in order, keeps a window of them, and sums the rest.
@@ -39,8 +41,6 @@ pub struct Sink<'a> {
     multiplier: &'a Multiplier,
     below: RunningChecksum,
     above: RunningChecksum,
-    /// The carry out of the last limb, if the product wrapped around.
-    pub wrap: Option<Overflow>,
 }
 
 impl Sink<'_> {
@@ -70,7 +70,7 @@ impl Sink<'_> {
 }
 
 /// Runs `attempt` until it has a result.
-fn until_right<T>(limbs: u64, attempt: impl Fn() -> Result<Option<T>>) -> Result<T> {
+pub(super) fn until_right<T>(limbs: u64, attempt: impl Fn() -> Result<Option<T>>) -> Result<T> {
     (0..ATTEMPTS).find_map(|_| attempt().transpose()).unwrap_or_else(|| {
         Err(Error::check(format!(
             "a product of {limbs} limbs failed its check {ATTEMPTS} times; if another machine fails \
@@ -81,7 +81,7 @@ fn until_right<T>(limbs: u64, attempt: impl Fn() -> Result<Option<T>>) -> Result
 
 impl Multiplier {
     /// Counts a check, and warns if it failed.
-    fn record(&self, limbs: u64, right: bool) -> bool {
+    pub(super) fn record(&self, limbs: u64, right: bool) -> bool {
         self.monitor().count(Counter::ProductsChecked, 1);
         if !right {
             self.monitor().count(Counter::ProductRetries, 1);
@@ -104,17 +104,11 @@ impl Multiplier {
         let sums: Vec<Checksum> = job.inputs.iter().map(sum_of).collect();
         let right = results.iter().zip(job.outputs).enumerate().all(
             |(index, (Raw { limbs, overflow, .. }, output))| {
-                let mut expected = sums[index].times(match output.by {
-                    Factor::Array(other) => sums[other],
-                    Factor::Transformed => Checksum::of(prepared),
-                });
-                if let Some((a, b)) = output.second {
-                    let second = sums[a].times(sums[b]);
-                    expected =
-                        expected.plus(if output.subtract { second.negated() } else { second });
-                }
-                let all = RunningChecksum { sum: Checksum::of(limbs), limbs: limbs.len() as u64 };
-                Outcome::new(all, *overflow, all.limbs < job.lengths[index]).matches(expected)
+                let expected = expected_sum(&sums, index, *output, || Checksum::of(prepared));
+                let length = limbs.len() as u64;
+                let found =
+                    Checksum::of(limbs).plus(Checksum::of_overflow(*overflow).shifted(length));
+                matches(found, expected, length < job.lengths[index])
             },
         );
         self.record(job.lengths[0], right)
@@ -151,15 +145,13 @@ impl Multiplier {
                 multiplier: self,
                 below: none,
                 above: none,
-                wrap: None,
             };
             stream(&mut sink)?;
             let kept = sink.writer.map_or(Ok(Vec::new().into()), Writer::finish)?;
             let mut all = sink.below;
             all.append(kept.checksum(store)?, kept.len());
             all.append(sink.above.sum, sink.above.limbs);
-            let right = Outcome::new(all, sink.wrap.unwrap_or(Overflow::ZERO), sink.wrap.is_some())
-                .matches(expected);
+            let right = all.sum == expected;
             if !right {
                 // A damaged operand would fail every time.
                 a.verify(store)?;

@@ -1,14 +1,14 @@
 //! The cost model: what each method takes in time, memory and scratch space, and which is best.
 
-use super::Problem;
-use super::layout::Layout;
 use super::scheme::Scheme;
 use super::settings::{Engine, FFT_BYTES_A_LIMB, Rates, Strategy};
+use super::two_pass::{Layout, Load};
+use super::{Cost, Problem};
 use crate::kernel::fft;
 use crate::kernel::ntt::Shape;
 use crate::kernel::simd::Isa;
 use crate::store::Limits;
-use crate::timings::{Arithmetic, Timings};
+use crate::timings::{Arithmetic, MAPPED_SLOWNESS, NTT_STARTS_A_PRIME, SURE_FFT_LIMBS, Timings};
 
 /// A forced engine still leaves operands this short to schoolbook.
 const FORCED_ENGINE_LIMBS: u64 = 16;
@@ -16,8 +16,6 @@ const FORCED_ENGINE_LIMBS: u64 = 16;
 const LIBRARY_LIMBS: u64 = 1 << 17;
 /// Shorter products are too many to check for free.
 const CHECKED_LIMBS: u64 = 1 << 16;
-/// The FFT beats the NTT up to here on any processor, so the NTT need not be costed.
-const SURE_FFT_LIMBS: u64 = 1 << 14;
 
 #[derive(Clone, Copy)]
 pub enum Kernel {
@@ -37,13 +35,6 @@ pub enum Method {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Cost {
-    pub seconds: f64,
-    /// The peak, with the result and without the operands.
-    pub scratch_bytes: u64,
-}
-
-#[derive(Clone, Copy, Debug)]
 pub struct Model {
     pub limits: Limits,
     pub isa: Isa,
@@ -51,6 +42,8 @@ pub struct Model {
     pub strategy: Strategy,
     pub rates: Rates,
     pub threads: usize,
+    /// Takes the layouts that need the least scratch space, to find how much a job should be given.
+    pub is_frugal: bool,
 }
 
 impl Model {
@@ -69,7 +62,7 @@ impl Model {
         match scheme {
             Scheme::Fft(shape) => timings.start_nanos + timings.fft_nanos * shape.cost() as f64,
             Scheme::Ntt(shape) => {
-                (8 * shape.primes) as f64 * timings.start_nanos
+                NTT_STARTS_A_PRIME * shape.primes as f64 * timings.start_nanos
                     + timings.ntt_nanos * shape.cost() as f64
             }
         }
@@ -84,21 +77,41 @@ impl Model {
             + words.div_ceil(piece_words) as f64 * self.rates.request_micros * 1e-6
     }
 
+    pub fn reading(&self, words: u64, piece_words: u64) -> Cost {
+        let seconds = self.disk_seconds(words, piece_words);
+        Cost { seconds, disk_seconds: seconds, read_bytes: 8.0 * words as f64, ..Cost::default() }
+    }
+
+    pub fn writing(&self, words: u64, piece_words: u64) -> Cost {
+        Cost {
+            read_bytes: 0.0,
+            written_bytes: 8.0 * words as f64,
+            ..self.reading(words, piece_words)
+        }
+    }
+
     /// Whether a number of this size is likely to be in a file.
     pub fn is_filed(&self, limbs: u64) -> bool {
         let roomy = self.limits.resident_bytes.map_or(u64::MAX, |bytes| bytes / (8 * 6));
         limbs > roomy.max(self.limits.task_limbs()).min(self.limits.chunk_limbs)
     }
 
-    /// The time to read or write a number of `limbs` limbs `times` times.
-    pub fn stream_seconds(&self, limbs: u64, times: u64) -> f64 {
-        match self.is_filed(limbs) {
-            // The page cache moves small pages, at a fraction of the speed of direct I/O.
-            true => 2.0 * self.disk_seconds(limbs * times, self.limits.window_limbs()),
-            false => {
-                self.processor_seconds((limbs * times) as f64 * self.timings().stream_limb_nanos)
-            }
+    /// Passes that read or write a number of `limbs` limbs `times` times, of which half at most write.
+    pub fn stream(&self, limbs: u64, times: u64) -> Cost {
+        let nanos = (limbs * times) as f64 * self.timings().stream_limb_nanos;
+        let (computing, window) =
+            (Cost::computing(self.processor_seconds(nanos)), self.limits.window_limbs());
+        if !self.is_filed(limbs) {
+            return computing;
         }
+        let mapped = self.reading(limbs * times.div_ceil(2), window);
+        let mapped = Cost { seconds: MAPPED_SLOWNESS * mapped.seconds, ..mapped };
+        (computing + mapped)
+            .beside(self.writing(limbs * (times / 2), window), limbs.div_ceil(window).max(1))
+    }
+
+    pub fn stream_seconds(&self, limbs: u64, times: u64) -> f64 {
+        self.stream(limbs, times).seconds
     }
 
     /// Whether a product of this size is checked.
@@ -161,7 +174,7 @@ impl Model {
         short_limbs >= self.timings().shared_limbs && !self.uses_library(2 * short_limbs)
     }
 
-    pub fn in_memory_seconds(&self, kernel: Kernel, problem: &Problem) -> f64 {
+    pub fn in_memory_cost(&self, kernel: Kernel, problem: &Problem) -> Cost {
         let (transforms, timings) = ((problem.inputs() + 1) as f64, self.timings());
         let computing = match kernel {
             Kernel::Schoolbook => {
@@ -175,13 +188,14 @@ impl Model {
             }
             Kernel::Transform(scheme) => transforms * self.transform_seconds(scheme),
         };
-        let moved = [problem.long, if problem.square { 0 } else { problem.short }, problem.kept()];
-        computing
-            + moved
-                .into_iter()
-                .filter(|&limbs| self.is_filed(limbs))
-                .map(|limbs| self.stream_seconds(limbs, 1))
-                .sum::<f64>()
+        if !self.is_filed(problem.total()) {
+            return Cost::computing(computing);
+        }
+        let Load { filed_input_limbs, filed_kept_limbs, .. } = self.load(problem);
+        // The result is written while the next operation starts.
+        let writing = self.writing(filed_kept_limbs, problem.total());
+        self.reading(filed_input_limbs, problem.total())
+            + Cost::computing(computing).beside(writing, 2)
     }
 
     /// The least memory that an in-memory product takes, beyond its operands.
@@ -194,76 +208,68 @@ impl Model {
         }
     }
 
-    pub(super) fn two_pass_seconds(&self, layout: &Layout, a: u64, b: u64, square: bool) -> f64 {
-        let (shape, points) = (layout.shape, layout.shape.points());
-        let (primes, product) = (shape.primes as u64, (a + b).min(shape.wrap_limbs()));
-        let filed_results = primes - layout.results_in_ram as u64;
-        let filed_inputs = if layout.results_in_ram == 0 { primes } else { 0 }
-            + if square || layout.second_in_ram { 0 } else { primes };
-        let operands =
-            [a, if square { 0 } else { b }].into_iter().filter(|&limbs| self.is_filed(limbs));
-        let moving = self
-            .disk_seconds(primes * operands.sum::<u64>(), shape.limbs_of(layout.split_width))
-            + self.disk_seconds(filed_inputs * points, layout.split_width)
-            + self.disk_seconds((filed_inputs + filed_results) * points, layout.columns())
-            + self.disk_seconds(filed_results * points, layout.join_width)
-            + self.disk_seconds(product, layout.tile_words())
-            + self.stream_seconds(product, 2);
-        let computing =
-            1.3 * self.transform_seconds(Scheme::Ntt(shape)) * if square { 2.0 } else { 3.0 };
-        // Each pass is bound by one or the other, so the overlap is partial.
-        moving.max(computing) + 0.4 * moving.min(computing)
+    pub(super) fn load(&self, problem: &Problem) -> Load {
+        let filed = |limbs: u64| if self.is_filed(limbs) { limbs } else { 0 };
+        Load {
+            inputs: problem.inputs() as u64,
+            stored: 0,
+            outputs: 1,
+            longest_input: problem.long,
+            filed_input_limbs: filed(problem.long)
+                + if problem.square { 0 } else { filed(problem.short) },
+            longest_kept: problem.kept(),
+            kept_limbs: problem.kept(),
+            filed_kept_limbs: filed(problem.kept()),
+            cycle: problem.cycle(),
+            short: problem.short,
+        }
     }
 
-    fn two_pass_options(&self, problem: &Problem, memory_bytes: u64) -> Vec<(Method, Cost)> {
-        // A small chunk must force the disk paths, however much memory there is.
-        let allowed = self.engine.work_bytes(self.limits.chunk_limbs).saturating_mul(3) / 2;
-        let memory = memory_bytes.saturating_sub(2 * 8 * self.limits.window_limbs()).min(allowed);
-        let least = problem.shape().map_or(0, Shape::cost);
-        let shapes = problem.shapes().filter(|shape| shape.cost() <= least + least / 4);
-        let layouts = shapes.flat_map(|shape| {
-            (0..=shape.primes + 1)
-                .map_while(move |in_ram| Layout::new(problem, shape, memory, in_ram))
-        });
-        let option = |layout: Layout| {
-            let shape = layout.shape;
-            let results = (shape.primes - layout.results_in_ram) as u64 * shape.points();
-            let second = if problem.square || layout.second_in_ram { 0 } else { shape.points() };
-            let tiles = layout.tiled_words(problem.total().min(shape.wrap_limbs()));
-            let scratch_bytes = 8 * (results + second.max(tiles)).max(tiles + problem.kept());
-            let seconds =
-                self.two_pass_seconds(&layout, problem.long, problem.short, problem.square);
-            (Method::TwoPass(layout), Cost { seconds, scratch_bytes })
-        };
-        layouts.map(option).collect()
+    /// Whether products may spend scratch space to share a transform.
+    pub(super) fn may_share_in_files(&self) -> bool {
+        self.limits.spills() && self.strategy != Strategy::Karatsuba && !self.is_frugal
+    }
+
+    /// The cheapest layout that fits the scratch space, or else the smallest.
+    fn two_pass_option(
+        &self,
+        problem: &Problem,
+        memory: u64,
+        scratch: u64,
+    ) -> Option<(Method, Cost)> {
+        if self.strategy == Strategy::Karatsuba || problem.short <= self.timings().schoolbook_limbs
+        {
+            return None;
+        }
+        let layouts = self.layouts(self.load(problem), memory).into_iter();
+        let options = layouts.map(|layout| (Method::TwoPass(layout), self.two_pass_cost(&layout)));
+        cheapest(options, if self.is_frugal { 0 } else { scratch })
     }
 
     /// Karatsuba, or balanced pieces when one operand is much the longer.
     fn split_option(&self, problem: &Problem, memory: u64, scratch: u64) -> (Method, Cost) {
         let Problem { long, short, square, .. } = *problem;
         let half = long.div_ceil(2);
+        let keeping = self.stream(problem.kept(), 2) * 0.5;
         if short > half + half / 4 {
             let part = Problem { square, ..Problem::whole(half, half) };
             let inner = self.best(&part, memory, scratch.saturating_sub(8 * 4 * half)).1;
-            let seconds = 3.0 * inner.seconds
-                + self.stream_seconds(half, if square { 13 } else { 16 })
-                + self.stream_seconds(problem.kept(), 1);
-            let scratch_bytes =
-                (8 * 4 * half + inner.scratch_bytes).max(8 * (6 * half + problem.kept()));
-            return (Method::Karatsuba, Cost { seconds, scratch_bytes });
+            // The differences of the halves, and then five terms of twice a half each.
+            let streams =
+                self.stream(half, 3) * problem.inputs() as f64 + self.stream(2 * half, 1) * 5.0;
+            let summing = (streams + keeping).holding(8 * (6 * half + problem.kept()));
+            return (Method::Karatsuba, (inner * 3.0).holding(8 * 4 * half) + summing);
         }
         let most = short.max(self.limits.chunk_limbs.min(half));
         let piece = long.div_ceil(long.div_ceil(most)).max(short);
         let held = 8 * (problem.kept() + piece + short);
         let inner =
             self.best(&Problem::whole(piece, short), memory, scratch.saturating_sub(held)).1;
-        let seconds = long.div_ceil(piece) as f64
-            * (inner.seconds + self.stream_seconds(piece + short, 1))
-            + self.stream_seconds(problem.kept(), 1);
-        (Method::Pieces(piece), Cost { seconds, scratch_bytes: held + inner.scratch_bytes })
+        let pieces = (inner + self.stream(piece + short, 1)) * long.div_ceil(piece) as f64;
+        (Method::Pieces(piece), (pieces + keeping).holding(held))
     }
 
-    fn fits_in_memory(&self, problem: &Problem, memory_bytes: u64) -> bool {
+    pub(super) fn fits_in_memory(&self, problem: &Problem, memory_bytes: u64) -> bool {
         let loading = if problem.long > self.limits.task_limbs() { 9 * problem.total() } else { 0 };
         // A task has its memory set aside, and splitting the smallest products would free nothing.
         !self.limits.spills()
@@ -272,34 +278,24 @@ impl Model {
                     || self.in_memory_bytes(problem) + loading <= memory_bytes)
     }
 
-    /// The fastest method that fits the memory and the scratch space, or else the smallest.
-    fn best(&self, problem: &Problem, memory: u64, scratch: u64) -> (Method, Cost) {
+    /// The cheapest method that fits the memory and the scratch space, or else the smallest.
+    pub(super) fn best(&self, problem: &Problem, memory: u64, scratch: u64) -> (Method, Cost) {
         if self.fits_in_memory(problem, memory) {
             let filed = self.limits.spills() && problem.kept() > self.limits.task_limbs();
-            let scratch_bytes = if filed { 8 * problem.kept() } else { 0 };
-            return (
-                Method::InMemory,
-                Cost {
-                    seconds: self.in_memory_seconds(self.kernel(problem, memory), problem),
-                    scratch_bytes,
-                },
-            );
+            let cost = self.in_memory_cost(self.kernel(problem, memory), problem);
+            return (Method::InMemory, cost.holding(if filed { 8 * problem.kept() } else { 0 }));
         }
-        let mut options = match self.strategy {
-            Strategy::Karatsuba => Vec::new(),
-            _ if problem.short <= self.timings().schoolbook_limbs => Vec::new(),
-            _ => self.two_pass_options(problem, memory),
-        };
-        let fits = |(_, cost): &(Method, Cost)| cost.scratch_bytes <= scratch;
-        if self.strategy != Strategy::TwoPass || !options.iter().any(fits) {
-            options.push(self.split_option(problem, memory, scratch));
+        match self.two_pass_option(problem, memory, scratch) {
+            Some(two_pass)
+                if self.strategy == Strategy::TwoPass && two_pass.1.scratch_bytes <= scratch =>
+            {
+                two_pass
+            }
+            two_pass => {
+                let split = self.split_option(problem, memory, scratch);
+                cheapest(two_pass.into_iter().chain([split]), scratch).unwrap_or(split)
+            }
         }
-        let rank = |option: &(Method, Cost)| match fits(option) {
-            true => (0, option.1.seconds),
-            false => (option.1.scratch_bytes, option.1.seconds),
-        };
-        options.sort_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
-        options[0]
     }
 
     pub(super) fn choose(
@@ -318,4 +314,10 @@ impl Model {
     pub fn estimate(&self, problem: &Problem, scratch_bytes: u64) -> Cost {
         self.best(problem, self.limits.work_bytes(), scratch_bytes).1
     }
+}
+
+/// Of those that fit the scratch space, or else the smallest.
+fn cheapest(options: impl Iterator<Item = (Method, Cost)>, scratch: u64) -> Option<(Method, Cost)> {
+    let excess = |cost: &Cost| cost.scratch_bytes.saturating_sub(scratch);
+    options.min_by(|(_, a), (_, b)| excess(a).cmp(&excess(b)).then(a.price().total_cmp(&b.price())))
 }

@@ -3,11 +3,13 @@
 mod carry;
 mod check;
 mod cost;
+mod effort;
+mod fused;
 mod in_memory;
 mod karatsuba;
-mod layout;
 #[cfg(test)]
 mod measure;
+mod prepared;
 mod problem;
 mod scheme;
 mod settings;
@@ -18,16 +20,20 @@ use std::sync::{Arc, Mutex};
 
 pub use carry::{Term, release_carries};
 pub use cost::Model;
-pub use in_memory::Prepared;
+pub use effort::Cost;
+pub use fused::{Extent, Fusion};
+pub use prepared::Prepared;
 pub use problem::Problem;
 pub use settings::{Engine, Rates, Strategy};
 
 use crate::Result;
+use crate::kernel::arrays::{Factor, Output};
 use crate::kernel::fft::library::Plans;
 use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
 use crate::store::{Charge, Limbs, Store};
 use cost::Method;
+use two_pass::{Placed, Sums};
 
 pub struct Multiplier {
     pub store: Store,
@@ -89,7 +95,11 @@ impl Multiplier {
                 self.checked_stream(&a, &b, &problem, |sink| self.in_pieces(&a, &b, limbs, sink))
             }
             Method::TwoPass(layout) => {
-                self.checked_stream(&a, &b, &problem, |sink| self.two_pass(&a, &b, &layout, sink))
+                let inputs = &[&a, &b].map(Placed::new)[..problem.inputs()];
+                let outputs = &[Output::times(Factor::Array(inputs.len() - 1))];
+                let windows = &[(problem.total(), problem.window)];
+                let sums = Sums { inputs, stored: None, outputs, windows };
+                Ok(self.two_pass(&sums, &layout)?.swap_remove(0))
             }
         }
     }

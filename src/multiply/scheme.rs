@@ -24,6 +24,13 @@ pub struct Raw {
     pub overflow: Overflow,
 }
 
+impl Raw {
+    /// Its buffer, and where some of the result's limbs are in that.
+    pub fn window(self, window: &Range<u64>) -> (Buffer, Range<u64>) {
+        (self.limbs, window.start - self.skipped..window.end - self.skipped)
+    }
+}
+
 impl From<Buffer> for Raw {
     fn from(limbs: Buffer) -> Self {
         Self { limbs, skipped: 0, overflow: Overflow::ZERO }

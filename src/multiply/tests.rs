@@ -205,14 +205,15 @@ fn a_changed_or_cut_file_is_named() {
     for harm in [flip, |file: &std::fs::File| file.set_len(9001)] {
         let x = rig.stored(&Operand::AllOnes.limbs(3000, 0));
         let file = &x.filed().unwrap().0.file;
-        harm(&file.file).unwrap();
+        file.sync().unwrap();
+        harm(&std::fs::File::options().write(true).open(file.path()).unwrap()).unwrap();
         let store = &rig.multiplier.store;
         for error in [rig.multiplier.product(&x, &x).err(), x.slice(1100..1110).to_vec(store).err()]
         {
             let error = error.unwrap();
             assert!(
                 error.kind() == ErrorKind::Damaged
-                    && error.to_string().contains(file.path.to_str().unwrap())
+                    && error.to_string().contains(file.path().to_str().unwrap())
             );
         }
     }

@@ -64,6 +64,16 @@ impl<'a> Calc<'a> {
     }
 
     pub fn mul(self, a: &Real, b: &Real) -> Result<Real> {
+        self.mul_by(a, b, |a, b, window| self.multiplier.window(a, b, window))
+    }
+
+    /// The same, where `multiply` gives a window of the product of the truncated mantissas.
+    pub(super) fn mul_by(
+        self,
+        a: &Real,
+        b: &Real,
+        multiply: impl FnOnce(&Limbs, &Limbs, Range<u64>) -> Result<Limbs>,
+    ) -> Result<Real> {
         let (a, b) = (a.truncated(self.limbs), b.truncated(self.limbs));
         let total = a.len() + b.len();
         // The top limb of a product may be zero.
@@ -71,7 +81,7 @@ impl<'a> Calc<'a> {
         let limbs = match (a.len(), a.top_limb(), b.len(), b.top_limb()) {
             (1, 1, ..) => b.mantissa().above(cut),
             (.., 1, 1) => a.mantissa().above(cut),
-            _ => self.multiplier.window(a.mantissa(), b.mantissa(), cut..total)?,
+            _ => multiply(a.mantissa(), b.mantissa(), cut..total)?,
         };
         let exponent = a.exponent() + b.exponent() + cut as i64;
         let rounding = if cut > 0 { Bound::limb(exponent) } else { Bound::ZERO };

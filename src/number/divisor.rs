@@ -12,7 +12,7 @@ pub struct Divisor {
     value: Limbs,
     folded: u64,
     inverse: Limbs,
-    transformed: Option<Prepared>,
+    transformed: Prepared,
 }
 
 impl Calc<'_> {
@@ -37,8 +37,11 @@ impl Divisor {
     /// `keep_transform` and there is room.
     pub fn new(calc: Calc, value: &Limbs, inverse: Limbs, keep_transform: bool) -> Result<Self> {
         let problem = Problem::whole(inverse.len(), inverse.len());
-        let transformed =
-            if keep_transform { calc.multiplier.prepare(&inverse, &problem)? } else { None };
+        let transformed = if keep_transform {
+            calc.multiplier.prepare_in_ram(&inverse, &problem)?
+        } else {
+            Prepared::plain(&inverse)
+        };
         Ok(Self { value: value.clone(), folded: value.folded(calc.store())?, inverse, transformed })
     }
 
@@ -56,12 +59,7 @@ impl Divisor {
             false => x.clone(),
         };
         let window = 0..(x.len() + 1).saturating_sub(self.value.len());
-        let quotient = match &self.transformed {
-            Some(inverse) if !window.is_empty() => {
-                multiplier.prepared_window(x.mantissa(), inverse, window)?
-            }
-            _ => multiplier.window(x.mantissa(), &self.inverse, window)?,
-        };
+        let quotient = multiplier.prepared_window(x.mantissa(), &self.transformed, window)?;
         let exact =
             ALL_ONES.mul(quotient.folded(store)?, self.folded) == x.mantissa().folded(store)?;
         exact.then(|| calc.real(x.is_negative(), &quotient, x.exponent())).transpose()

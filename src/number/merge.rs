@@ -1,12 +1,13 @@
 //! The merge of binary splitting.
 
-use super::products::{Operand, Products};
-use super::{Calc, Real};
+use super::products::{Operand, Products, Shaped};
+use super::{Calc, Outline, Real};
 use crate::Result;
+use crate::multiply::Problem;
 
 /// Some consecutive terms of a series. Each term is the one before times a ratio. The product of
 /// the ratios is `p / q`, and the sum of the terms `t / q`, so the three may be scaled together.
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub struct Terms<N = Real> {
     pub p: N,
     pub q: N,
@@ -35,6 +36,49 @@ pub struct Needs {
     pub right: u64,
     /// Of the product of the ratios, unless no terms follow.
     pub ratio: Option<u64>,
+}
+
+impl Needs {
+    /// Both halves, with each number cut to what the merge needs of it.
+    fn shortened<N>(
+        self,
+        [left, right]: [Terms<N>; 2],
+        cut: impl Fn(N, u64) -> N,
+    ) -> [Terms<N>; 2] {
+        [(left, self.right, self.sum), (right, self.ratio.unwrap_or(0), self.right)].map(
+            |(Terms { p, q, t }, ratio, sum)| Terms {
+                p: cut(p, ratio),
+                q: cut(q, self.sum),
+                t: cut(t, sum),
+            },
+        )
+    }
+}
+
+impl<'a, N> Terms<Products<'a, N>> {
+    /// `t1 q2`, and the smaller `p1 t2`.
+    fn parts_of_t(self) -> (Products<'a, N>, Products<'a, N>) {
+        let (near, Some(far)) = self.t.parts() else { unreachable!("T is a sum of two products") };
+        (near, far)
+    }
+}
+
+/// Which ways to share transforms are worth trying, before that of `t1 q2` and `q1 q2` alone.
+struct Ways {
+    all: bool,
+    t_and_q: bool,
+}
+
+impl Ways {
+    /// Each way costs so many transforms, each as long as its longest result.
+    fn of<N: Shaped>(products: Terms<Products<N>>, needs: Needs) -> Self {
+        let (Terms { p, q, t }, (near, far)) = (products, products.parts_of_t());
+        let p_alone = if needs.ratio.is_some() { 3 * p.limbs() } else { 0 };
+        let (t_and_q, p_as_well) = (7 * t.limbs().max(q.limbs()), 2 * t.limbs());
+        let far_alone = 5 * near.limbs().max(q.limbs()) + 3 * far.limbs() + t.limbs() / 2;
+        let all = p_as_well < p_alone && t_and_q + p_as_well <= far_alone + p_alone;
+        Self { all, t_and_q: t_and_q <= far_alone }
+    }
 }
 
 impl From<[Real; 3]> for Terms {
@@ -75,36 +119,36 @@ impl Calc<'_> {
     /// The terms of `left` and then of `right`. A P that is not needed comes out as zero.
     pub fn merge(self, left: Terms, right: Terms, needs: Needs) -> Result<Terms> {
         let (whole, later) = (self.at(needs.sum), self.at(needs.right));
-        let shortened = |terms: Terms, ratio: u64, sum: u64| Terms {
-            p: terms.p.into_truncated(ratio),
-            q: terms.q.into_truncated(needs.sum),
-            t: terms.t.into_truncated(sum),
-        };
-        let mut left = shortened(left, needs.right, needs.sum);
-        let mut right = shortened(right, needs.ratio.unwrap_or(0), needs.right);
-        let Terms { p, q, t } = left.followed_by(&right);
-        let (near, Some(far)) = t.parts() else { unreachable!("T is a sum of two products") };
-
-        // Each way of sharing costs so many transforms, each as long as its longest result.
-        let p_alone = if needs.ratio.is_some() { 3 * p.limbs() } else { 0 };
-        let (t_and_q, p_as_well) = (7 * t.limbs().max(q.limbs()), 2 * t.limbs());
-        let far_alone = 5 * near.limbs().max(q.limbs()) + 3 * far.limbs() + t.limbs() / 2;
-        if p_as_well < p_alone
-            && t_and_q + p_as_well <= far_alone + p_alone
-            && let Some([t, q, p]) = whole.shared([t, q, p])?
-        {
-            return Ok(Terms { p, q, t }.with_exact_denominator());
-        }
-        let mut shared = if t_and_q <= far_alone { whole.shared([t, q])? } else { None };
-        if shared.is_none()
-            && let Some([near, q]) = whole.shared([near, q])?
-        {
-            shared = Some([whole.add(&near, &later.sum(far)?)?, q]);
+        let [mut left, mut right] = needs.shortened([left, right], Real::into_truncated);
+        let products = left.followed_by(&right);
+        let (Terms { p, q, t }, (near, _)) = (products, products.parts_of_t());
+        let (ways, mut shared) = (Ways::of(products, needs), None);
+        // A merge that was begun one product at a time has some of them saved.
+        if !self.is_resuming_in("T") {
+            if ways.all
+                && let Some([t, q, p]) = whole.shared([t, q, p])?
+            {
+                return Ok(Terms { p, q, t }.with_exact_denominator());
+            }
+            shared = if ways.t_and_q { whole.shared([t, q])? } else { None };
+            if shared.is_none()
+                && let Some([near, q]) = whole.shared([near, q])?
+            {
+                (left.t, left.q, right.q) = (Real::word(0), Real::word(0), Real::word(0));
+                shared = Some([
+                    whole.add(&near, &later.sum(left.followed_by(&right).parts_of_t().1)?)?,
+                    q,
+                ]);
+            }
         }
         // Operands are given up as soon as they have been used, to make room for the next product.
         let [t, q] = match shared {
-            Some(both) => both,
+            Some(both) => {
+                (left.t, right.t, left.q, right.q) = [0; 4].map(Real::word).into();
+                both
+            }
             None => {
+                let (near, far) = left.followed_by(&right).parts_of_t();
                 let t = self.value(format_args!("T"), || {
                     let far = self.value(format_args!("P1 T2"), || later.sum(far))?;
                     whole.add(&whole.sum(near)?, &far)
@@ -118,5 +162,53 @@ impl Calc<'_> {
         let ratio = |limbs| self.at(limbs).sum(left.followed_by(&right).p);
         let p = needs.ratio.map_or_else(|| Ok(Real::word(0)), ratio)?;
         Ok(Terms { p, q, t }.with_exact_denominator())
+    }
+}
+
+impl Outline {
+    /// Adds the time and space of [`Calc::merge`], for numbers of these lengths.
+    pub fn merge(&mut self, left: Terms<u64>, right: Terms<u64>, needs: Needs) {
+        let all = |terms: Terms<u64>| terms.p + terms.q + terms.t;
+        let (held, [left, right]) =
+            (all(left) + all(right), needs.shortened([left, right], u64::min));
+        let products = left.followed_by(&right);
+        let (ways, (near, _)) = (Ways::of(products, needs), products.parts_of_t());
+        let [t, q] = [products.t, products.q].map(|sum| sum.limbs().min(needs.sum));
+        let top = |a: u64, b: u64, limbs: u64| {
+            let (a, b) = (a.min(limbs), b.min(limbs));
+            Problem::new(a, b, (a + b).saturating_sub(limbs)..a + b)
+        };
+        let far = top(left.p, right.t, needs.right);
+        // In RAM, sharing needs memory that may not be there, so it is only counted as time saved.
+        let in_ram = if t < self.model().limits.task_limbs() { 0.85 } else { 1.0 };
+
+        if ways.all
+            && self
+                .holding(held, |this| this.shared([products.t, products.q, products.p], needs.sum))
+        {
+            return;
+        }
+        if ways.t_and_q
+            && self.holding(held, |this| this.shared([products.t, products.q], needs.sum))
+        {
+            // Only P is left.
+        } else if self.holding(held, |this| this.shared([near, products.q], needs.sum)) {
+            self.holding(left.p + right.p + right.t + t + q, |this| {
+                this.product(&far);
+                this.holding(far.kept(), |this| this.stream(t, 3));
+            });
+        } else {
+            self.repeating(in_ram, |this| {
+                this.holding(held, |this| {
+                    this.product(&far);
+                    this.holding(far.kept(), |this| this.product(&top(left.t, right.q, needs.sum)));
+                    this.holding(far.kept() + t, |this| this.stream(t, 3));
+                });
+                let held = held - left.t - right.t + t;
+                this.holding(held, |this| this.product(&top(left.q, right.q, needs.sum)));
+            });
+        }
+        let ratio = top(left.p, right.p, needs.ratio.unwrap_or(0));
+        self.holding(left.p + right.p + t + q, |this| this.product(&ratio));
     }
 }

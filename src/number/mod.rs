@@ -3,6 +3,7 @@
 mod arithmetic;
 mod bound;
 mod divisor;
+mod factor;
 mod integer;
 mod merge;
 mod newton;

@@ -4,6 +4,7 @@
 //! is not known to be zero. The error bounds come from that residual, not from an analysis.
 
 use super::arithmetic::product_radius;
+use super::factor::SharedFactor;
 use super::{Bound, Calc, Real};
 use crate::multiply::Term;
 use crate::{Error, Result};
@@ -104,17 +105,22 @@ impl Calc<'_> {
         }
         let calc = self.saving_if_large(self.limbs);
         calc.value(format_args!("quotient by a root to {} limbs", self.limbs), || {
+            let mut shared = None;
             let [y, e] = calc.step(format_args!("estimate and remainder"), || {
                 let rough = calc.halved().over_root(&Real::word(1), &b, word)?;
                 let y = rough.midpoint();
-                let scaled = calc.value(format_args!("scaled"), || self.mul(&b, &y))?;
+                let scaled = calc.value(format_args!("scaled"), || match a.len() > 1 {
+                    true => shared.insert(SharedFactor::new(self, &y)).first(&b),
+                    false => self.mul(&b, &y),
+                })?;
                 let known = (rough.relative_radius() + scaled.relative_radius()) * 64.0;
                 Ok([
                     y,
                     self.scaled_residual(&Real::word(1), (word.into(), &scaled, &scaled), known)?,
                 ])
             })?;
-            self.corrected(&calc.value(format_args!("product"), || self.mul(a, &y))?, &e, 2)
+            let shared = shared.unwrap_or_else(|| SharedFactor::new(self, &y));
+            self.corrected(&calc.value(format_args!("product"), || shared.last(a))?, &e, 2)
         })
     }
 
@@ -128,14 +134,14 @@ impl Calc<'_> {
         let [a, b] = [a, b].map(|x| x.truncated(self.limbs).with_sign(false));
         let (calc, half) = (self.saving_if_large(self.limbs), self.halved());
         calc.value(format_args!("quotient to {} limbs", self.limbs), || {
-            let inverse = calc.halved().inverse_root(&b, 1)?;
+            let mut inverse = SharedFactor::new(half, &calc.halved().inverse_root(&b, 1)?);
             let [q, rest] = calc.step(format_args!("estimate and remainder"), || {
-                let rough = calc.value(format_args!("estimate"), || half.mul(&a, &inverse))?;
+                let rough = calc.value(format_args!("estimate"), || inverse.first(&a))?;
                 let (q, known) = (rough.midpoint(), b.size() * rough.radius * 4.0);
                 let rest = if q.is_zero() { a.clone() } else { self.residual(&a, &b, &q, known)? };
                 Ok([q, rest])
             })?;
-            let size = self.add(&q, &half.mul(&rest, &inverse)?)?;
+            let size = self.add(&q, &inverse.last(&rest)?)?;
             Ok(if negative { size.negated() } else { size })
         })
     }
@@ -147,14 +153,16 @@ impl Calc<'_> {
         let (calc, half) = (self.saving_if_large(self.limbs), self.halved());
         calc.value(format_args!("square root to {} limbs", self.limbs), || {
             let inverse = calc.halved().inverse_root(&a, 2)?;
+            let mut shared = SharedFactor::new(half, &inverse);
             let [rough, rest] = calc.step(format_args!("estimate and remainder"), || {
-                let rough = half.mul(&a, &inverse)?;
+                let rough = shared.first(&a)?;
                 let s = rough.midpoint();
                 let rest = self.residual(&a, &s, &s, s.size() * rough.radius * 8.0)?;
                 Ok([rough, rest])
             })?;
-            let inverse = inverse.clone().widened(inverse.size() * rough.relative_radius() * 2.0);
-            self.add(&rough.midpoint(), &half.shift(&half.mul(&rest, &inverse)?, -1)?)
+            let shared = shared.widened(inverse.size() * rough.relative_radius() * 2.0);
+            let correction = half.shift(&shared.last(&rest)?, -1)?;
+            self.add(&rough.midpoint(), &correction)
         })
     }
 

@@ -1,12 +1,15 @@
 //! A dry run: walks a formula's large operations through the cost model, with no digits.
 
+use super::products::{Products, Sharing};
 use crate::monitor::Phase;
-use crate::multiply::{Model, Problem};
+use crate::multiply::{Cost, Model, Problem};
 
 /// The expected time and peak space of a job, as its operations are added.
 pub struct Outline {
     model: Model,
     pub phases: Vec<Phase>,
+    /// Of all the phases, but for their scratch space.
+    pub total: Cost,
     /// With every number in RAM.
     pub memory_bytes: u64,
     /// With every number in a file, as it is after a checkpoint.
@@ -20,6 +23,7 @@ impl Outline {
         Self {
             model,
             phases: Vec::new(),
+            total: Cost::default(),
             memory_bytes: 0,
             scratch_bytes: 0,
             held_limbs: 0,
@@ -35,15 +39,21 @@ impl Outline {
         self.phases.push(Phase { name, seconds: 0.0 });
     }
 
-    pub fn wait(&mut self, seconds: f64) {
+    /// Adds the time and the traffic of some work.
+    pub fn spend(&mut self, cost: Cost) {
+        self.total += cost * self.repeats;
         if let Some(phase) = self.phases.last_mut() {
-            phase.seconds += seconds * self.repeats;
+            phase.seconds += cost.seconds * self.repeats;
         }
+    }
+
+    pub fn wait(&mut self, seconds: f64) {
+        self.spend(Cost { seconds, ..Cost::default() });
     }
 
     /// Work that takes `nanos` on one thread of the default machine.
     pub fn compute(&mut self, nanos: f64) {
-        self.wait(self.model.processor_seconds(nanos));
+        self.spend(Cost::computing(self.model.processor_seconds(nanos)));
     }
 
     fn occupy(&mut self, memory_bytes: u64, scratch_bytes: u64) {
@@ -52,11 +62,12 @@ impl Outline {
     }
 
     /// Adds `work`, during which `limbs` more limbs are alive.
-    pub fn holding(&mut self, limbs: u64, work: impl FnOnce(&mut Self)) {
+    pub fn holding<T>(&mut self, limbs: u64, work: impl FnOnce(&mut Self) -> T) -> T {
         self.held_limbs += limbs;
         self.occupy(0, 0);
-        work(self);
+        let outcome = work(self);
         self.held_limbs -= limbs;
+        outcome
     }
 
     pub fn repeating(&mut self, times: f64, work: impl FnOnce(&mut Self)) {
@@ -69,18 +80,57 @@ impl Outline {
     /// Makes a number in a pass that reads or writes its length `times` times.
     pub fn stream(&mut self, limbs: u64, times: u64) {
         self.occupy(8 * limbs, 8 * limbs);
-        self.wait(self.model.stream_seconds(limbs, times));
+        self.spend(self.model.stream(limbs, times));
+    }
+
+    fn free_scratch_bytes(&self) -> u64 {
+        self.model.limits.scratch_bytes.saturating_sub(8 * self.held_limbs)
+    }
+
+    /// Adds sums that share their transforms through files, or says that they would not.
+    pub(super) fn shared<const N: usize>(&mut self, sums: [Products<u64>; N], limbs: u64) -> bool {
+        let (model, Some(sharing)) = (self.model, Sharing::of(sums)) else { return false };
+        let (sums, memory) = (sharing.fusion(limbs), model.limits.work_bytes());
+        let in_ram = sums.inputs.iter().all(|input| !model.is_filed(input.limbs));
+        if in_ram && model.fused_scheme(sums, memory).is_some() {
+            return false;
+        }
+        let Some((_, cost)) = model.fused_layout(sums, memory, self.free_scratch_bytes()) else {
+            return false;
+        };
+        self.occupy(0, cost.scratch_bytes);
+        self.spend(cost);
+        true
+    }
+
+    /// One of so many products with the same factor of `limbs`, which is stored if there is room
+    /// for that and for `spared_bytes`.
+    pub fn product_by(&mut self, limbs: u64, problem: &Problem, (uses, spared_bytes): (u64, u64)) {
+        let free = self.free_scratch_bytes().saturating_sub(spared_bytes);
+        let Some(way) = self.model.storing((limbs, problem), uses, free) else {
+            return self.product(problem);
+        };
+        self.occupy(0, way.once.scratch_bytes + way.each.scratch_bytes + spared_bytes);
+        self.spend(way.once * (1.0 / uses as f64) + way.each);
+    }
+
+    /// One of the two products of a Newton step that share a factor of `half` limbs.
+    fn newton_product(&mut self, limbs: u64, half: u64) {
+        self.product_by(
+            half,
+            &Problem::new(limbs, half, half..limbs + half),
+            (2, 8 * (limbs + half)),
+        );
     }
 
     pub fn product(&mut self, problem: &Problem) {
         if problem.short > 0 {
-            let free = self.model.limits.scratch_bytes.saturating_sub(8 * self.held_limbs);
-            let cost = self.model.estimate(problem, free);
+            let cost = self.model.estimate(problem, self.free_scratch_bytes());
             self.occupy(
                 self.model.in_memory_bytes(problem),
                 cost.scratch_bytes.max(8 * problem.kept()),
             );
-            self.wait(cost.seconds);
+            self.spend(cost);
         }
     }
 
@@ -108,24 +158,26 @@ impl Outline {
             outline.holding(power, |outline| {
                 outline.product(&Problem::new(operand, power, low..low + half))
             });
-            outline.finish_newton(half);
+            outline.finish_newton(half, false);
         });
     }
 
-    /// The correction of a Newton step, from its residual.
-    fn finish_newton(&mut self, half: u64) {
+    /// The correction of a Newton step, from its residual and a factor that may be `shared`.
+    fn finish_newton(&mut self, half: u64, shared: bool) {
         self.stream(half, 4);
-        self.holding(half, |outline| outline.mul(half));
+        self.holding(half, |outline| {
+            if shared { outline.newton_product(half, half) } else { outline.mul(half) }
+        });
         self.holding(2 * half, |outline| outline.stream(2 * half, 2));
     }
 
     pub fn div(&mut self, limbs: u64) {
         let half = limbs / 2;
         self.inverse_root(limbs, 1, half);
-        self.holding(half, |outline| outline.mul(half));
+        self.holding(half, |outline| outline.newton_product(half, half));
         self.holding(2 * half, |outline| {
             outline.product(&Problem::new(limbs, half, half..limbs));
-            outline.finish_newton(half);
+            outline.finish_newton(half, true);
         });
     }
 
@@ -136,26 +188,29 @@ impl Outline {
             return;
         }
         self.over_root(half, false);
-        let scaled = Problem::new(limbs, half, half..limbs + half);
-        self.holding(half, |outline| outline.product(&scaled));
+        self.holding(half, |outline| match numerator {
+            true => outline.newton_product(limbs, half),
+            false => outline.product(&Problem::new(limbs, half, half..limbs + half)),
+        });
         self.holding(3 * half, |outline| {
             outline.product(&Problem::new(limbs, limbs, limbs..limbs + half).squared());
         });
         if numerator {
-            self.holding(2 * half, |outline| outline.product(&scaled));
+            self.holding(2 * half, |outline| outline.newton_product(limbs, half));
         }
-        self.holding(3 * half, |outline| outline.finish_newton(half));
+        self.holding(3 * half, |outline| outline.finish_newton(half, false));
     }
 
     pub fn sqrt(&mut self, operand_limbs: u64, limbs: u64) {
         let (half, operand) = (limbs / 2, operand_limbs.min(limbs / 2));
         self.inverse_root(operand_limbs, 2, half);
-        self.holding(half, |outline| {
-            outline.product(&Problem::new(half, operand, operand..half + operand))
+        self.holding(half, |outline| match operand == half {
+            true => outline.newton_product(half, half),
+            false => outline.product(&Problem::new(half, operand, operand..half + operand)),
         });
         self.holding(2 * half, |outline| {
             outline.product(&Problem::new(half, half, 0..half).squared());
-            outline.finish_newton(half);
+            outline.finish_newton(half, operand == half);
         });
     }
 }

@@ -5,7 +5,8 @@ use std::ops::{Add, Mul};
 use super::arithmetic::product_radius;
 use super::{Bound, Calc, Real};
 use crate::Result;
-use crate::kernel::arrays::{Factor, MAX_ARRAYS, Output, Shifted};
+use crate::kernel::arrays::{Factor, MAX_ARRAYS, Output};
+use crate::multiply::{Extent, Fusion};
 
 /// A product or the sum of two, not yet computed.
 pub struct Products<'a, N = Real> {
@@ -61,40 +62,114 @@ impl<'a, N> Products<'a, N> {
     }
 }
 
-fn place([a, b]: [&Real; 2]) -> i64 {
+/// What planning a sum needs to know of a number. In an outline, a number is only its length.
+pub trait Shaped {
+    fn limbs(&self) -> u64;
+
+    fn exponent(&self) -> i64 {
+        0
+    }
+
+    fn is_negative(&self) -> bool {
+        false
+    }
+}
+
+impl Shaped for u64 {
+    fn limbs(&self) -> u64 {
+        *self
+    }
+}
+
+impl Shaped for Real {
+    fn limbs(&self) -> u64 {
+        self.len()
+    }
+
+    fn exponent(&self) -> i64 {
+        Real::exponent(self)
+    }
+
+    fn is_negative(&self) -> bool {
+        Real::is_negative(self)
+    }
+}
+
+fn place<N: Shaped>([a, b]: [&N; 2]) -> i64 {
     a.exponent() + b.exponent()
 }
 
-fn is_negative([a, b]: [&Real; 2]) -> bool {
+fn is_negative<N: Shaped>([a, b]: [&N; 2]) -> bool {
     a.is_negative() != b.is_negative()
 }
 
-impl Products<'_> {
+impl<N: Shaped> Products<'_, N> {
     fn lowest_place(self) -> i64 {
         self.pairs().map(place).min().unwrap_or(0)
     }
 
     /// The limbs of its exact value, at most.
     pub fn limbs(self) -> u64 {
-        let top = self.pairs().map(|[a, b]| a.top() + b.top()).max().unwrap_or(0);
-        (top - self.lowest_place()) as u64 + u64::from(self.second.is_some())
+        let top = self.pairs().map(|[a, b]| place([a, b]) + (a.limbs() + b.limbs()) as i64).max();
+        (top.unwrap_or(0) - self.lowest_place()) as u64 + u64::from(self.second.is_some())
     }
 }
 
-/// The operands of some sums, each with the zero limbs that line its product up.
-struct Operands<'a> {
-    reals: Vec<(&'a Real, usize)>,
+/// The arrays of some sums: their operands, each with the zero limbs that line its product up.
+///
+/// A sum is formed in the array of its first operand. So an operand is transformed only once if no
+/// later sum uses it after it has stood first.
+pub(super) struct Sharing<'a, N, const SUMS: usize> {
+    operands: [&'a N; MAX_ARRAYS],
+    extents: [Extent; MAX_ARRAYS],
+    count: usize,
+    outputs: [Output; SUMS],
 }
 
-impl<'a> Operands<'a> {
+impl<'a, N: Shaped, const SUMS: usize> Sharing<'a, N, SUMS> {
+    /// `None` if they have too many operands.
+    pub fn of(sums: [Products<'a, N>; SUMS]) -> Option<Self> {
+        let zeros = |sum: Products<N>, pair| (place(pair) - sum.lowest_place()) as u64;
+        let mut sharing = Self {
+            operands: [sums[0].first[0]; _],
+            extents: Default::default(),
+            count: 0,
+            outputs: [Output::times(Factor::Transformed); _],
+        };
+        for (index, sum) in sums.into_iter().enumerate() {
+            sharing.array(sum.first[0], zeros(sum, sum.first), index)?;
+        }
+        for (index, sum) in sums.into_iter().enumerate() {
+            let mut output = Output::times(Factor::Array(sharing.array(sum.first[1], 0, index)?));
+            if let Some(pair @ [c, d]) = sum.second {
+                let arrays = (
+                    sharing.array(c, 0, index + 1)?,
+                    sharing.array(d, zeros(sum, pair), index + 1)?,
+                );
+                (output.second, output.subtract) =
+                    (Some(arrays), is_negative(pair) != is_negative(sum.first));
+            }
+            sharing.outputs[index] = output;
+        }
+        Some(sharing)
+    }
+
     /// The array of an operand, which is added unless one from `least` on serves.
-    fn array(&mut self, real: &'a Real, zeros: usize, least: usize) -> usize {
-        let same = |&(other, shift): &(&Real, usize)| std::ptr::eq(real, other) && shift == zeros;
-        let found = self.reals.iter().skip(least).position(same);
-        found.map(|at| least + at).unwrap_or_else(|| {
-            self.reals.push((real, zeros));
-            self.reals.len() - 1
+    fn array(&mut self, operand: &'a N, zeros: u64, least: usize) -> Option<usize> {
+        let same = |&at: &usize| {
+            std::ptr::eq(operand, self.operands[at]) && self.extents[at].zeros == zeros
+        };
+        (least..self.count).find(same).or_else(|| {
+            *self.operands.get_mut(self.count)? = operand;
+            self.extents[self.count] = Extent { limbs: operand.limbs(), zeros };
+            self.count += 1;
+            Some(self.count - 1)
         })
+    }
+
+    /// For a precision of so many limbs. The top limb of a product may be zero.
+    pub fn fusion(&self, limbs: u64) -> Fusion<'_> {
+        Fusion { inputs: &self.extents[..self.count], outputs: &self.outputs, kept: limbs + 3 }
     }
 }
 
@@ -109,37 +184,12 @@ impl Calc<'_> {
         }
     }
 
-    /// All the sums at once, or `None` if that does not fit in memory or does not pay. Each is
-    /// computed in full, so its operands should have no more precision than is needed.
-    ///
-    /// A sum is formed in the array of its first operand. So an operand is transformed only once if
-    /// no later sum uses it after it has stood first.
+    /// All the sums at once, or `None` if that does not fit or does not pay. Each is computed in
+    /// full, so its operands should have no more precision than is needed.
     pub fn shared<const N: usize>(self, sums: [Products; N]) -> Result<Option<[Real; N]>> {
-        let zeros = |sum: Products, pair| (place(pair) - sum.lowest_place()) as usize;
-        let mut operands = Operands { reals: Vec::with_capacity(MAX_ARRAYS) };
-        operands.reals.extend(sums.map(|sum| (sum.first[0], zeros(sum, sum.first))));
-        let outputs: [Output; N] = std::array::from_fn(|index| {
-            let sum = sums[index];
-            let by = Factor::Array(operands.array(sum.first[1], 0, index));
-            let second = sum.second.map(|[c, d]| {
-                (operands.array(c, 0, index + 1), operands.array(d, zeros(sum, [c, d]), index + 1))
-            });
-            let subtract =
-                sum.second.is_some_and(|pair| is_negative(pair) != is_negative(sum.first));
-            Output { by, second, subtract }
-        });
-        let inputs = operands.reals.iter().map(|&(real, zeros)| {
-            real.mantissa()
-                .resident()
-                .filter(|limbs| !limbs.is_empty())
-                .map(|limbs| Shifted { limbs, zeros })
-        });
-        let Some(inputs) = inputs.collect::<Option<Vec<_>>>().filter(|all| all.len() <= MAX_ARRAYS)
-        else {
-            return Ok(None);
-        };
-        // The top limb of a product may be zero.
-        let Some(results) = self.multiplier.fused(&inputs, &outputs, self.limbs + 3)? else {
+        let Some(sharing) = Sharing::of(sums) else { return Ok(None) };
+        let inputs = &sharing.operands.map(Real::mantissa)[..sharing.count];
+        let Some(results) = self.multiplier.fused(sharing.fusion(self.limbs), inputs)? else {
             return Ok(None);
         };
         let mut reals = Vec::with_capacity(N);

@@ -7,10 +7,11 @@
 
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 
 use super::arena::Arena;
 use super::pages::{Pages, page_bytes};
+use super::transfer::PAGE_WORDS;
 use crate::monitor::lock;
 use crate::{Error, Result};
 
@@ -24,11 +25,19 @@ const ALL_SHELVES_SHARE: u64 = 5;
 const MAX_SHELF_BYTES: u64 = 4 << 20;
 /// Any more threads share shelves.
 const SHELVES: usize = 256;
+/// So many buffers can be on their way to the disks before the oldest is waited for.
+const MAX_LEAVING: usize = 3;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Purpose {
     Number,
     Work,
+    Leaving,
+}
+
+/// Holds a buffer that is only being written out, and is then freed.
+pub trait Leaving: Send + Sync {
+    fn wait(&self);
 }
 
 /// What all threads share. The counts are changed only under the arena's lock.
@@ -36,7 +45,7 @@ struct Ledger {
     limit: u64,
     /// With what is on the shelves.
     used: AtomicU64,
-    in_numbers: AtomicU64,
+    by_purpose: [AtomicU64; 3],
     promised: AtomicU64,
     peak: AtomicU64,
     arena: Mutex<Arena>,
@@ -53,20 +62,31 @@ struct Shelf {
 pub struct Budget {
     ledger: Arc<Ledger>,
     shelves: Vec<Arc<Shelf>>,
+    /// Oldest first.
+    leaving: Mutex<Vec<Weak<dyn Leaving>>>,
 }
 
 impl Ledger {
     /// Adds to the counts, and returns what the limit leaves for the arena.
     fn count(&self, bytes: u64, purpose: Purpose) -> usize {
         let used = self.used.fetch_add(bytes, Relaxed) + bytes;
-        self.in_numbers.fetch_add(if purpose == Purpose::Number { bytes } else { 0 }, Relaxed);
+        self.by_purpose[purpose as usize].fetch_add(bytes, Relaxed);
         self.peak.fetch_max(used, Relaxed);
         self.limit.saturating_sub(used) as usize
     }
 
     fn refund(&self, bytes: u64, purpose: Purpose) {
         self.used.fetch_sub(bytes, Relaxed);
-        self.in_numbers.fetch_sub(if purpose == Purpose::Number { bytes } else { 0 }, Relaxed);
+        self.by_purpose[purpose as usize].fetch_sub(bytes, Relaxed);
+    }
+
+    fn bytes_for(&self, purpose: Purpose) -> u64 {
+        self.by_purpose[purpose as usize].load(Relaxed)
+    }
+
+    /// What is in use, and cannot be had by waiting for the disks.
+    fn held_bytes(&self) -> u64 {
+        self.used.load(Relaxed).saturating_sub(self.bytes_for(Purpose::Leaving))
     }
 
     fn give_back(&self, pages: Pages, purpose: Purpose) {
@@ -97,7 +117,7 @@ impl Shelf {
 
     fn put(&self, pages: Pages, purpose: Purpose) {
         let (bytes, room) = (pages.bytes() as u64, self.ledger.shelf_bytes());
-        if bytes > MAX_SHELVED_BYTES.min(room / 2) {
+        if bytes > MAX_SHELVED_BYTES.min(room / 2) || purpose == Purpose::Leaving {
             return self.ledger.give_back(pages, purpose);
         }
         let mut spares = lock(&self.spares);
@@ -117,21 +137,24 @@ impl Shelf {
 
 impl Budget {
     pub fn new(limit_bytes: u64) -> Arc<Self> {
-        let [used, in_numbers, promised, peak] = Default::default();
-        let arena = Mutex::default();
+        let ([used, promised, peak], by_purpose, arena) = Default::default();
         let ledger =
-            Arc::new(Ledger { limit: limit_bytes, used, in_numbers, promised, peak, arena });
+            Arc::new(Ledger { limit: limit_bytes, used, by_purpose, promised, peak, arena });
         let shelf = |_| Arc::new(Shelf { ledger: ledger.clone(), spares: Mutex::default() });
-        Arc::new(Self { shelves: (0..SHELVES).map(shelf).collect(), ledger })
+        Arc::new(Self {
+            shelves: (0..SHELVES).map(shelf).collect(),
+            ledger,
+            leaving: Mutex::default(),
+        })
     }
 
     pub fn free_bytes(&self) -> u64 {
-        let Ledger { limit, used, promised, .. } = &*self.ledger;
-        limit.saturating_sub(used.load(Relaxed) + promised.load(Relaxed))
+        let Ledger { limit, promised, .. } = &*self.ledger;
+        limit.saturating_sub(self.ledger.held_bytes() + promised.load(Relaxed))
     }
 
     pub fn bytes_in_numbers(&self) -> u64 {
-        self.ledger.in_numbers.load(Relaxed)
+        self.ledger.bytes_for(Purpose::Number)
     }
 
     pub fn peak_bytes(&self) -> u64 {
@@ -143,8 +166,22 @@ impl Budget {
         self.shelves.iter().for_each(|shelf| shelf.shrink(&mut lock(&shelf.spares), 0));
     }
 
+    /// Learns whom to wait for, when the memory of a [leaving](Buffer::leave) buffer is needed.
+    pub fn expect(&self, holder: Weak<dyn Leaving>) {
+        lock(&self.leaving).push(holder);
+        self.wait_for_leaving(MAX_LEAVING);
+    }
+
+    /// Waits for all but the newest `left`.
+    fn wait_for_leaving(&self, left: usize) {
+        let leaving = &mut *lock(&self.leaving);
+        let oldest = leaving.drain(..leaving.len().saturating_sub(left));
+        oldest.filter_map(|holder| holder.upgrade()).for_each(|holder| holder.wait());
+    }
+
     /// Gives the spare pages back to the system, and returns the bytes still in use.
     pub fn release_spares(&self) -> u64 {
+        self.wait_for_leaving(0);
         self.clear_shelves();
         lock(&self.ledger.arena).trim(0);
         self.ledger.used.load(Relaxed)
@@ -153,11 +190,11 @@ impl Budget {
     /// Runs `work`, which will take up to `bytes`, if that much is free. Until it ends no other
     /// thread can count on the same memory, unless it is little enough to come from a shelf.
     pub fn if_free<T>(&self, bytes: u64, work: impl FnOnce() -> T) -> Option<T> {
-        let Ledger { limit, used, promised, .. } = &*self.ledger;
+        let Ledger { limit, promised, .. } = &*self.ledger;
         if bytes <= self.ledger.shelf_bytes() {
             return (bytes <= self.free_bytes()).then(work);
         }
-        let fits = used.load(Relaxed) + promised.fetch_add(bytes, Relaxed) + bytes <= *limit;
+        let fits = self.ledger.held_bytes() + promised.fetch_add(bytes, Relaxed) + bytes <= *limit;
         let outcome = fits.then(work);
         promised.fetch_sub(bytes, Relaxed);
         outcome
@@ -165,6 +202,9 @@ impl Budget {
 
     /// Counts memory held elsewhere, until the charge is dropped.
     pub fn charge(&self, bytes: u64) -> Charge {
+        if self.ledger.used.load(Relaxed) + bytes > self.ledger.limit {
+            self.wait_for_leaving(0);
+        }
         let mut arena = lock(&self.ledger.arena);
         arena.trim(self.ledger.count(bytes, Purpose::Work));
         Charge { ledger: self.ledger.clone(), bytes }
@@ -201,9 +241,11 @@ impl Budget {
         let ledger = &self.ledger;
         let mut arena = lock(&ledger.arena);
         let mut pages = arena.take(bytes as usize);
-        if pages.is_none() && bytes > MAX_SHELVED_BYTES {
+        if pages.is_none() && (bytes > MAX_SHELVED_BYTES || ledger.bytes_for(Purpose::Leaving) > 0)
+        {
             // Shelved buffers may be all that keeps two gaps apart.
             drop(arena);
+            self.wait_for_leaving(0);
             self.clear_shelves();
             arena = lock(&ledger.arena);
             pages = arena.take(bytes as usize);
@@ -278,6 +320,36 @@ impl Buffer {
             self.words = start - skipped / 8..end - skipped / 8;
         }
         self
+    }
+
+    /// The same words at the start of a page, and then zeros up to the end of one.
+    pub fn padded_to_pages(mut self) -> Self {
+        let length = self.len();
+        let Memory::Mapped(loan) = &mut self.memory else { panic!("the heap has no pages") };
+        let (words, padded) =
+            (loan.pages.words_mut(), length.next_multiple_of(PAGE_WORDS as usize));
+        if self.words.start > 0 {
+            words.copy_within(self.words, 0);
+        }
+        words[length..padded].fill(0);
+        self.words = 0..padded;
+        self
+    }
+
+    /// Counts it as free from now on, since it will be once it is written out.
+    pub fn leave(&mut self) {
+        if let Memory::Mapped(Loan { pages, purpose, shelf }) = &mut self.memory {
+            let (ledger, bytes) = (&shelf.ledger, pages.bytes() as u64);
+            let _arena = lock(&ledger.arena);
+            ledger.refund(bytes, std::mem::replace(purpose, Purpose::Leaving));
+            ledger.count(bytes, Purpose::Leaving);
+        }
+    }
+}
+
+impl Default for Buffer {
+    fn default() -> Self {
+        Vec::new().into()
     }
 }
 

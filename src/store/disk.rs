@@ -1,16 +1,15 @@
-//! The scratch folder: its files, the space they take, and the page cache behind their writes.
+//! A run's scratch space: where new files go, and how much they all take.
 
-use std::fs::{self, File};
-use std::io;
-use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::io::ErrorKind::NotFound;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 
-use super::os;
-use super::write_back::{Releaser, WriteBack};
+pub use super::disk_file::DiskFile;
+use super::drive::{Drive, LostWrite, Part};
+use super::{Folder, Limits, Stripes, folders, os};
 use crate::error::At;
-use crate::monitor::{Counter, Monitor};
+use crate::monitor::{Monitor, lock};
 use crate::{Error, Result};
 
 /// Every scratch file is named by this, random letters and digits, and one of these endings.
@@ -18,6 +17,8 @@ const PREFIX: &str = "n-";
 pub const LIMBS_SUFFIX: &str = ".limbs";
 pub const WORK_SUFFIX: &str = ".work";
 const RANDOM_CHARACTERS: usize = 10;
+/// Each keeps a file open in every folder.
+const MAX_SPARES: usize = 64;
 
 /// Whether `name` is one that [`Disk::create`] gives.
 pub fn is_scratch_name(name: &str) -> bool {
@@ -27,218 +28,277 @@ pub fn is_scratch_name(name: &str) -> bool {
     })
 }
 
-pub struct Disk {
-    pub folder: PathBuf,
-    pub monitor: Arc<Monitor>,
-    used: AtomicU64,
-    peak: AtomicU64,
-    write_back: WriteBack,
-    releaser: Releaser,
-    lost_write: Arc<LostWrite>,
-    /// What the system said of the first file that was asked about.
-    direct_block_bytes: OnceLock<Option<u64>>,
-    /// A direct transfer has been refused, although it kept to those blocks.
-    direct_refused: AtomicBool,
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Traffic {
+    pub read_bytes: u64,
+    pub written_bytes: u64,
 }
 
-/// The first sign that written data may not have reached the disk. Linux reports such a failure
-/// once and marks the pages clean, so a second sync succeeds without writing anything.
-#[derive(Default)]
-struct LostWrite(OnceLock<Error>);
+/// A file that is no longer needed, and whose blocks can serve again. Freeing blocks and finding
+/// new ones can take as long as writing them, above all on a disk that is told of each deletion.
+struct Spare {
+    stripes: Stripes,
+    parts: Vec<Part>,
+    bytes: u64,
+}
 
-impl LostWrite {
-    fn record(&self, error: &Error) {
-        self.0.get_or_init(|| error.repeated());
+#[derive(Default)]
+struct Space {
+    /// By the files in use. With the spares it never passes the peak.
+    used_bytes: u64,
+    peak_bytes: u64,
+    keeps_spares: bool,
+    /// Oldest first.
+    spares: Vec<Spare>,
+    /// For each drive, the files that were too small to stripe.
+    small_bytes: Vec<u64>,
+    striped_files: usize,
+}
+
+pub struct Disk {
+    drives: Vec<Arc<Drive>>,
+    /// For each drive.
+    shares: Vec<f64>,
+    unit_bytes: u64,
+    space: Mutex<Space>,
+    lost_write: Arc<LostWrite>,
+}
+
+impl Space {
+    /// Counts a file, and deletes the spares that would raise the peak.
+    fn add(&mut self, bytes: u64) {
+        self.used_bytes += bytes;
+        self.peak_bytes = self.peak_bytes.max(self.used_bytes);
+        let spare_bytes = |spares: &[Spare]| spares.iter().map(|spare| spare.bytes).sum::<u64>();
+        while self.used_bytes + spare_bytes(&self.spares) > self.peak_bytes {
+            self.spares.remove(0);
+        }
     }
 
-    fn report(&self) -> Result<()> {
-        self.0.get().map_or(Ok(()), |error| Err(error.repeated()))
+    /// The spare that needs the least change.
+    fn take_spare(&mut self, bytes: u64) -> Option<Spare> {
+        let near = |spare: &Spare| (bytes / 2..=bytes + bytes / 2).contains(&spare.bytes);
+        let candidates = self.spares.iter().enumerate().filter(|(_, spare)| near(spare));
+        let (index, _) = candidates.min_by_key(|(_, spare)| spare.bytes.abs_diff(bytes))?;
+        Some(self.spares.remove(index))
     }
 }
 
 impl Disk {
-    /// At most `pending_writes` written ranges wait in the page cache.
-    pub fn new(folder: &Path, pending_writes: usize, monitor: Arc<Monitor>) -> Result<Arc<Self>> {
-        let write_back =
-            File::open(folder).map_or(WriteBack::WholeFile, |open| WriteBack::of(&open));
+    pub fn new(folders: &[Folder], limits: &Limits, monitor: &Arc<Monitor>) -> Result<Arc<Self>> {
+        if folders.len() > 1 {
+            os::allow_many_files();
+        }
+        // Half of the page cache that a run may hold; the rest is for reading ahead.
+        let cache_bytes = (limits.memory_bytes / 8 + (4 << 20)) / folders.len() as u64;
+        let pending = (cache_bytes / (8 * limits.window_limbs())).clamp(1, 256) as usize;
         let lost_write = Arc::<LostWrite>::default();
-        let (lost, place) = (lost_write.clone(), folder.to_owned());
-        let failed =
-            move |cause| lost.record(&Error::io(format_args!("write in {place:?}"), cause));
+        let drive = |folder: &Folder| {
+            Drive::new(folder.clone(), pending, lost_write.clone(), monitor.clone()).map(Arc::new)
+        };
+        let peak_bytes = limits.scratch_bytes.saturating_add(limits.scratch_bytes / 16);
         Ok(Arc::new(Self {
-            folder: folder.to_owned(),
-            monitor,
-            used: AtomicU64::new(0),
-            peak: AtomicU64::new(0),
-            write_back,
-            releaser: Releaser::start(write_back, pending_writes, failed)?,
+            drives: folders.iter().map(drive).collect::<Result<_>>()?,
+            shares: folders::shares(folders, peak_bytes),
+            unit_bytes: (4 * limits.window_limbs()).max(os::PAGE_BYTES),
+            space: Mutex::new(Space { small_bytes: vec![0; folders.len()], ..Space::default() }),
             lost_write,
-            direct_block_bytes: OnceLock::new(),
-            direct_refused: AtomicBool::new(false),
         }))
     }
 
     pub fn used_bytes(&self) -> u64 {
-        self.used.load(Relaxed)
+        lock(&self.space).used_bytes
     }
 
     pub fn peak_bytes(&self) -> u64 {
-        self.peak.load(Relaxed)
+        lock(&self.space).peak_bytes
     }
 
-    /// A new file with `bytes` of space reserved, deleted when dropped unless it is kept.
+    /// The bytes that take one stripe of each folder.
+    pub fn round_bytes(&self) -> u64 {
+        self.unit_bytes * self.drives.len() as u64
+    }
+
+    /// What each folder has carried.
+    pub fn traffic(&self) -> Vec<(PathBuf, Traffic)> {
+        let of_drive = |drive: &Arc<Drive>| {
+            let [read_bytes, written_bytes] = drive.moved_bytes.each_ref().map(|x| x.load(Relaxed));
+            (drive.folder.path.clone(), Traffic { read_bytes, written_bytes })
+        };
+        self.drives.iter().map(of_drive).collect()
+    }
+
+    /// Whether dropped files are kept to be used again. Turning that off deletes them.
+    pub fn keep_spares(&self, keeps: bool) {
+        let space = &mut *lock(&self.space);
+        space.keeps_spares = keeps;
+        space.spares.retain(|_| keeps);
+    }
+
+    /// The sum of `bytes` over the drives on the same file system as `drive`.
+    fn on_volume(&self, drive: &Drive, bytes: impl Fn(&Drive) -> u64) -> u64 {
+        let beside = self.drives.iter().filter(|other| other.folder.volume == drive.folder.volume);
+        beside.map(|other| bytes(other)).sum()
+    }
+
+    fn free_bytes(&self, drive: &Drive) -> u64 {
+        let used = self.on_volume(drive, |drive| drive.used_bytes.load(Relaxed));
+        drive.folder.room_bytes.saturating_sub(used)
+    }
+
+    /// Whether every file system has room for a file to grow through `bytes`.
+    fn has_room(&self, stripes: &Stripes, bytes: std::ops::Range<u64>) -> bool {
+        let growth = |drive: &Drive| {
+            let [from, to] =
+                [bytes.start, bytes.end].map(|at| stripes.bytes_in(drive.folder.number, at));
+            to.saturating_sub(from)
+        };
+        self.drives.iter().all(|drive| self.on_volume(drive, growth) <= self.free_bytes(drive))
+    }
+
+    /// How to spread a new file: by the folders' shares, or if one has no room for that, by the
+    /// room that each has left.
+    pub fn stripes_for(&self, bytes: u64) -> Stripes {
+        if let [only] = &self.drives[..] {
+            return Stripes::whole(only.folder.number);
+        }
+        let space = &mut *lock(&self.space);
+        let stripes = self.spread(space, bytes, &self.shares);
+        if self.has_room(&stripes, 0..bytes) {
+            return stripes;
+        }
+        space.spares.clear();
+        let left = |drive: &Arc<Drive>| Folder {
+            room_bytes: self.free_bytes(drive),
+            ..drive.folder.clone()
+        };
+        let folders: Vec<Folder> = self.drives.iter().map(left).collect();
+        self.spread(space, bytes, &folders::shares(&folders, u64::MAX))
+    }
+
+    fn spread(&self, space: &mut Space, bytes: u64, shares: &[f64]) -> Stripes {
+        let numbers = self.drives.iter().map(|drive| drive.folder.number);
+        if bytes >= self.round_bytes() {
+            let shares: Vec<_> = numbers.zip(shares.iter().copied()).collect();
+            let mut stripes = Stripes::by_shares(self.unit_bytes, &shares);
+            // Otherwise the first folder would have more of every file's last, short round.
+            let turn = space.striped_files % stripes.cycle.len();
+            stripes.cycle.rotate_left(turn);
+            space.striped_files += 1;
+            return stripes;
+        }
+        let load = |&index: &usize| (space.small_bytes[index] + bytes) as f64 / shares[index];
+        let index = (0..shares.len()).min_by(|a, b| load(a).total_cmp(&load(b))).unwrap_or(0);
+        space.small_bytes[index] += bytes;
+        Stripes::whole(self.drives[index].folder.number)
+    }
+
+    fn drive(&self, number: u8) -> Option<&Arc<Drive>> {
+        self.drives.iter().find(|drive| drive.folder.number == number)
+    }
+
+    /// A file of arbitrary contents with `bytes` of space reserved, deleted when dropped unless it
+    /// is kept.
     pub fn create(self: &Arc<Self>, suffix: &str, bytes: u64) -> Result<DiskFile> {
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(PREFIX).suffix(suffix).rand_bytes(RANDOM_CHARACTERS);
-        let created = builder.tempfile_in(&self.folder).and_then(|file| Ok(file.keep()?));
-        let (file, path) = created.map_err(|error| error.kind()).at("write in", &self.folder)?;
-        let file = self.track(file, path, bytes, false);
+        let spare = lock(&self.space).take_spare(bytes);
+        // A small file is placed afresh, since that is how the folders come by their shares of them.
+        let suits = |spare: &Spare| {
+            let is_striped = spare.parts.len() > 1 && bytes >= self.round_bytes();
+            self.drives.len() == 1
+                || is_striped && self.has_room(&spare.stripes, spare.bytes..bytes)
+        };
+        let file = match spare.filter(suits) {
+            Some(Spare { stripes, mut parts, .. }) => {
+                let stem = parts[0].path.file_stem().unwrap_or_default().to_string_lossy();
+                let name = format!("{stem}{suffix}");
+                for part in &mut parts {
+                    part.renew(&name, stripes.bytes_in(part.drive.folder.number, bytes))?;
+                }
+                self.track(stripes, parts, bytes)
+            }
+            None => {
+                let stripes = self.stripes_for(bytes);
+                let parts = self.new_parts(suffix, &stripes, bytes)?;
+                self.track(stripes, parts, bytes)
+            }
+        };
         file.reserve()?;
         Ok(file)
     }
 
-    /// Takes charge of a file that stays when dropped. With `create`, it need not exist.
-    pub fn open(self: &Arc<Self>, name: &str, bytes: u64, create: bool) -> Result<DiskFile> {
-        let path = self.folder.join(name);
-        let file = os::open_without_following(&path, create).at("open", &path)?;
-        Ok(self.track(file, path, bytes, true))
+    fn new_parts(&self, suffix: &str, stripes: &Stripes, bytes: u64) -> Result<Vec<Part>> {
+        let mut parts: Vec<Part> = Vec::new();
+        for drive in stripes.folders().filter_map(|number| self.drive(number)) {
+            let mut builder = tempfile::Builder::new();
+            match parts.first().and_then(|first| first.path.file_name()) {
+                Some(name) => builder.prefix(name).rand_bytes(0),
+                None => builder.prefix(PREFIX).suffix(suffix).rand_bytes(RANDOM_CHARACTERS),
+            };
+            let Folder { path: folder, number, .. } = &drive.folder;
+            let created = builder.tempfile_in(folder).and_then(|file| Ok(file.keep()?));
+            let (file, path) = created.map_err(|error| error.kind()).at("write in", folder)?;
+            parts.push(Part::new(drive, file, path, stripes.bytes_in(*number, bytes), false));
+        }
+        Ok(parts)
     }
 
-    fn track(self: &Arc<Self>, file: File, path: PathBuf, bytes: u64, kept: bool) -> DiskFile {
-        os::read_only_on_request(&file);
+    /// Takes charge of a file that stays when dropped. With `create`, it need not exist.
+    pub fn open(
+        self: &Arc<Self>,
+        name: &str,
+        bytes: u64,
+        stripes: Stripes,
+        create: bool,
+    ) -> Result<DiskFile> {
+        let part = |number| {
+            let gone = || Error::damaged(name.as_ref(), "had a part in a folder that is gone");
+            let drive = self.drive(number).ok_or_else(gone)?;
+            let path = drive.folder.path.join(name);
+            match path.symlink_metadata() {
+                Err(error) if create || error.kind() != NotFound => {}
+                Ok(found) if create || found.is_file() => {}
+                _ => return Err(Error::damaged(&path, "is missing")),
+            }
+            let file = os::open_without_following(&path, create).at("open", &path)?;
+            Ok(Part::new(drive, file, path, stripes.bytes_in(number, bytes), true))
+        };
+        let parts = stripes.folders().map(part).collect::<Result<_>>()?;
+        Ok(self.track(stripes, parts, bytes))
+    }
+
+    fn track(self: &Arc<Self>, stripes: Stripes, parts: Vec<Part>, bytes: u64) -> DiskFile {
         #[cfg(test)]
-        self.monitor.faults.largest_file_bytes.fetch_max(bytes, Relaxed);
-        self.peak.fetch_max(self.used.fetch_add(bytes, Relaxed) + bytes, Relaxed);
-        DiskFile { file: Arc::new(file), path, bytes, kept: kept.into(), disk: self.clone() }
+        self.drives[0].monitor.faults.largest_file_bytes.fetch_max(bytes, Relaxed);
+        lock(&self.space).add(bytes);
+        DiskFile::new(self.clone(), stripes, parts.into_iter().map(Arc::new).collect(), bytes)
+    }
+
+    /// Ends the use of a file.
+    pub(super) fn take_back(&self, stripes: Stripes, parts: Vec<Arc<Part>>, bytes: u64) {
+        let reusable = |part: &Part| {
+            let name = part.path.file_name().unwrap_or_default().to_string_lossy();
+            !part.kept.load(Relaxed) && is_scratch_name(&name)
+        };
+        let parts = parts.into_iter().map(|part| Arc::into_inner(part).filter(reusable));
+        let (parts, space): (Option<Vec<Part>>, _) = (parts.collect(), &mut *lock(&self.space));
+        space.used_bytes -= bytes;
+        if let Some(parts) = parts.filter(|_| space.keeps_spares) {
+            if space.spares.len() == MAX_SPARES {
+                space.spares.remove(0);
+            }
+            space.spares.push(Spare { stripes, parts, bytes });
+        }
     }
 
     /// Waits for the writes behind, and reports any that failed.
     pub fn settle(&self) -> Result<()> {
-        self.releaser.wait();
+        self.drives.iter().for_each(|drive| drive.releaser.wait());
         self.lost_write.report()
     }
 
     /// Passes on the outcome of a step that cannot be tried again. If it failed, so does every later
     /// sync and [`settle`](Self::settle), and no further checkpoint can replace the last good one.
     pub fn must_succeed(&self, outcome: Result<()>) -> Result<()> {
-        outcome.inspect_err(|error| self.lost_write.record(error))
-    }
-}
-
-/// An open file in the scratch folder.
-pub struct DiskFile {
-    pub file: Arc<File>,
-    pub path: PathBuf,
-    pub disk: Arc<Disk>,
-    bytes: u64,
-    kept: AtomicBool,
-}
-
-impl DiskFile {
-    pub fn reserve(&self) -> Result<()> {
-        #[cfg(test)]
-        self.disk.monitor.faults.io().at("reserve space for", &self.path)?;
-        os::reserve(&self.file, self.bytes).at("reserve space for", &self.path)
-    }
-
-    /// Whether the file outlives this handle.
-    pub fn keep(&self, kept: bool) {
-        self.kept.store(kept, Relaxed);
-    }
-
-    /// What the offsets and lengths of direct I/O must be multiples of, if it can be used at all.
-    pub fn direct_block_bytes(&self) -> Option<u64> {
-        self.stated_block_bytes().filter(|_| !self.disk.direct_refused.load(Relaxed))
-    }
-
-    /// The page cache holds and drops whole blocks of this size.
-    pub fn cached_block_bytes(&self) -> u64 {
-        self.stated_block_bytes().unwrap_or(0).max(os::system_page_bytes())
-    }
-
-    fn stated_block_bytes(&self) -> Option<u64> {
-        *self.disk.direct_block_bytes.get_or_init(|| {
-            #[cfg(test)]
-            if let Some(sectors) = self.disk.monitor.faults.sectors.get() {
-                return Some(sectors.stated_bytes);
-            }
-            os::direct_block_bytes(&self.file)
-        })
-    }
-
-    /// Whether a direct transfer has failed only for being direct. If so, none is tried again.
-    pub fn gives_up_direct(&self, outcome: &Result<()>) -> bool {
-        let refused = outcome.as_ref().is_err_and(Error::is_invalid_argument);
-        self.disk.direct_refused.fetch_or(refused, Relaxed);
-        refused
-    }
-
-    pub fn read_at(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
-        #[cfg(test)]
-        self.disk.monitor.faults.transfer(&self.file, offset, bytes).at("read", &self.path)?;
-        self.disk.monitor.count(Counter::BytesRead, bytes.len() as u64);
-        self.file.read_exact_at(bytes, offset).map_err(|cause| self.read_failure(cause))
-    }
-
-    pub fn read_failure(&self, cause: io::Error) -> Error {
-        match cause.kind() {
-            io::ErrorKind::UnexpectedEof => Error::damaged(&self.path, "is cut short"),
-            _ => Error::io(format_args!("read {:?}", self.path), cause),
-        }
-    }
-
-    pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        #[cfg(test)]
-        self.disk.monitor.faults.io().at("write", &self.path)?;
-        #[cfg(test)]
-        self.disk.monitor.faults.transfer(&self.file, offset, bytes).at("write", &self.path)?;
-        self.disk.monitor.count(Counter::BytesWritten, bytes.len() as u64);
-        let written = self.file.write_all_at(bytes, offset).at("write", &self.path);
-        // On NFS a write may report the failure of an earlier one. That matters only in a file that
-        // outlives the error.
-        if self.kept.load(Relaxed) { self.disk.must_succeed(written) } else { written }
-    }
-
-    /// Writes, then has the range written back and dropped from the page cache in the background.
-    pub fn write_behind(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.write_at(offset, bytes)?;
-        let range = offset..offset + bytes.len() as u64;
-        let started = self.disk.write_back.start(&self.file, range.clone());
-        self.disk.must_succeed(started.at("write", &self.path))?;
-        self.disk.releaser.release(&self.file, range);
-        self.disk.lost_write.report()
-    }
-
-    /// Writes the whole file back, and drops it from the page cache.
-    pub fn release_cache(&self) -> Result<()> {
-        self.disk.write_back.finish(&self.file, os::WHOLE_FILE).at("write", &self.path)?;
-        os::drop_cache(&self.file, os::WHOLE_FILE);
-        Ok(())
-    }
-
-    /// Makes the contents durable. After one failure, it fails for every file of the disk.
-    pub fn sync(&self) -> Result<()> {
-        self.disk.lost_write.report()?;
-        let synced = self.file.sync_data();
-        #[cfg(test)]
-        let synced = synced.and_then(|()| self.disk.monitor.faults.sync());
-        if synced.is_err() {
-            // The next process must read what the disk holds, and not what the cache remembers.
-            os::drop_cache(&self.file, os::WHOLE_FILE);
-        }
-        self.disk.must_succeed(synced.at("sync", &self.path))?;
-        #[cfg(test)]
-        self.disk.monitor.faults.durable(crate::testing::Durable::FileSynced(&self.path));
-        Ok(())
-    }
-}
-
-impl Drop for DiskFile {
-    fn drop(&mut self) {
-        self.disk.used.fetch_sub(self.bytes, Relaxed);
-        if !self.kept.load(Relaxed) {
-            // A file left behind is swept up when the run ends or resumes.
-            let _ = fs::remove_file(&self.path);
-        }
+        self.lost_write.record(outcome)
     }
 }

@@ -1,16 +1,16 @@
 //! A finished number in a scratch file, read through mapped windows that are checked on the way.
 
-use std::fs::File;
-use std::io::ErrorKind::UnexpectedEof;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
-use std::sync::OnceLock;
+use std::sync::Arc;
 
 use memmap2::Mmap;
 
 use super::budget::{Buffer, Charge};
 use super::disk::DiskFile;
+use super::drive::{Direction, Part};
+use super::transfer::{Batch, PAGE_WORDS, Slot};
 use super::{Store, os};
+use crate::kernel::arrays::{STREAM_BYTES, for_runs};
 use crate::kernel::residue::{Checksum, RunningChecksum};
 use crate::monitor::Counter;
 use crate::{Error, Result};
@@ -18,10 +18,23 @@ use crate::{Error, Result};
 /// A file has at most this many checksums, so they take little memory, and checking part of it
 /// reads little more than that part.
 const MAX_BLOCKS: u64 = 256;
-pub const PAGE_LIMBS: u64 = os::PAGE_BYTES / 8;
+/// A file's last limbs are also kept in RAM, since nearly every operation looks at them first.
+const TOP_LIMBS: usize = 16;
+/// Fewer limbs than this are loaded as quickly through a window.
+const DIRECT_LOAD_LIMBS: u64 = 1 << 13;
 
-fn block_limbs(file_limbs: u64) -> u64 {
-    file_limbs.div_ceil(MAX_BLOCKS).max(1).next_multiple_of(PAGE_LIMBS)
+pub(super) fn block_limbs(file_limbs: u64) -> u64 {
+    file_limbs.div_ceil(MAX_BLOCKS).max(1).next_multiple_of(PAGE_WORDS)
+}
+
+/// The checksum of each `block` limbs, on all threads.
+pub(super) fn sums_of_blocks(limbs: &[u64], block: u64) -> Vec<Checksum> {
+    let mut blocks: Vec<_> =
+        limbs.chunks(block as usize).map(|x| (x, Checksum::default())).collect();
+    for_runs(&mut blocks, 0, STREAM_BYTES / (8 * block as usize), &|_, blocks| {
+        blocks.iter_mut().for_each(|(limbs, sum)| *sum = Checksum::of(limbs));
+    });
+    blocks.into_iter().map(|(_, sum)| sum).collect()
 }
 
 /// The checksums of a file's blocks, from limbs that arrive in order.
@@ -51,118 +64,122 @@ impl BlockSums {
     }
 }
 
-/// Little-endian limbs and nothing else.
+/// Little-endian limbs, and perhaps padding to the end of a page.
 pub struct LimbFile {
     pub file: DiskFile,
     pub limbs: u64,
     /// Taken before the limbs went to the disk.
     sums: Vec<Checksum>,
-    direct: OnceLock<Option<File>>,
+    /// Some of the last limbs, or none.
+    top: Vec<u64>,
 }
 
 impl LimbFile {
-    pub fn new(file: DiskFile, limbs: u64, sums: Vec<Checksum>) -> Self {
-        Self { file, limbs, sums, direct: OnceLock::new() }
+    pub(super) fn new(file: DiskFile, limbs: u64, sums: Vec<Checksum>, top: &[u64]) -> Arc<Self> {
+        let top = top[top.len().saturating_sub(TOP_LIMBS)..].to_vec();
+        Arc::new(Self { file, limbs, sums, top })
     }
 
     /// Reads a file from an earlier process and accepts it if it has the expected checksum.
     pub fn reopen(store: &Store, file: DiskFile, limbs: u64, expected: u64) -> Result<Self> {
-        let mut reopened = Self::new(file, limbs, Vec::new());
+        let mut reopened = Self { file, limbs, sums: Vec::new(), top: Vec::new() };
         let mut sums = BlockSums::new(limbs, 0);
-        for start in (0..limbs).step_by(store.window_limbs() as usize) {
-            sums.push(
-                reopened.map(store, start..limbs.min(start + store.window_limbs()), limbs)?.limbs(),
-            );
+        while sums.position < limbs {
+            sums.push(reopened.map(store, sums.position..limbs)?.limbs());
         }
         reopened.sums = sums.sums;
         if reopened.checksum(store, 0..limbs)?.prime != expected {
-            return Err(reopened.damaged());
+            return Err(reopened.damaged(0..limbs));
         }
         Ok(reopened)
     }
 
-    fn damaged(&self) -> Error {
-        Error::damaged(&self.file.path, "does not match its checksum")
-    }
-
-    /// Reads a piece, past the page cache if it can, by way of `spare` whole pages. Mapping
-    /// scattered pieces takes several times as long.
-    pub fn read_piece(&self, start: u64, target: &mut [u64], spare: &mut [u64]) -> Result<()> {
-        let open = || File::open(&self.file.path).ok().filter(os::bypass_cache);
-        if let Some(block) = self.file.direct_block_bytes().map(|bytes| bytes as usize / 8)
-            && spare.len() >= 2 * block
-            && let Some(direct) = self.direct.get_or_init(open)
-        {
-            let outcome = self.read_directly(direct, block, start, target, spare);
-            if !self.file.gives_up_direct(&outcome) {
-                return outcome;
-            }
+    /// Names the part that holds the first of these limbs, and says if others may be the cause.
+    fn damaged(&self, limbs: Range<u64>) -> Error {
+        let mut parts = self.file.spans(8 * limbs.start..8 * limbs.end).map(|(part, _)| &part.path);
+        let first = parts.next().map_or(self.file.path(), |path| path);
+        match parts.all(|path| path == first) {
+            true => Error::damaged(first, "does not match its checksum"),
+            false => Error::damaged(
+                first,
+                "does not match its checksum, or its part in another folder is",
+            ),
         }
-        self.file.read_at(8 * start, bytemuck::cast_slice_mut(target))?;
-        let end =
-            (8 * (start + target.len() as u64)).next_multiple_of(self.file.cached_block_bytes());
-        os::drop_cache_behind(&self.file.file, 8 * start..end);
-        Ok(())
     }
 
-    /// Reads whole blocks of `block` limbs into `spare`, which holds two at least, and copies from it.
-    fn read_directly(
-        &self,
-        direct: &File,
-        block: usize,
-        mut start: u64,
-        target: &mut [u64],
-        spare: &mut [u64],
-    ) -> Result<()> {
-        let monitor = &self.file.disk.monitor;
-        for part in target.chunks_mut((spare.len() / block - 1) * block) {
-            let skip = (start % block as u64) as usize;
-            let (offset, wanted) = (8 * (start - skip as u64), skip + part.len());
-            let blocks = bytemuck::cast_slice_mut(&mut spare[..wanted.next_multiple_of(block)]);
-            #[cfg(test)]
-            monitor
-                .faults
-                .transfer(direct, offset, blocks)
-                .map_err(|e| self.file.read_failure(e))?;
-            // The last block may be short.
-            let whole =
-                |bytes| if bytes < 8 * wanted { Err(UnexpectedEof.into()) } else { Ok(bytes) };
-            let read = direct.read_at(blocks, offset).and_then(whole);
-            let bytes = read.map_err(|cause| self.file.read_failure(cause))?;
-            monitor.count(Counter::BytesRead, bytes as u64);
-            part.copy_from_slice(&spare[skip..wanted]);
-            start += part.len() as u64;
+    /// The limbs, if they are among the last few, which need no disk.
+    pub(super) fn at_top(&self, limbs: &Range<u64>) -> Option<&[u64]> {
+        let start = limbs.start.checked_sub(self.limbs - self.top.len() as u64)?;
+        Some(&self.top[start as usize..][..(limbs.end - limbs.start) as usize])
+    }
+
+    /// The whole blocks that hold some limbs.
+    fn blocks_around(&self, limbs: &Range<u64>) -> Range<u64> {
+        let block = block_limbs(self.limbs);
+        limbs.start / block * block..limbs.end.next_multiple_of(block).min(self.limbs)
+    }
+
+    /// Checks the sums of the blocks from number `first` on.
+    fn compare(&self, store: &Store, first: usize, sums: &[Checksum]) -> Result<()> {
+        store.monitor.count(Counter::BlocksChecked, sums.len() as u64);
+        let wrong = sums.iter().zip(&self.sums[first..]).position(|(found, kept)| found != kept);
+        wrong.map_or(Ok(()), |index| {
+            let start = (first + index) as u64 * block_limbs(self.limbs);
+            Err(self.damaged(self.blocks_around(&(start..start + 1))))
+        })
+    }
+
+    /// Reads many limbs straight into a buffer, and checks them. `None` if they are too few.
+    pub(super) fn load(&self, store: &Store, limbs: Range<u64>) -> Result<Option<Buffer>> {
+        let (blocks, wanted) = (self.blocks_around(&limbs), limbs.end - limbs.start);
+        let (length, block) = (blocks.end - blocks.start, block_limbs(self.limbs));
+        if wanted < DIRECT_LOAD_LIMBS || length > wanted + wanted / 8 {
+            return Ok(None);
         }
-        Ok(())
-    }
-
-    /// Maps `limbs`, after asking the disk for them and for what follows, up to `end`.
-    fn map(&self, store: &Store, limbs: Range<u64>, end: u64) -> Result<Window<'_>> {
         store.monitor.proceed()?;
-        os::read_ahead(
-            &self.file.file,
-            8 * limbs.start..8 * end.min(limbs.end + store.ahead_limbs()),
-        );
-        let bytes = 8 * limbs.start..8 * limbs.end;
+        let (padded, mut batch) = (length.next_multiple_of(PAGE_WORDS), Batch::reading());
+        let mut slot = Slot::new(store.budget.number(padded)?);
+        batch.add(&self.file, blocks.start, 0..padded as usize)?;
+        slot.start(batch)?;
+        let buffer = std::mem::take(slot.wait()?);
+        let sums = sums_of_blocks(&buffer[..length as usize], block);
+        self.compare(store, (blocks.start / block) as usize, &sums)?;
+        Ok(Some(buffer.keep(limbs.start - blocks.start..limbs.end - blocks.start)))
+    }
+
+    /// Maps the first window of `limbs`, after asking the disks for it and for some that follow.
+    fn map(&self, store: &Store, limbs: Range<u64>) -> Result<Window<'_>> {
+        store.monitor.proceed()?;
+        self.file.written()?;
+        let end = limbs.end.min(limbs.start + store.window_limbs());
+        self.file.read_ahead(8 * limbs.start..8 * limbs.end.min(end + store.ahead_limbs()));
+        let (part, bytes) = self.file.spans(8 * limbs.start..8 * end).next().expect("some limbs");
         let charge = store.budget.charge(bytes.end - bytes.start);
-        let map = os::map_window(&self.file.file, bytes.clone());
-        let contents = match map.map_err(|cause| self.file.read_failure(cause))? {
+        let map = os::map_window(&part.file, bytes.clone());
+        let contents = match map.map_err(|cause| part.read_failure(cause))? {
             Some(map) => {
-                store.monitor.count(Counter::BytesRead, map.len() as u64);
+                part.drive.count_streamed(Direction::Read, map.len() as u64);
                 Contents::Mapped { map, _charge: charge }
             }
             None => {
                 drop(charge);
-                let mut buffer = store.budget.work(limbs.end - limbs.start)?;
-                self.file.read_at(bytes.start, bytemuck::cast_slice_mut(&mut buffer))?;
+                let mut buffer = store.budget.work((bytes.end - bytes.start) / 8)?;
+                part.read_at(bytes.start, bytemuck::cast_slice_mut(&mut buffer))?;
                 Contents::Copied(buffer)
             }
         };
-        Ok(Window { contents: Some(contents), file: &self.file, bytes })
+        Ok(Window { contents: Some(contents), first_limb: limbs.start, part, bytes })
     }
 
     /// The checksum that these limbs had when written. Only the blocks at the ends are read.
     pub fn checksum(&self, store: &Store, limbs: Range<u64>) -> Result<Checksum> {
+        if let Some(top) = self.at_top(&limbs) {
+            return Ok(Checksum::of(top));
+        }
+        if let Some(above @ [_, ..]) = self.at_top(&(limbs.end..self.limbs)) {
+            let above = Checksum::of(above).shifted(limbs.end - limbs.start);
+            return Ok(self.checksum(store, limbs.start..self.limbs)?.plus(above.negated()));
+        }
         let block = block_limbs(self.limbs);
         let mut total = RunningChecksum::default();
         while limbs.start + total.limbs < limbs.end {
@@ -186,7 +203,9 @@ impl LimbFile {
 /// Some of a file's limbs, which leave the page cache when dropped.
 struct Window<'a> {
     contents: Option<Contents>,
-    file: &'a DiskFile,
+    first_limb: u64,
+    part: &'a Part,
+    /// In the part.
     bytes: Range<u64>,
 }
 
@@ -212,7 +231,7 @@ impl Window<'_> {
 impl Drop for Window<'_> {
     fn drop(&mut self) {
         self.contents = None;
-        os::drop_cache_behind(&self.file.file, self.bytes.clone());
+        os::drop_cache_behind(&self.part.file, self.bytes.clone());
     }
 }
 
@@ -230,25 +249,18 @@ pub struct FileReader<'a> {
 
 impl<'a> FileReader<'a> {
     pub fn new(store: &'a Store, file: &'a LimbFile, wanted: Range<u64>) -> Self {
-        let block = block_limbs(file.limbs);
-        let unmapped =
-            wanted.start / block * block..wanted.end.next_multiple_of(block).min(file.limbs);
-        let (sums, next_block) = (BlockSums::new(file.limbs, unmapped.start), wanted.start / block);
+        let (unmapped, next_block) =
+            (file.blocks_around(&wanted), wanted.start / block_limbs(file.limbs));
+        let sums = BlockSums::new(file.limbs, unmapped.start);
         Self { store, file, wanted, unmapped, window: None, sums, next_block: next_block as usize }
     }
 
     fn map_next(&mut self) -> Result<Window<'a>> {
-        let Range { start, end } = self.unmapped;
-        self.unmapped.start = end.min(start + self.store.window_limbs());
-        let window = self.file.map(self.store, start..self.unmapped.start, end)?;
+        let window = self.file.map(self.store, self.unmapped.clone())?;
+        self.unmapped.start += window.limbs().len() as u64;
         self.sums.push(window.limbs());
-        self.store.monitor.count(Counter::BlocksChecked, self.sums.sums.len() as u64);
-        for sum in self.sums.sums.drain(..) {
-            if sum != self.file.sums[self.next_block] {
-                return Err(self.file.damaged());
-            }
-            self.next_block += 1;
-        }
+        self.file.compare(self.store, self.next_block, &self.sums.sums)?;
+        self.next_block += self.sums.sums.drain(..).len();
         Ok(window)
     }
 
@@ -265,7 +277,7 @@ impl<'a> FileReader<'a> {
             self.map_next()?;
         }
         let Some(window) = &self.window else { return Ok(&[]) };
-        let rest = &window.limbs()[(self.wanted.start - window.bytes.start / 8) as usize..];
+        let rest = &window.limbs()[(self.wanted.start - window.first_limb) as usize..];
         Ok(&rest[..rest.len().min((self.wanted.end - self.wanted.start) as usize)])
     }
 

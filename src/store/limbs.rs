@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use super::Store;
 use super::budget::Buffer;
-use super::limb_file::{FileReader, LimbFile, PAGE_LIMBS};
-use super::pipeline::{LANES, in_lanes};
+use super::limb_file::{FileReader, LimbFile};
 use crate::Result;
-use crate::kernel::arrays::{copy, rows_of};
+use crate::kernel::arrays::copy;
 use crate::kernel::limbs::trimmed;
 use crate::kernel::residue::{Checksum, fold};
 
@@ -94,7 +93,10 @@ impl Limbs {
 
     pub fn reader<'a>(&'a self, store: &'a Store) -> Reader<'a> {
         match self.filed() {
-            Some((file, range)) => Reader::File(Box::new(FileReader::new(store, file, range))),
+            Some((file, range)) => match file.at_top(&range) {
+                Some(top) => Reader::Ram(top),
+                None => Reader::File(Box::new(FileReader::new(store, file, range))),
+            },
             None => Reader::Ram(self.resident().unwrap_or_default()),
         }
     }
@@ -118,28 +120,6 @@ impl Limbs {
         })
     }
 
-    /// Copies scattered pieces, padding each with zeros; `spare` is page-aligned room for the
-    /// transfer. Nothing is checked, since a piece is far smaller than a checksum's block: the caller
-    /// must check its own outcome.
-    pub fn gather<'a>(
-        &self,
-        pieces: impl Iterator<Item = (Range<u64>, &'a mut [u64])> + Send,
-        spare: &mut [u64],
-    ) -> Result<()> {
-        let bytes = if self.filed().is_some() { size_of_val(spare) } else { 0 };
-        let paged = spare.len() - spare.len() % (LANES * PAGE_LIMBS as usize);
-        in_lanes(bytes, rows_of(&mut spare[..paged]), pieces, |spare, (range, target)| {
-            let piece = self.slice(range);
-            let (target, padding) = target.split_at_mut(piece.len() as usize);
-            padding.fill(0);
-            match piece.filed() {
-                Some((file, range)) => file.read_piece(range.start, target, spare)?,
-                None => target.copy_from_slice(piece.resident().unwrap_or_default()),
-            }
-            Ok(())
-        })
-    }
-
     pub fn to_vec(&self, store: &Store) -> Result<Vec<u64>> {
         let mut limbs = vec![0; self.len() as usize];
         self.copy_to(store, &mut limbs)?;
@@ -148,8 +128,9 @@ impl Limbs {
 
     /// The same limbs in RAM.
     pub fn loaded(&self, store: &Store) -> Result<Loaded> {
-        if self.resident().is_some() {
-            return Ok(Loaded(self.clone()));
+        let Some((file, range)) = self.filed() else { return Ok(Loaded(self.clone())) };
+        if let Some(buffer) = file.load(store, range)? {
+            return Ok(Loaded(buffer.into()));
         }
         let mut buffer = store.budget.number(self.len())?;
         self.copy_to(store, &mut buffer)?;

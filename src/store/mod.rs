@@ -3,29 +3,35 @@
 mod arena;
 mod budget;
 pub mod disk;
+mod disk_file;
+mod drive;
+mod folders;
 pub mod hidden;
 mod limb_file;
 mod limbs;
-mod matrix;
 pub mod memory;
 pub mod os;
 pub mod output;
 pub mod owner;
 mod pages;
-pub mod pipeline;
 pub mod probe;
+mod scatter;
+mod stripes;
+mod transfer;
 mod write_back;
 mod writer;
 
 use std::ops::Range;
-use std::path::Path;
 use std::sync::Arc;
 
 use budget::HEAP_LIMBS;
 pub use budget::{Budget, Buffer, Charge};
+pub use folders::{Folder, combined_bytes_a_second};
 pub use limb_file::LimbFile;
 pub use limbs::{Limbs, Loaded, Reader};
-pub use matrix::Matrix;
+pub use scatter::{Piece, Scatter};
+pub use stripes::{MAX_FOLDERS, Stripes};
+pub use transfer::{Batch, PAGE_WORDS, Slot};
 pub use writer::Writer;
 
 use crate::monitor::Monitor;
@@ -84,17 +90,11 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn new(limits: Limits, folder: Option<&Path>, monitor: Arc<Monitor>) -> Result<Self> {
-        // Half of the page cache that a run may hold; the rest is for reading ahead.
-        let pending =
-            ((limits.memory_bytes / 8 + (4 << 20)) / (8 * limits.window_limbs())).min(256);
-        let disk = folder.map(|folder| Disk::new(folder, pending as usize, monitor.clone()));
-        Ok(Self {
-            limits,
-            budget: Budget::new(limits.memory_bytes),
-            monitor,
-            disk: disk.transpose()?,
-        })
+    /// With no folders, there is no disk.
+    pub fn new(limits: Limits, folders: Vec<Folder>, monitor: Arc<Monitor>) -> Result<Self> {
+        let disk = (!folders.is_empty()).then(|| Disk::new(&folders, &limits, &monitor));
+        let budget = Budget::new(limits.memory_bytes);
+        Ok(Self { limits, budget, monitor, disk: disk.transpose()? })
     }
 
     pub fn disk(&self) -> Result<&Arc<Disk>> {
@@ -108,7 +108,8 @@ impl Store {
 
     /// How far past its window a stream asks the disk to read.
     pub fn ahead_limbs(&self) -> u64 {
-        (2 * self.window_limbs()).max(1 << 16)
+        let round = self.disk.as_ref().map_or(0, |disk| disk.round_bytes() / 8);
+        (2 * self.window_limbs()).max(1 << 16).max(round)
     }
 
     pub fn free_scratch_bytes(&self) -> u64 {
@@ -126,15 +127,14 @@ impl Store {
         limbs <= self.limits.chunk_limbs && self.budget.bytes_in_numbers() + new_bytes <= room
     }
 
-    /// Makes a number of part of a buffer, which is copied only if it must go to a file.
+    /// Makes a number of part of a buffer, which is never copied. If it must go to a file, the
+    /// writing runs on while the next operation starts.
     pub fn adopt(&self, buffer: Buffer, part: Range<u64>) -> Result<Limbs> {
-        let limbs = Limbs::from(buffer.keep(part));
-        if self.has_room(limbs.len(), 0) {
-            return Ok(limbs);
+        let buffer = buffer.keep(part);
+        if self.has_room(buffer.len() as u64, 0) {
+            return Ok(buffer.into());
         }
-        let mut writer = Writer::to_file(self, limbs.len())?;
-        limbs.visit(self, |piece| writer.push(piece))?;
-        writer.finish()
+        Writer::all_at_once(self, buffer)
     }
 }
 

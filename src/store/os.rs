@@ -7,10 +7,11 @@ use std::ops::Range;
 use std::path::Path;
 
 use memmap2::{Advice, Mmap, MmapOptions};
-use rustix::process::{Resource, getrlimit};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 pub use system::*;
 
+pub(super) mod queue;
 #[cfg(all(test, target_os = "linux"))]
 pub mod testing;
 
@@ -90,6 +91,13 @@ pub fn lacks_locks(error: &io::Error) -> bool {
 /// The largest file that this process may write, if there is a limit.
 pub fn file_size_limit() -> Option<u64> {
     getrlimit(Resource::Fsize).current
+}
+
+/// Raises the limit on open files as far as a process may. A striped file is open in every folder.
+pub fn allow_many_files() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    // If the old limit is too low, the file that passes it reports that.
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }
 
 /// Lets malloc make no more than `count` arenas from now on. Only glibc has them.

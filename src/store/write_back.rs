@@ -82,7 +82,7 @@ impl Releaser {
                 }
             }
         };
-        std::thread::Builder::new().spawn(serve).map_err(Error::no_thread)?;
+        std::thread::Builder::new().stack_size(128 << 10).spawn(serve).map_err(Error::no_thread)?;
         Ok(Self(sender))
     }
 
@@ -102,23 +102,23 @@ impl Releaser {
 
 #[cfg(all(test, target_os = "linux"))]
 mod tests {
-    use crate::store::disk::{Disk, LIMBS_SUFFIX};
+    use crate::store::disk::LIMBS_SUFFIX;
     use crate::store::os::testing::{Refusal, cached_share, refusing};
+    use crate::store::tests::on_real_disk;
 
     /// The call does nothing on overlayfs, and a test cannot mount that, so here it is missing.
     #[test]
     fn writes_leave_the_page_cache_where_ranges_cannot_be_written_back() {
-        // The usual temporary folder may be a tmpfs, whose pages never leave.
-        let folder = tempfile::tempdir_in(std::env::current_exe().unwrap().parent().unwrap());
-        let (folder, piece) = (folder.unwrap(), vec![7; 1 << 18]);
+        let piece = vec![7; 1 << 18];
         let cached = refusing(&[Refusal::fails(libc::SYS_sync_file_range, libc::ENOSYS)], || {
-            let disk = Disk::new(folder.path(), 8, Default::default()).unwrap();
+            let (store, _folder) = on_real_disk(1, Default::default());
+            let disk = store.disk().unwrap();
             let file = disk.create(LIMBS_SUFFIX, 2 << 20).unwrap();
             for offset in (0..2 << 20).step_by(piece.len()) {
                 file.write_behind(offset, &piece).unwrap();
             }
             disk.settle().unwrap();
-            cached_share(&file.file)
+            cached_share(&file.parts[0].file)
         });
         assert!(cached < 0.1, "{cached}");
     }

@@ -1,10 +1,9 @@
 //! Makes a number from limbs that arrive in order, in RAM or in a file as the store decides.
 
-use std::sync::Arc;
-
 use super::budget::Buffer;
 use super::disk::{DiskFile, LIMBS_SUFFIX};
-use super::limb_file::{BlockSums, LimbFile};
+use super::limb_file::{BlockSums, LimbFile, block_limbs, sums_of_blocks};
+use super::transfer::{Batch, PAGE_WORDS, Slot};
 use super::{Limbs, Store};
 use crate::Result;
 use crate::kernel::arrays::copy;
@@ -16,27 +15,63 @@ pub struct Writer<'a> {
     buffer: Buffer,
     filled: usize,
     flushed: u64,
-    file: Option<(DiskFile, BlockSums)>,
+    filing: Option<Filing>,
+}
+
+struct Filing {
+    /// The window before, on its way to the disk.
+    behind: Slot,
+    file: DiskFile,
+    sums: BlockSums,
+}
+
+/// A file with whole pages for so many limbs.
+pub(super) fn new_file(store: &Store, limbs: u64) -> Result<DiskFile> {
+    store.disk()?.create(LIMBS_SUFFIX, 8 * limbs.next_multiple_of(PAGE_WORDS))
+}
+
+/// The writing of `limbs` from limb `at` on, which must be followed by their padding.
+#[cfg_attr(not(test), expect(unused_variables))]
+fn writing(store: &Store, file: &DiskFile, at: u64, limbs: &mut [u64]) -> Result<Batch> {
+    #[cfg(test)]
+    store.monitor.faults.flip(crate::testing::Site::Scratch, limbs);
+    let mut batch = Batch::writing();
+    batch.add(file, at, 0..limbs.len().next_multiple_of(PAGE_WORDS as usize))?;
+    Ok(batch)
 }
 
 impl<'a> Writer<'a> {
     pub fn new(store: &'a Store, limbs: u64) -> Result<Self> {
-        match store.has_room(limbs, 8 * limbs) {
-            true => Self::in_ram(store, limbs),
-            false => Self::to_file(store, limbs),
+        if !store.has_room(limbs, 8 * limbs) {
+            return Self::to_file(store, limbs);
         }
-    }
-
-    pub(super) fn in_ram(store: &'a Store, limbs: u64) -> Result<Self> {
         let buffer = store.budget.number(limbs)?;
-        Ok(Self { store, limbs, buffer, filled: 0, flushed: 0, file: None })
+        Ok(Self { store, limbs, buffer, filled: 0, flushed: 0, filing: None })
     }
 
     pub fn to_file(store: &'a Store, limbs: u64) -> Result<Self> {
-        let file = store.disk()?.create(LIMBS_SUFFIX, 8 * limbs)?;
-        let buffer = store.budget.work(store.window_limbs())?;
-        let file = Some((file, BlockSums::new(limbs, 0)));
-        Ok(Self { store, limbs, buffer, filled: 0, flushed: 0, file })
+        let (file, window) = (new_file(store, limbs)?, store.window_limbs());
+        let buffer = store.budget.work(window)?;
+        let behind = if limbs > window { store.budget.work(window)? } else { Buffer::default() };
+        let filing = Filing { behind: Slot::new(behind), file, sums: BlockSums::new(limbs, 0) };
+        Ok(Self { store, limbs, buffer, filled: 0, flushed: 0, filing: Some(filing) })
+    }
+
+    /// Sends a whole number to a file, straight from its buffer.
+    pub(super) fn all_at_once(store: &Store, buffer: Buffer) -> Result<Limbs> {
+        store.monitor.proceed()?;
+        let limbs = buffer.len() as u64;
+        let (file, sums) = (new_file(store, limbs)?, sums_of_blocks(&buffer, block_limbs(limbs)));
+        let filed = LimbFile::new(file, limbs, sums, &buffer);
+        Self::end(store, &filed, buffer)?;
+        Ok(filed.into())
+    }
+
+    /// Starts writing the last limbs of a file.
+    fn end(store: &Store, filed: &LimbFile, limbs: Buffer) -> Result<()> {
+        let (length, mut pages) = (limbs.len(), limbs.padded_to_pages());
+        let batch = writing(store, &filed.file, filed.limbs - length as u64, &mut pages[..length])?;
+        filed.file.write_last(&store.budget, pages, batch)
     }
 
     pub fn push(&mut self, mut limbs: &[u64]) -> Result<()> {
@@ -54,28 +89,25 @@ impl<'a> Writer<'a> {
     ) -> Result<()> {
         assert!(self.flushed + self.filled as u64 + limbs <= self.limbs);
         while limbs > 0 {
-            let length = limbs.min((self.buffer.len() - self.filled) as u64) as usize;
-            fill(&mut self.buffer[self.filled..][..length])?;
-            (self.filled, limbs) = (self.filled + length, limbs - length as u64);
             if self.filled == self.buffer.len() {
                 self.flush()?;
             }
+            let length = limbs.min((self.buffer.len() - self.filled) as u64) as usize;
+            fill(&mut self.buffer[self.filled..][..length])?;
+            (self.filled, limbs) = (self.filled + length, limbs - length as u64);
         }
         Ok(())
     }
 
+    /// Swaps a full window for the one before it.
     fn flush(&mut self) -> Result<()> {
-        let Some((file, sums)) = self.file.as_mut().filter(|_| self.filled > 0) else {
-            return Ok(());
-        };
+        let Some(Filing { behind, file, sums }) = &mut self.filing else { return Ok(()) };
         self.store.monitor.proceed()?;
-        let window = &mut self.buffer[..self.filled];
-        sums.push(window);
-        #[cfg(test)]
-        self.store.monitor.faults.flip(crate::testing::Site::Scratch, window);
-        file.write_behind(8 * self.flushed, bytemuck::cast_slice(window))?;
+        sums.push(&self.buffer);
+        let batch = writing(self.store, file, self.flushed, &mut self.buffer)?;
+        std::mem::swap(behind.wait()?, &mut self.buffer);
         self.flushed += std::mem::take(&mut self.filled) as u64;
-        Ok(())
+        behind.start(batch)
     }
 
     /// Any limbs that were not pushed are zero.
@@ -83,12 +115,15 @@ impl<'a> Writer<'a> {
         while let missing @ 1.. = self.limbs - self.flushed - self.filled as u64 {
             self.push(&[0; 512][..missing.min(512) as usize])?;
         }
-        self.flush()?;
-        Ok(match self.file {
-            None => self.buffer.into(),
-            Some((file, BlockSums { sums, .. })) => {
-                Arc::new(LimbFile::new(file, self.limbs, sums)).into()
-            }
-        })
+        let Some(Filing { mut behind, file, mut sums }) = self.filing else {
+            return Ok(self.buffer.into());
+        };
+        self.store.monitor.proceed()?;
+        let last = self.buffer.keep(0..self.filled as u64);
+        sums.push(&last);
+        let filed = LimbFile::new(file, self.limbs, sums.sums, &last);
+        Self::end(self.store, &filed, last)?;
+        behind.wait()?;
+        Ok(filed.into())
     }
 }

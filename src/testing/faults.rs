@@ -1,10 +1,12 @@
 //! Faults that a test can inject, and the durable events that it can watch.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
+use std::time::{Duration, Instant};
 
 use bytemuck::Pod;
 
@@ -67,6 +69,10 @@ pub struct Faults {
     pub sectors: OnceLock<Sectors>,
     /// Of all the scratch files so far.
     pub largest_file_bytes: AtomicU64,
+    /// Makes each folder a disk of its own, which moves so many bytes a second.
+    pub throttle: OnceLock<f64>,
+    /// When each of those disks will have done all that it has been asked.
+    idle_at: Mutex<HashMap<u8, Instant>>,
 }
 
 impl Faults {
@@ -133,6 +139,23 @@ impl Faults {
         let whole = [offset, bytes.len() as u64].iter().all(|n| n.is_multiple_of(sectors.bytes));
         if whole { &sectors.accepted } else { &sectors.refused }.fetch_add(1, Relaxed);
         if whole { Ok(()) } else { Err(io::Error::from_raw_os_error(libc::EINVAL)) }
+    }
+
+    /// Gives a throttled folder more to move, and returns when it will be done.
+    pub fn delay(&self, folder: u8, bytes: u64) -> Option<Instant> {
+        let time = Duration::from_secs_f64(bytes as f64 / self.throttle.get()?);
+        let mut disks = lock(&self.idle_at);
+        let idle_at = disks.entry(folder).or_insert_with(Instant::now);
+        *idle_at = Instant::now().max(*idle_at) + time;
+        Some(*idle_at)
+    }
+
+    /// The same for a piece of a stream, which waits only for the folder's piece before it.
+    pub fn delay_stream(&self, folder: u8, bytes: u64) {
+        if let Some(time) = self.delay(folder, 0) {
+            self.delay(folder, bytes);
+            std::thread::sleep(time.saturating_duration_since(Instant::now()));
+        }
     }
 
     pub fn watch(&self, watcher: impl FnMut(Durable) + Send + 'static) {

@@ -16,7 +16,7 @@ use crate::kernel::simd::Isa;
 use crate::monitor::Counter;
 use crate::multiply::{Engine, Model, Multiplier, Strategy};
 use crate::number::{Calc, Real};
-use crate::store::{Limbs, Store, Writer};
+use crate::store::{Folder, Limbs, Store, Writer};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Operand {
@@ -61,7 +61,8 @@ pub struct Rig {
 impl Rig {
     pub fn new(model: Model) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let store = Store::new(model.limits, Some(folder.path()), Arc::default()).unwrap();
+        let store =
+            Store::new(model.limits, vec![Folder::only(folder.path())], Arc::default()).unwrap();
         Self { multiplier: Multiplier::new(store, model), folder }
     }
 

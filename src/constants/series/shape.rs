@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Series;
 use super::blocks::{BYTES_A_BLOCK_BIT, MAX_BLOCK_BITS};
 use crate::multiply::{Model, Problem};
-use crate::number::{Outline, Real};
+use crate::number::{Needs, Outline, Real, Terms};
 
 /// A node of level 0 is a block of terms, and each level up has twice as many. The last node of a
 /// level may be short.
@@ -17,12 +17,7 @@ pub struct Shape {
 }
 
 /// The expected limbs of P, Q and T for some terms.
-#[derive(Clone, Copy)]
-pub struct Sizes {
-    pub p: u64,
-    pub q: u64,
-    pub t: u64,
-}
+pub type Sizes = Terms<u64>;
 
 impl Shape {
     pub fn from_saved(values: &[Real]) -> Option<Self> {
@@ -177,7 +172,7 @@ impl Sketch<'_> {
     fn node(&self, outline: &mut Outline, level: u32, start: u64) {
         let sizes = self.sizes(level, start);
         if level > 0 {
-            self.halves(outline, level, start, sizes);
+            self.halves(outline, level, start);
         }
         if self.shape.cancels(level) {
             let kept = if sizes.t <= outline.model().limits.task_limbs() { 0.7 } else { 1.0 };
@@ -191,40 +186,29 @@ impl Sketch<'_> {
         }
     }
 
-    fn halves(&self, outline: &mut Outline, level: u32, start: u64, Sizes { q, t, .. }: Sizes) {
+    fn halves(&self, outline: &mut Outline, level: u32, start: u64) {
         let middle = start + self.shape.terms_at(level - 1);
         if middle >= self.end {
             return self.node(outline, level - 1, start);
         }
         let end = self.end.min(start + self.shape.terms_at(level));
-        let (Sizes { p: p1, q: q1, t: t1 }, Sizes { p: p2, q: q2, t: t2 }) =
-            (self.sizes(level - 1, start), self.sizes(level - 1, middle));
+        let (left, right) = (self.sizes(level - 1, start), self.sizes(level - 1, middle));
         // Halves that are whole and not truncated are alike, and the right one has the left held
         // beside it.
-        let alike = t1 + t2 < self.needed(end) && end < self.end;
+        let alike = left.t + right.t < self.needed(end) && end < self.end;
         if !alike {
             self.node(outline, level - 1, start);
         }
-        outline.holding(p1 + q1 + t1, |outline| {
-            let right = |outline: &mut Outline| self.node(outline, level - 1, middle);
-            outline.repeating(if alike { 2.0 } else { 1.0 }, right);
-        });
-        let top = |a: u64, b: u64, limbs: u64| {
-            let (a, b) = (a.min(limbs), b.min(limbs));
-            Problem::new(a, b, (a + b).saturating_sub(limbs)..a + b)
-        };
-        let (far, whole) = (top(p1, t2, self.needed(middle)), self.needed(start));
-        let shared = if t < outline.model().limits.task_limbs() { 0.85 } else { 1.0 };
-        outline.holding(p1 + q1 + t1 + p2 + q2 + t2, |outline| {
-            outline.repeating(shared, |outline| {
-                outline.product(&far);
-                outline.holding(far.kept(), |outline| outline.product(&top(t1, q2, whole)));
-                outline.holding(far.kept() + t, |outline| outline.stream(t, 3));
+        outline.holding(left.p + left.q + left.t, |outline| {
+            outline.repeating(if alike { 2.0 } else { 1.0 }, |outline| {
+                self.node(outline, level - 1, middle)
             });
         });
-        outline.holding(p1 + q1 + p2 + q2 + t, |outline| {
-            outline.repeating(shared, |outline| outline.product(&top(q1, q2, whole)));
-        });
-        outline.holding(p1 + p2 + t + q, |outline| outline.product(&top(p1, p2, self.needed(end))));
+        let ratio = (end < self.end).then(|| self.needed(end));
+        outline.merge(
+            left,
+            right,
+            Needs { sum: self.needed(start), right: self.needed(middle), ratio },
+        );
     }
 }

@@ -2,6 +2,7 @@
 //! intervals until the intervals stop growing. All sizes are in units of the prime.
 
 use super::butterflies::{CUT_BITS, Ring};
+use super::packing::PACKED_BITS;
 use super::primes::{PRIMES, WORD_BITS};
 use super::recombine::SUM_BITS;
 use super::shape::{CAPACITY_SHARE, MAX_PRIMES, MIN_PRIMES, Shape, digits_with, least_digit_bits};
@@ -62,6 +63,15 @@ impl Rules {
         assert!(sum < self.power(WORD_BITS + SUM_SHIFT));
         // Barrett's quotient loses to its own rounding, the reciprocal's, and the shift.
         Interval(0.0, 1.0 + sum / self.power(WORD_BITS + SUM_SHIFT) + self.power(SUM_SHIFT))
+    }
+
+    /// What comes of `x` when it is packed and unpacked.
+    fn repacked(self, x: Interval) -> Interval {
+        let reduced = self.reduce(x, 0);
+        assert!(reduced.1 < 2.0);
+        let narrow = if self.words { Interval(0.0, 1.0) } else { reduced };
+        assert!(narrow.1 - narrow.0 < self.power(PACKED_BITS));
+        narrow
     }
 
     fn small_transforms(self, x: Interval) -> Interval {
@@ -138,9 +148,13 @@ fn every_value_stays_in_range() {
         ];
         let forward =
             rules.after_butterflies::<true>(rules.small_transforms(Interval::hull(residues)));
+        let forward =
+            rules.after_butterflies::<true>(Interval::hull([forward, rules.repacked(forward)]));
         let product = rules.convolved(forward);
         let sums = [false, true].map(|subtract| rules.combine(product, product, subtract));
         let inverse = rules.after_butterflies::<false>(Interval::hull([product, sums[0], sums[1]]));
+        let inverse =
+            rules.after_butterflies::<false>(Interval::hull([inverse, rules.repacked(inverse)]));
         let y = rules.mul(rules.small_transforms(inverse), 0.5, 0).size();
         check_recombining(rules, y);
     }

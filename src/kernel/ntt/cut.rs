@@ -14,7 +14,11 @@ use crate::kernel::simd::{MAX_LANES, Simd, WideWindow};
 /// The bytes that reading a group of the longest coefficients can reach.
 const GROUP_BYTES: usize = GROUP_POINTS * 4 * CUT_BITS as usize / 8 + size_of::<WideWindow>();
 
-type Operand<'a> = Windows<'a, GROUP_BYTES>;
+/// An operand, and the limb at which each row starts in it unless the row is all zeros.
+struct Operand<'a> {
+    windows: Windows<'a, GROUP_BYTES>,
+    starts: &'a [Option<u64>],
+}
 
 /// Where the lanes of a vector start: at an even byte, and then up to 15 bits further on, which
 /// leaves a whole digit in a word.
@@ -50,12 +54,12 @@ impl<F: Field> Cutter<F> {
         Self { field, bits, places, weights }
     }
 
-    /// Cuts a tile whose first row starts at point `first`, and runs the first pass.
-    fn cut_tile(&self, grid: Grid, windows: &Operand, first: usize, tile: &mut [Piece<F>]) {
+    /// Cuts a tile whose first column is `first`, and runs the first pass.
+    fn cut_tile(&self, grid: Grid, operand: &Operand, first: usize, tile: &mut [Piece<F>]) {
         macro_rules! by_size {
             ($($radix:literal $digits:literal),+) => {
                 match (grid.shape.radix, self.bits.div_ceil(CUT_BITS as usize)) {
-                    $(($radix, $digits) => self.cut_by::<$radix, $digits>(grid, windows, first, tile),)+
+                    $(($radix, $digits) => self.cut_by::<$radix, $digits>(operand, first, tile),)+
                     _ => unreachable!("the radix is 3 to 5, and a coefficient has 2 to 4 digits"),
                 }
             };
@@ -65,8 +69,7 @@ impl<F: Field> Cutter<F> {
 
     fn cut_by<const N: usize, const DIGITS: usize>(
         &self,
-        grid: Grid,
-        windows: &Operand,
+        operand: &Operand,
         first: usize,
         tile: &mut [Piece<F>],
     ) {
@@ -80,10 +83,13 @@ impl<F: Field> Cutter<F> {
                     let mut pieces = across::<_, N>(tile, index);
                     for start in (0..pieces[0].len()).step_by(length) {
                         let groups = bundle!([None; N], |block| {
-                            let point = first
-                                + (block * block_rows + index) * grid.width
-                                + start * F::S::LANES;
-                            windows.at((point / 8 * cutter.bits) as isize)
+                            let in_row = (first + start * F::S::LANES) / 8 * cutter.bits;
+                            match operand.starts[block * block_rows + index] {
+                                Some(limb) => {
+                                    operand.windows.at((8 * limb as usize + in_row) as isize)
+                                }
+                                None => None,
+                            }
                         });
                         change_columns(
                             columns_of(&mut pieces, start, length),
@@ -130,15 +136,18 @@ impl<F: Field> Cutter<F> {
     }
 }
 
-pub fn cut_columns<F: Field>(field: F, grid: Grid, operand: Shifted, vectors: &mut [Vector<F>]) {
-    let shape = grid.shape;
-    assert!(operand.len() as u64 <= shape.limbs_of((grid.rows() * grid.width) as u64));
-    let (cutter, windows) =
-        (Cutter::new(field, shape.group_limbs() as usize), Windows::new(operand));
+pub fn cut_columns<F: Field>(
+    field: F,
+    grid: Grid,
+    (limbs, starts): (Shifted, &[Option<u64>]),
+    vectors: &mut [Vector<F>],
+) {
+    let cutter = Cutter::new(field, grid.shape.group_limbs() as usize);
+    let operand = Operand { windows: Windows::new(limbs), starts };
     let together = 2 * PARALLEL_BYTES / (8 * TILE_POINTS * grid.rows());
     for_runs(&mut grid.tiles(vectors), 0, together, &|first, tiles| {
         for (index, tile) in (first..).zip(tiles) {
-            cutter.cut_tile(grid, &windows, index * TILE_POINTS, tile);
+            cutter.cut_tile(grid, &operand, index * TILE_POINTS, tile);
             columns::transform::<F, true>(field, grid, tile);
         }
     });

@@ -2,9 +2,14 @@
 
 use super::butterflies::Ring;
 use super::field::{Field, Twiddle};
+use super::packing::PACKED_BITS;
 use super::primes::{Prime, Scalar};
 use crate::kernel::arrays::bundle;
 use crate::kernel::simd::{ROUNDER, Simd};
+
+/// From here to twice this, the low bits of a double are an integer.
+const TWO_52: f64 = (1u64 << 52) as f64;
+const HALF_PACKED: f64 = (1u64 << (PACKED_BITS - 1)) as f64;
 
 #[derive(Clone, Copy)]
 pub struct Doubles<S: Simd> {
@@ -97,6 +102,19 @@ impl<S: Simd> Field for Doubles<S> {
     #[inline(always)]
     fn digit(self, integers: S::V) -> S::V {
         self.simd.to_doubles(integers)
+    }
+
+    /// The residue nearest zero, moved up by half the range.
+    #[inline(always)]
+    fn narrowed(self, x: S::V) -> S::V {
+        let biased = self.add(self.reduce(x, 0), self.simd.splat(TWO_52 + HALF_PACKED));
+        self.simd.xor(biased, self.simd.splat(TWO_52))
+    }
+
+    #[inline(always)]
+    fn widened(self, integers: S::V) -> S::V {
+        let biased = self.simd.or(integers, self.simd.splat(TWO_52));
+        self.sub(biased, self.simd.splat(TWO_52 + HALF_PACKED))
     }
 
     #[inline(always)]

@@ -33,6 +33,11 @@ pub trait Field:
     /// Integers below 2^48 as residues.
     fn digit(self, integers: Vector<Self>) -> Vector<Self>;
 
+    /// Any residue as an integer of `PACKED_BITS` bits.
+    fn narrowed(self, x: Vector<Self>) -> Vector<Self>;
+    /// Such an integer as a residue again.
+    fn widened(self, integers: Vector<Self>) -> Vector<Self>;
+
     /// The product of each `a` and `b`, with their lanes as the coefficients of polynomials modulo
     /// `x^LANES - root`. Several are taken at once, to overlap their latencies.
     fn convolve<const N: usize>(

@@ -22,6 +22,7 @@ mod cut;
 mod doubles;
 mod field;
 mod grid;
+mod packing;
 mod passes;
 mod primes;
 mod recombine;
@@ -30,8 +31,9 @@ mod shape;
 mod twiddles;
 mod words;
 
-pub use grid::Grid;
-pub use shape::{GROUP_POINTS, Shape};
+pub use grid::{Grid, TILE_POINTS};
+pub use packing::{Packing, packed_words};
+pub use shape::Shape;
 
 use super::arrays::{Arrays, Shifted};
 use super::limbs::Overflow;
@@ -68,12 +70,34 @@ pub struct Transform {
 impl Transform {
     /// Cuts `operand` into coefficients, `grid.width` for each row, and transforms the columns.
     pub fn cut_columns(self, operand: Shifted, points: &mut [f64]) {
+        let (rows, length) =
+            (self.grid.rows() as u64, self.grid.shape.limbs_of(self.grid.width as u64));
+        assert!(operand.len() as u64 <= rows * length);
+        self.cut_rows(
+            operand,
+            &(0..rows).map(|row| Some(row * length)).collect::<Vec<_>>(),
+            points,
+        );
+    }
+
+    /// The same for rows that start at any limbs of the operand. One with no start is all zeros.
+    pub fn cut_rows(self, operand: Shifted, starts: &[Option<u64>], points: &mut [f64]) {
         with_fields!(self.isa, |field| cut::cut_columns(
             field(self.prime),
             self.grid,
-            operand,
+            (operand, starts),
             bytemuck::cast_slice_mut(points)
         ));
+    }
+
+    /// Puts the points of each piece into its words, between two of the other steps.
+    pub fn pack(self, pieces: &mut [Packing]) {
+        with_fields!(self.isa, |field| packing::pack(field(self.prime), pieces));
+    }
+
+    /// Takes them out again.
+    pub fn unpack(self, pieces: &mut [Packing]) {
+        with_fields!(self.isa, |field| packing::unpack(field(self.prime), pieces));
     }
 
     /// Finishes the forward transforms of whole rows from `first_row` on, multiplies, and takes

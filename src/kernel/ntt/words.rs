@@ -137,6 +137,18 @@ impl<S: Ifma> Field for Words<S> {
         integers
     }
 
+    /// From 0 to p.
+    #[inline(always)]
+    fn narrowed(self, x: S::V) -> S::V {
+        let x = self.simd.and(self.reduce(x, 0), self.simd.splat_bits(WORD_MASK));
+        self.simd.min_bits(x, self.raise(x, -1))
+    }
+
+    #[inline(always)]
+    fn widened(self, integers: S::V) -> S::V {
+        integers
+    }
+
     /// Sums whole products, and then takes one step of Montgomery's reduction and one of Barrett's.
     #[inline(always)]
     fn convolve<const N: usize>(

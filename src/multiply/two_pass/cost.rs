@@ -1,0 +1,146 @@
+//! What a two-pass transform takes in time, traffic and scratch space, and its best layout.
+
+use super::layout::{Layout, Load, MIN_ROW_LOG, Strips, Sweeps, cell_words};
+use crate::kernel::ntt::{Grid, Shape};
+use crate::multiply::scheme::Scheme;
+use crate::multiply::{Cost, Model};
+use crate::store::PAGE_WORDS;
+use crate::timings::{FILE_SECONDS, JOIN_SHARE, ROWS_SHARE, SPLIT_SHARE, STAGE_SECONDS};
+
+/// The slots may take this much, however small the chunk.
+const LEAST_SLOT_BYTES: u64 = 768 << 10;
+/// The shares of the memory that are tried for whole arrays, in percent.
+const ARRAY_PERCENTS: [u64; 4] = [0, 50, 70, 85];
+
+impl Layout {
+    /// The input arrays in files, in a sweep of so many primes.
+    fn filed_inputs(&self, primes: u64) -> u64 {
+        (0..self.load.inputs).map(|input| primes - self.sweeps.in_ram_of(input, primes)).sum()
+    }
+
+    fn all_filed_inputs(&self) -> u64 {
+        self.sweep_ranges().map(|primes| self.filed_inputs(primes.end - primes.start)).sum()
+    }
+
+    fn filed_outputs(&self) -> u64 {
+        self.load.outputs * self.primes() - self.outputs_in_ram()
+    }
+
+    /// The peak, with the results and without the operands or a stored transform.
+    ///
+    /// A prime's inputs go as soon as its outputs are made, so the peak of a sweep is at its first
+    /// prime, and the last sweep's is the highest. Then each output's arrays go as its limbs are made.
+    fn scratch_bytes(&self) -> u64 {
+        let (Load { outputs, longest_kept, kept_limbs, .. }, sweeps) = (self.load, self.sweeps);
+        let earlier = outputs * (self.primes() - sweeps.primes) - sweeps.ram_outputs;
+        let [input, output] = [self.split, self.join].map(|strips| self.file_words(strips));
+        let sweeping = self.filed_inputs(sweeps.primes) * input
+            + (earlier + outputs).min(self.filed_outputs()) * output;
+        8 * sweeping.max(self.filed_outputs() * output + longest_kept).max(kept_limbs)
+    }
+}
+
+impl Model {
+    /// A pass of so many stages, in which the disks work beside the processor.
+    fn pass(&self, layout: &Layout, (transforms, stages): (f64, u64), moving: Cost) -> Cost {
+        let computing = transforms * self.transform_seconds(Scheme::Ntt(layout.shape))
+            + stages as f64 * STAGE_SECONDS;
+        Cost::computing(computing).beside(moving, stages)
+    }
+
+    /// The words that move for `limbs` of a number in strips, and those in each piece.
+    fn in_strips(layout: &Layout, limbs: u64, strips: Strips) -> (u64, u64) {
+        let piece = layout.shape.limbs_of(strips.width);
+        (limbs + limbs.div_ceil(piece) * PAGE_WORDS, piece + PAGE_WORDS)
+    }
+
+    pub(super) fn split_cost(&self, layout: &Layout) -> Cost {
+        let (sweeps, filed) = (layout.sweep_ranges().count() as u64, layout.all_filed_inputs());
+        let (words, piece) = Self::in_strips(layout, layout.load.filed_input_limbs, layout.split);
+        let moving = self.reading(sweeps * words, piece)
+            + self
+                .writing(filed * layout.file_words(layout.split), layout.strip_words(layout.split));
+        let stages = layout.load.inputs * layout.primes() * layout.strip_count(layout.split);
+        self.pass(layout, (layout.load.inputs as f64 * SPLIT_SHARE, stages), moving)
+            + Cost::computing(filed as f64 * FILE_SECONDS)
+    }
+
+    pub(super) fn rows_cost(&self, layout: &Layout) -> Cost {
+        let Load { inputs, stored, outputs, .. } = layout.load;
+        let (read, written) =
+            (layout.all_filed_inputs() + stored * layout.primes(), layout.filed_outputs());
+        let cell = cell_words(layout.split.width, layout.group_rows);
+        let moving = self.reading(read * layout.file_words(layout.split), cell)
+            + self
+                .writing(written * layout.file_words(layout.join), layout.group_words(layout.join));
+        let work =
+            ((inputs + stored + outputs) as f64 * ROWS_SHARE, layout.primes() * layout.groups());
+        self.pass(layout, work, moving) + Cost::computing(written as f64 * FILE_SECONDS)
+    }
+
+    pub(super) fn join_cost(&self, layout: &Layout) -> Cost {
+        let Load { outputs, filed_kept_limbs, .. } = layout.load;
+        let cell = cell_words(layout.join.width, layout.group_rows);
+        let moving = self.reading(layout.filed_outputs() * layout.file_words(layout.join), cell)
+            + self.writing(filed_kept_limbs, layout.shape.limbs_of(layout.join.width));
+        let stages = outputs * layout.strip_count(layout.join);
+        // Workers beyond the bands of a strip only help with the inside of a band.
+        let idle = 1.0 - layout.join.workers as f64 / self.threads as f64;
+        self.pass(layout, (outputs as f64 * JOIN_SHARE * (1.0 + 0.3 * idle), stages), moving)
+    }
+
+    pub(in crate::multiply) fn two_pass_cost(&self, layout: &Layout) -> Cost {
+        let all = self.split_cost(layout) + self.rows_cost(layout) + self.join_cost(layout);
+        Cost { scratch_bytes: layout.scratch_bytes(), ..all }
+    }
+
+    /// The ways to share out the primes and the memory for whole arrays.
+    fn sweep_options(&self, load: Load, shape: Shape, array_bytes: u64) -> Vec<Sweeps> {
+        let (all, mut options) = (shape.primes as u64, Vec::<Sweeps>::new());
+        let mut sizes: Vec<u64> = (1..=all).map(|count| all.div_ceil(count)).collect();
+        sizes.dedup();
+        for primes in sizes {
+            let mut counts = ARRAY_PERCENTS
+                .map(|percent| {
+                    let fitting = array_bytes / 800 * percent
+                        / crate::kernel::ntt::packed_words(shape.points());
+                    fitting.min(load.inputs * primes + load.outputs * (all - primes))
+                })
+                .to_vec();
+            counts.dedup();
+            options.extend(counts.into_iter().map(|count| {
+                let ram_inputs = count.min(load.inputs * primes);
+                Sweeps { primes, ram_inputs, ram_outputs: count - ram_inputs }
+            }));
+        }
+        options
+    }
+
+    /// The layouts worth weighing.
+    pub(in crate::multiply) fn layouts(&self, load: Load, memory_bytes: u64) -> Vec<Layout> {
+        // A small chunk must force the disk paths, however much memory there is.
+        let allowed = self.engine.work_bytes(self.limits.chunk_limbs).saturating_mul(3) / 2;
+        let memory = memory_bytes.saturating_sub(8 * self.limits.window_limbs());
+        let machine = (memory.min(allowed.max(LEAST_SLOT_BYTES)), self.threads as u64);
+        let shapes = || {
+            Shape::all(load.cycle, load.short)
+                .map(|shape| Shape { block_log: shape.block_log.max(MIN_ROW_LOG), ..shape })
+        };
+        let (least, mut layouts) = (shapes().map(Shape::cost).min().unwrap_or(0), Vec::new());
+        for shape in shapes().filter(|shape| shape.cost() <= least + least / 3) {
+            // Rows longer than the cache likes are only worth it for the larger pieces that they give.
+            let cached_log = Grid::whole(shape).row_log;
+            for sweeps in self.sweep_options(load, shape, memory.min(allowed)) {
+                let layout = |row_log| Layout::new((load, shape, row_log), sweeps, machine);
+                let longest = (MIN_ROW_LOG..=shape.block_log).rev().find_map(layout);
+                layouts.extend(
+                    longest
+                        .filter(|longest| longest.row_log > cached_log)
+                        .and_then(|_| layout(cached_log)),
+                );
+                layouts.extend(longest);
+            }
+        }
+        layouts
+    }
+}

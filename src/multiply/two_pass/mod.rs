@@ -1,0 +1,172 @@
+//! The NTT through scratch files, for sums of products whose operands are many chunks long.
+//!
+//! Each prime's points form a matrix. [`split`] transforms strips of its columns, [`rows`]
+//! multiplies whole rows, and [`join`] turns strips of all the primes back into limbs. Between the
+//! passes the points are packed, in RAM as far as it goes and otherwise in files. The primes are taken
+//! in sweeps: fewer sweeps read the operands less often, and more need less scratch space.
+
+mod array;
+mod bands;
+mod cost;
+mod join;
+mod layout;
+mod rows;
+mod split;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+pub use layout::{Layout, Load};
+
+use super::check::{expected_sum, matches, until_right};
+use super::{Cost, Model, Multiplier};
+use crate::Result;
+use crate::kernel::arrays::Output;
+use crate::kernel::ntt::Transform;
+use crate::kernel::residue::Checksum;
+use crate::monitor::Counter;
+use crate::store::disk::DiskFile;
+use crate::store::{Buffer, Limbs, Slot};
+use array::Array;
+use layout::Sweeps;
+
+/// `limbs * 2^(64 zeros)`
+#[derive(Clone)]
+pub struct Placed {
+    pub limbs: Limbs,
+    pub zeros: u64,
+}
+
+impl Placed {
+    pub fn new(limbs: &Limbs) -> Self {
+        Self { limbs: limbs.clone(), zeros: 0 }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.zeros + self.limbs.len()
+    }
+}
+
+/// An operand whose columns are transformed once, for several products of one layout.
+pub struct Stored {
+    pub layout: Layout,
+    sum: Checksum,
+    /// For each prime.
+    files: Vec<Arc<DiskFile>>,
+}
+
+/// Sums of products, as [`Output`] describes them. A stored operand is the array after the inputs.
+pub struct Sums<'a> {
+    pub inputs: &'a [Placed],
+    pub stored: Option<&'a Stored>,
+    pub outputs: &'a [Output],
+    /// The limbs of each output, unless it wraps around sooner, and which of them to keep.
+    pub windows: &'a [(u64, Range<u64>)],
+}
+
+struct TwoPass<'a> {
+    multiplier: &'a Multiplier,
+    layout: &'a Layout,
+}
+
+impl TwoPass<'_> {
+    fn buffer(&self, words: u64) -> Result<Buffer> {
+        if words == 0 { Ok(Buffer::default()) } else { self.multiplier.store.budget.work(words) }
+    }
+
+    /// One for the processor and one for the disks.
+    fn slots(&self, words: u64) -> Result<[Slot; 2]> {
+        Ok([self.buffer(words)?, self.buffer(words)?].map(Slot::new))
+    }
+
+    fn transform(&self, prime: u64, width: u64) -> Transform {
+        Transform { isa: self.multiplier.isa, grid: self.layout.grid(width), prime: prime as usize }
+    }
+
+    /// Begins a stage that the cost model puts at `seconds`.
+    fn advance(&self, seconds: f64) -> Result<()> {
+        self.multiplier.monitor().advance(seconds);
+        self.multiplier.monitor().proceed()
+    }
+
+    fn run(&self, sums: &Sums) -> Result<Vec<join::Joined>> {
+        let mut by_output: Vec<Vec<Array>> = sums.outputs.iter().map(|_| Vec::new()).collect();
+        for primes in self.layout.sweep_ranges() {
+            let mut inputs = self.split(sums.inputs, primes.clone())?;
+            let stored =
+                sums.stored.iter().flat_map(|stored| &stored.files[primes.start as usize..]);
+            inputs
+                .iter_mut()
+                .zip(stored)
+                .for_each(|(arrays, file)| arrays.push(Array::File(file.clone())));
+            for outputs in self.multiply_rows(primes, inputs, sums.outputs)? {
+                by_output.iter_mut().zip(outputs).for_each(|(arrays, array)| arrays.push(array));
+            }
+        }
+        let mut joiner = self.joiner()?;
+        let join = |(arrays, (length, window)): (_, &(u64, _))| {
+            self.join(&mut joiner, arrays, (*length, window))
+        };
+        by_output.into_iter().zip(sums.windows).map(join).collect()
+    }
+}
+
+impl Layout {
+    /// For the one pass that stores an operand of so many limbs, in the cells that this layout reads.
+    fn storing(&self, limbs: u64, is_filed: bool) -> Self {
+        let filed_input_limbs = if is_filed { limbs } else { 0 };
+        Self {
+            load: Load { inputs: 1, longest_input: limbs, filed_input_limbs, ..self.load },
+            sweeps: Sweeps { primes: self.primes(), ram_inputs: 0, ram_outputs: 0 },
+            ..*self
+        }
+    }
+}
+
+impl Model {
+    /// The making of a stored operand, with the scratch space that it then holds.
+    pub(super) fn storing_cost(&self, layout: &Layout, limbs: u64) -> Cost {
+        let scratch_bytes = 8 * layout.primes() * layout.file_words(layout.split);
+        Cost { scratch_bytes, ..self.split_cost(&layout.storing(limbs, self.is_filed(limbs))) }
+    }
+}
+
+impl Multiplier {
+    /// The window of each sum, in two's complement, or `None` if one failed its check.
+    pub(super) fn try_two_pass(&self, sums: &Sums, layout: &Layout) -> Result<Option<Vec<Limbs>>> {
+        let store = &self.store;
+        let sum_of = |input: &Placed| Ok(input.limbs.checksum(store)?.shifted(input.zeros));
+        let operands =
+            sums.inputs.iter().map(sum_of).chain(sums.stored.map(|stored| Ok(stored.sum)));
+        let operands: Vec<Checksum> = operands.collect::<Result<_>>()?;
+        self.monitor().count(Counter::TwoPass, sums.outputs.len() as u64);
+        let results = TwoPass { multiplier: self, layout }.run(sums)?;
+        let right =
+            results.iter().zip(sums.windows).enumerate().all(|(index, (result, (length, _)))| {
+                let expected =
+                    expected_sum(&operands, index, sums.outputs[index], Checksum::default);
+                matches(result.sum, expected, *length > layout.shape.wrap_limbs())
+            });
+        if !right {
+            // A damaged operand would fail every time.
+            sums.inputs.iter().try_for_each(|input| input.limbs.verify(store))?;
+        }
+        let right = self.record(sums.windows[0].0, right);
+        Ok(right.then(|| results.into_iter().map(|result| result.kept).collect()))
+    }
+
+    /// The same, again until all pass.
+    pub(super) fn two_pass(&self, sums: &Sums, layout: &Layout) -> Result<Vec<Limbs>> {
+        until_right(sums.windows[0].0, || self.try_two_pass(sums, layout))
+    }
+
+    /// Stores an operand for products of this layout, whose inputs are no shorter.
+    pub(super) fn store_columns(&self, operand: &Limbs, layout: Layout) -> Result<Stored> {
+        let storing = layout.storing(operand.len(), operand.filed().is_some());
+        let arrays = TwoPass { multiplier: self, layout: &storing }
+            .split(&[Placed::new(operand)], 0..layout.primes())?;
+        let file = |array| if let Array::File(file) = array { Some(file) } else { None };
+        let files = arrays.into_iter().flatten().filter_map(file).collect();
+        Ok(Stored { layout, sum: operand.checksum(&self.store)?, files })
+    }
+}

@@ -1,0 +1,52 @@
+//! A factor of two products in one Newton step, which is transformed only once if there is room.
+
+use super::{Calc, Real};
+use crate::Result;
+use crate::multiply::{Prepared, Problem};
+
+pub struct SharedFactor<'a> {
+    calc: Calc<'a>,
+    value: Real,
+    prepared: Prepared,
+}
+
+impl<'a> SharedFactor<'a> {
+    /// For products at the precision of `calc`.
+    pub fn new(calc: Calc<'a>, value: &Real) -> Self {
+        let value = value.truncated(calc.limbs);
+        Self { calc, prepared: Prepared::plain(value.mantissa()), value }
+    }
+
+    /// The first product. The transform is kept for the second if the other factor is long, and if
+    /// that leaves room for a product as large in between.
+    pub fn first(&mut self, other: &Real) -> Result<Real> {
+        let (multiplier, factor, limbs) =
+            (self.calc.multiplier, self.value.mantissa(), self.calc.limbs);
+        if other.len() > limbs / 2 {
+            let total = factor.len() + limbs + 1;
+            let problem =
+                Problem::new(limbs + 1, factor.len(), total.saturating_sub(limbs + 2)..total);
+            self.prepared = match multiplier.store.limits.spills() {
+                true => multiplier.prepare_in_files(factor, &problem, (2, 8 * total))?,
+                false => multiplier.prepare_in_ram(factor, &problem)?,
+            };
+        }
+        self.times(other)
+    }
+
+    pub fn last(self, other: &Real) -> Result<Real> {
+        self.times(other)
+    }
+
+    /// The same factor, with more doubt.
+    pub fn widened(self, error: super::Bound) -> Self {
+        Self { value: self.value.widened(error), ..self }
+    }
+
+    fn times(&self, other: &Real) -> Result<Real> {
+        let multiplier = self.calc.multiplier;
+        self.calc.mul_by(other, &self.value, |a, _, window| {
+            multiplier.prepared_window(a, &self.prepared, window)
+        })
+    }
+}

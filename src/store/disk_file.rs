@@ -1,0 +1,145 @@
+//! A scratch file, whose parts may lie in several folders.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+
+use super::budget::{Buffer, Leaving};
+use super::disk::Disk;
+use super::drive::{LostWrite, Part};
+use super::stripes::{Span, Stripes};
+use super::transfer::{Batch, Slot};
+use super::{Budget, os};
+use crate::Result;
+use crate::monitor::lock;
+
+pub struct DiskFile {
+    pub stripes: Stripes,
+    /// One for each folder of the stripes, in order.
+    pub(super) parts: Vec<Arc<Part>>,
+    pub(super) bytes: u64,
+    disk: Arc<Disk>,
+    last_write: Arc<LastWrite>,
+}
+
+/// The end of a file's writing, which goes on while the next operation starts.
+#[derive(Default)]
+struct LastWrite {
+    slot: Mutex<Option<Slot>>,
+    failure: LostWrite,
+}
+
+impl Leaving for LastWrite {
+    fn wait(&self) {
+        // The lock is held to the end, so that nobody else reads the file meanwhile.
+        let pending = &mut *lock(&self.slot);
+        if let Some(mut slot) = pending.take() {
+            // Whoever uses the file next hears of it.
+            let _ = self.failure.record(slot.wait().map(drop));
+        }
+    }
+}
+
+impl DiskFile {
+    pub(super) fn new(
+        disk: Arc<Disk>,
+        stripes: Stripes,
+        parts: Vec<Arc<Part>>,
+        bytes: u64,
+    ) -> Self {
+        Self { stripes, parts, bytes, disk, last_write: Arc::default() }
+    }
+
+    /// The path of its first part.
+    pub fn path(&self) -> &Path {
+        &self.parts[0].path
+    }
+
+    /// The name that it has in each of its folders.
+    pub fn name(&self) -> String {
+        self.path().file_name().unwrap_or_default().to_string_lossy().into_owned()
+    }
+
+    pub fn reserve(&self) -> Result<()> {
+        self.parts.iter().try_for_each(|part| part.reserve())
+    }
+
+    /// Whether the file outlives this handle.
+    pub fn keep(&self, kept: bool) {
+        self.parts.iter().for_each(|part| part.kept.store(kept, Relaxed));
+    }
+
+    /// For each stretch of a range, its part and its place in that.
+    pub(super) fn spans(
+        &self,
+        bytes: Range<u64>,
+    ) -> impl Iterator<Item = (&Arc<Part>, Range<u64>)> {
+        self.stripes.spans(bytes).map(|Span { folder, offset, bytes }| {
+            let index = self.parts.partition_point(|part| part.drive.folder.number < folder);
+            (&self.parts[index], offset..offset + bytes)
+        })
+    }
+
+    /// Starts the file's last write, and lets it run on. Its memory counts as free, since whoever
+    /// needs that can wait for it.
+    pub(super) fn write_last(
+        &self,
+        budget: &Budget,
+        mut buffer: Buffer,
+        batch: Batch,
+    ) -> Result<()> {
+        buffer.leave();
+        let mut slot = Slot::new(buffer);
+        slot.start(batch)?;
+        *lock(&self.last_write.slot) = Some(slot);
+        budget.expect(Arc::downgrade(&self.last_write) as _);
+        Ok(())
+    }
+
+    /// Waits for that write, and fails for good if it did.
+    pub(super) fn written(&self) -> Result<()> {
+        self.last_write.wait();
+        self.last_write.failure.report()
+    }
+
+    /// Reads any bytes, through the page cache.
+    pub fn read_at(&self, offset: u64, mut bytes: &mut [u8]) -> Result<()> {
+        self.spans(offset..offset + bytes.len() as u64).try_for_each(|(part, range)| {
+            let piece = bytes.split_off_mut(..(range.end - range.start) as usize);
+            part.read_at(range.start, piece.unwrap_or_default())
+        })
+    }
+
+    /// Writes any bytes, then has them written back and dropped from the page cache in the background.
+    pub fn write_behind(&self, offset: u64, mut bytes: &[u8]) -> Result<()> {
+        self.spans(offset..offset + bytes.len() as u64).try_for_each(|(part, range)| {
+            let piece = bytes.split_off(..(range.end - range.start) as usize);
+            part.write_behind(range.start, piece.unwrap_or_default())
+        })
+    }
+
+    /// Starts reading a range into the page cache.
+    pub fn read_ahead(&self, bytes: Range<u64>) {
+        self.spans(bytes).for_each(|(part, range)| os::read_ahead(&part.file, range));
+    }
+
+    /// Drops a range that a stream has passed from the page cache.
+    pub fn drop_behind(&self, bytes: Range<u64>) {
+        self.spans(bytes).for_each(|(part, range)| os::drop_cache_behind(&part.file, range));
+    }
+
+    /// Makes the contents durable. After one failure, it fails for every file of the run.
+    pub fn sync(&self) -> Result<()> {
+        self.written()?;
+        self.parts.iter().try_for_each(|part| part.sync())
+    }
+}
+
+impl Drop for DiskFile {
+    fn drop(&mut self) {
+        self.last_write.wait();
+        let (stripes, parts) = (std::mem::take(&mut self.stripes), std::mem::take(&mut self.parts));
+        self.disk.take_back(stripes, parts, self.bytes);
+    }
+}

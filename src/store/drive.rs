@@ -1,0 +1,297 @@
+//! One scratch folder in use, and the part of a file that lies in it.
+
+use std::fs::{self, File};
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use super::write_back::{Releaser, WriteBack};
+use super::{Folder, os};
+use crate::error::At;
+use crate::monitor::{Counter, Monitor, lock};
+use crate::{Error, Result};
+
+/// Transfers through the page cache let this much build up there before releasing it.
+const CACHED_BYTES: u64 = 2 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Direction {
+    Read,
+    Write,
+}
+
+/// The first sign that written data may not have reached a disk. Linux reports such a failure
+/// once and marks the pages clean, so a second sync succeeds without writing anything.
+#[derive(Default)]
+pub(super) struct LostWrite(OnceLock<Error>);
+
+impl LostWrite {
+    /// Passes the outcome on, and remembers it if it is the first failure.
+    pub fn record(&self, outcome: Result<()>) -> Result<()> {
+        outcome.inspect_err(|error| _ = self.0.get_or_init(|| error.repeated()))
+    }
+
+    pub fn report(&self) -> Result<()> {
+        self.0.get().map_or(Ok(()), |error| Err(error.repeated()))
+    }
+}
+
+pub(super) struct Drive {
+    pub folder: Folder,
+    pub monitor: Arc<Monitor>,
+    /// In all its parts.
+    pub used_bytes: AtomicU64,
+    /// By direction.
+    pub moved_bytes: [AtomicU64; 2],
+    write_back: WriteBack,
+    pub releaser: Releaser,
+    /// The same for all the drives of a run.
+    lost_write: Arc<LostWrite>,
+    /// What the system said of the first file that was asked about.
+    direct_block_bytes: OnceLock<Option<u64>>,
+    /// A direct transfer has been refused, although it kept to those blocks.
+    direct_refused: AtomicBool,
+}
+
+impl Drive {
+    /// At most `pending_writes` written ranges wait in the page cache.
+    pub fn new(
+        folder: Folder,
+        pending_writes: usize,
+        lost_write: Arc<LostWrite>,
+        monitor: Arc<Monitor>,
+    ) -> Result<Self> {
+        let write_back =
+            File::open(&folder.path).map_or(WriteBack::WholeFile, |open| WriteBack::of(&open));
+        let (lost, place) = (lost_write.clone(), folder.path.clone());
+        let failed = move |cause| _ = lost.record(Err(cause).at("write in", &place));
+        Ok(Self {
+            folder,
+            monitor,
+            used_bytes: AtomicU64::new(0),
+            moved_bytes: Default::default(),
+            write_back,
+            releaser: Releaser::start(write_back, pending_writes, failed)?,
+            lost_write,
+            direct_block_bytes: OnceLock::new(),
+            direct_refused: AtomicBool::new(false),
+        })
+    }
+
+    pub fn count(&self, direction: Direction, bytes: u64) {
+        let counter =
+            if direction == Direction::Read { Counter::BytesRead } else { Counter::BytesWritten };
+        self.monitor.count(counter, bytes);
+        self.moved_bytes[direction as usize].fetch_add(bytes, Relaxed);
+    }
+
+    /// Counts a piece of a stream, which the system moves ahead of the stream or behind it.
+    pub fn count_streamed(&self, direction: Direction, bytes: u64) {
+        self.count(direction, bytes);
+        #[cfg(test)]
+        self.monitor.faults.delay_stream(self.folder.number, bytes);
+    }
+}
+
+/// How a part's reads and writes go. It only ever moves down this list, so that a transfer which
+/// needs the page cache never finds it gone.
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Undecided,
+    Direct,
+    Cached,
+}
+
+/// An open file in one folder, deleted when dropped unless it is kept.
+pub(super) struct Part {
+    pub file: Arc<File>,
+    pub path: PathBuf,
+    pub drive: Arc<Drive>,
+    pub bytes: u64,
+    pub kept: AtomicBool,
+    mode: Mutex<Mode>,
+    cached_bytes: AtomicU64,
+}
+
+impl Part {
+    pub fn new(drive: &Arc<Drive>, file: File, path: PathBuf, bytes: u64, kept: bool) -> Self {
+        os::read_only_on_request(&file);
+        drive.used_bytes.fetch_add(bytes, Relaxed);
+        let (mode, cached_bytes) = (Mutex::new(Mode::Undecided), AtomicU64::new(0));
+        let (file, drive) = (Arc::new(file), drive.clone());
+        Self { file, path, drive, bytes, kept: kept.into(), mode, cached_bytes }
+    }
+
+    /// Gives it another name and length, for a new use. The space is not yet reserved.
+    pub fn renew(&mut self, name: &str, bytes: u64) -> Result<()> {
+        let path = self.path.with_file_name(name);
+        if path != self.path {
+            fs::rename(&self.path, &path).at("rename", &self.path)?;
+            self.path = path;
+        }
+        if bytes < self.bytes {
+            self.file.set_len(bytes).at("shorten", &self.path)?;
+        }
+        self.drive.used_bytes.fetch_add(bytes.wrapping_sub(self.bytes), Relaxed);
+        self.bytes = bytes;
+        let mode = &mut *lock(&self.mode);
+        *mode = if *mode == Mode::Cached { Mode::Undecided } else { *mode };
+        Ok(())
+    }
+
+    pub fn reserve(&self) -> Result<()> {
+        #[cfg(test)]
+        self.drive.monitor.faults.io().at("reserve space for", &self.path)?;
+        os::reserve(&self.file, self.bytes).at("reserve space for", &self.path)
+    }
+
+    fn stated_block_bytes(&self) -> Option<u64> {
+        *self.drive.direct_block_bytes.get_or_init(|| {
+            #[cfg(test)]
+            if let Some(sectors) = self.drive.monitor.faults.sectors.get() {
+                return Some(sectors.stated_bytes);
+            }
+            os::direct_block_bytes(&self.file)
+        })
+    }
+
+    /// Whether whole pages go past the page cache, which they do if they can.
+    pub fn goes_direct(&self) -> bool {
+        let (mode, refused) = (&mut *lock(&self.mode), self.drive.direct_refused.load(Relaxed));
+        if *mode == Mode::Undecided {
+            let paged = !refused && self.stated_block_bytes() == Some(os::PAGE_BYTES);
+            *mode = if paged && os::bypass_cache(&self.file) { Mode::Direct } else { Mode::Cached };
+        }
+        *mode == Mode::Direct && !refused
+    }
+
+    fn use_cache(&self) -> Result<()> {
+        let mode = &mut *lock(&self.mode);
+        if *mode == Mode::Direct {
+            os::use_cache(&self.file).at("stop direct I/O on", &self.path)?;
+        }
+        *mode = Mode::Cached;
+        Ok(())
+    }
+
+    pub fn read_failure(&self, cause: io::Error) -> Error {
+        match cause.kind() {
+            io::ErrorKind::UnexpectedEof => Error::damaged(&self.path, "is cut short"),
+            _ => Error::io(format_args!("read {:?}", self.path), cause),
+        }
+    }
+
+    /// How many of `length` bytes from `offset` on exist. The last page of a part may be short.
+    pub fn existing_bytes(&self, offset: u64, length: usize) -> usize {
+        self.bytes.saturating_sub(offset).min(length as u64) as usize
+    }
+
+    fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
+        #[cfg(test)]
+        self.drive.monitor.faults.transfer(&self.file, offset, bytes).at("read", &self.path)?;
+        let (wanted, mut done) = (self.existing_bytes(offset, bytes.len()), 0);
+        while done < wanted {
+            match self.file.read_at(&mut bytes[done..], offset + done as u64) {
+                Ok(0) => return Err(self.read_failure(io::ErrorKind::UnexpectedEof.into())),
+                Ok(length) => done += length,
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                Err(cause) => return Err(self.read_failure(cause)),
+            }
+        }
+        Ok(())
+    }
+
+    fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        #[cfg(test)]
+        self.drive.monitor.faults.transfer(&self.file, offset, bytes).at("write", &self.path)?;
+        let written = self.file.write_all_at(bytes, offset).at("write", &self.path);
+        // On NFS a write may report the failure of an earlier one. That matters only in a file that
+        // outlives the error.
+        if self.kept.load(Relaxed) { self.drive.lost_write.record(written) } else { written }
+    }
+
+    /// Moves whole pages: directly if it can, and otherwise keeping its share of the cache small.
+    pub fn transfer(&self, direction: Direction, offset: u64, pages: &mut [u8]) -> Result<()> {
+        let length = pages.len() as u64;
+        let mut attempt = || match direction {
+            Direction::Read => self.read(offset, pages),
+            Direction::Write => self.write(offset, pages),
+        };
+        if self.goes_direct() {
+            match attempt() {
+                Err(error) if error.is_invalid_argument() => {
+                    self.drive.direct_refused.store(true, Relaxed);
+                }
+                outcome => return outcome,
+            }
+        }
+        self.use_cache()?;
+        attempt()?;
+        // The page cache holds whole blocks.
+        let block = self.stated_block_bytes().unwrap_or(0).max(os::system_page_bytes());
+        if self.cached_bytes.fetch_add(block + length, Relaxed) > CACHED_BYTES {
+            self.release_cache()?;
+        }
+        Ok(())
+    }
+
+    /// Writes back what transfers have left in the page cache, and drops it.
+    pub fn release_cache(&self) -> Result<()> {
+        if self.cached_bytes.swap(0, Relaxed) > 0 {
+            let clean = self.drive.write_back.finish(&self.file, os::WHOLE_FILE);
+            self.drive.lost_write.record(clean.at("write", &self.path))?;
+            os::drop_cache(&self.file, os::WHOLE_FILE);
+        }
+        Ok(())
+    }
+
+    /// Reads any bytes, through the page cache.
+    pub fn read_at(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
+        self.use_cache()?;
+        self.drive.count_streamed(Direction::Read, bytes.len() as u64);
+        self.read(offset, bytes)
+    }
+
+    /// Writes any bytes, then has them written back and dropped from the page cache in the background.
+    pub fn write_behind(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let (drive, range): (_, Range<u64>) = (&self.drive, offset..offset + bytes.len() as u64);
+        self.use_cache()?;
+        #[cfg(test)]
+        drive.monitor.faults.io().at("write", &self.path)?;
+        drive.count_streamed(Direction::Write, bytes.len() as u64);
+        self.write(offset, bytes)?;
+        let started = drive.write_back.start(&self.file, range.clone());
+        drive.lost_write.record(started.at("write", &self.path))?;
+        drive.releaser.release(&self.file, range);
+        drive.lost_write.report()
+    }
+
+    /// Makes the contents durable. After one failure, it fails for every file of the run.
+    pub fn sync(&self) -> Result<()> {
+        self.drive.lost_write.report()?;
+        let synced = self.file.sync_data();
+        #[cfg(test)]
+        let synced = synced.and_then(|()| self.drive.monitor.faults.sync());
+        if synced.is_err() {
+            // The next process must read what the disk holds, and not what the cache remembers.
+            os::drop_cache(&self.file, os::WHOLE_FILE);
+        }
+        self.drive.lost_write.record(synced.at("sync", &self.path))?;
+        #[cfg(test)]
+        self.drive.monitor.faults.durable(crate::testing::Durable::FileSynced(&self.path));
+        Ok(())
+    }
+}
+
+impl Drop for Part {
+    fn drop(&mut self) {
+        self.drive.used_bytes.fetch_sub(self.bytes, Relaxed);
+        if !self.kept.load(Relaxed) {
+            // A file left behind is swept up when the run ends or resumes.
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}

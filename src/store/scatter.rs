@@ -1,0 +1,235 @@
+//! Makes a number from several stretches that all grow at once, and from the carries between them.
+//!
+//! Each limb goes straight to its place in the file. Only whole pages are written, so the page that
+//! a stretch has reached waits in RAM. So does the page that it starts in, which a carry will change.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::budget::Buffer;
+use super::disk::DiskFile;
+use super::limb_file::{LimbFile, block_limbs};
+use super::transfer::{Batch, PAGE_WORDS, Slot};
+use super::writer::new_file;
+use super::{Limbs, Store};
+use crate::Result;
+use crate::kernel::arrays::{STREAM_BYTES, for_runs};
+use crate::kernel::limbs::Overflow;
+use crate::kernel::residue::Checksum;
+
+const PAGE: usize = PAGE_WORDS as usize;
+
+pub struct Scatter<'a> {
+    store: &'a Store,
+    limbs: u64,
+    target: Target,
+}
+
+enum Target {
+    Ram(Buffer),
+    File(Filing),
+}
+
+struct Filing {
+    file: DiskFile,
+    block_limbs: u64,
+    /// Of the limbs so far, with zeros for the rest.
+    sums: Vec<Checksum>,
+    /// By their numbers in the file.
+    held: BTreeMap<u64, Page>,
+}
+
+struct Page {
+    limbs: Vec<u64>,
+    /// It is held to the end, and not only until it is full.
+    is_pinned: bool,
+}
+
+impl Page {
+    fn zeros(is_pinned: bool) -> Self {
+        Self { limbs: vec![0; PAGE], is_pinned }
+    }
+}
+
+/// The next limbs of a stretch. They lie as far into a page of their slot as of the number, and no
+/// two pieces share a page of the slot.
+pub struct Piece {
+    pub at: u64,
+    pub in_slot: Range<usize>,
+}
+
+impl<'a> Scatter<'a> {
+    /// For stretches that begin at `starts`.
+    pub fn new(store: &'a Store, limbs: u64, starts: impl Iterator<Item = u64>) -> Result<Self> {
+        if store.has_room(limbs, 8 * limbs) {
+            return Ok(Self { store, limbs, target: Target::Ram(store.budget.number(limbs)?) });
+        }
+        let (file, block_limbs) = (new_file(store, limbs)?, block_limbs(limbs));
+        let sums = vec![Checksum::default(); limbs.div_ceil(block_limbs) as usize];
+        let held =
+            starts.chain([limbs - 1]).map(|at| (at / PAGE_WORDS, Page::zeros(true))).collect();
+        Ok(Self { store, limbs, target: Target::File(Filing { file, block_limbs, sums, held }) })
+    }
+
+    /// Takes the pieces, which are in order, and leaves the slot writing them.
+    pub fn put(&mut self, slot: &mut Slot, pieces: &[Piece]) -> Result<()> {
+        let words = slot.wait()?;
+        match &mut self.target {
+            Target::Ram(buffer) => {
+                let (mut rest, mut passed, mut copies) = (&mut buffer[..], 0, Vec::new());
+                for Piece { at, in_slot } in pieces {
+                    let target;
+                    (target, rest) = rest[*at as usize - passed..].split_at_mut(in_slot.len());
+                    passed = *at as usize + in_slot.len();
+                    copies.push((target, &words[in_slot.clone()]));
+                }
+                for_runs(&mut copies, 0, together(pieces), &|_, copies| {
+                    copies.iter_mut().for_each(|(target, source)| target.copy_from_slice(source));
+                });
+                Ok(())
+            }
+            Target::File(filing) => {
+                filing.add_sums(words, pieces);
+                let mut batch = Batch::writing();
+                for piece in pieces {
+                    #[cfg(test)]
+                    (self.store.monitor.faults)
+                        .flip(crate::testing::Site::Scratch, &mut words[piece.in_slot.clone()]);
+                    filing.file_piece(words, piece, &mut batch)?;
+                }
+                slot.start(batch)
+            }
+        }
+    }
+
+    /// Adds a carry at limb `at`, once every slot is done. Returns what overflows the number.
+    pub fn add(&mut self, mut at: u64, mut carry: Overflow) -> Result<Overflow> {
+        let filing = match &mut self.target {
+            Target::Ram(buffer) => return Ok(carry.release(&mut buffer[at as usize..])),
+            Target::File(filing) => filing,
+        };
+        while at < self.limbs && carry != Overflow::ZERO {
+            let end = self.limbs.min((at / PAGE_WORDS + 1) * PAGE_WORDS);
+            let page = filing.hold(self.store, at / PAGE_WORDS)?;
+            let limbs = &mut page[at as usize % PAGE..][..(end - at) as usize];
+            let before = Checksum::of(limbs);
+            carry = carry.release(limbs);
+            let change = Checksum::of(limbs).plus(before.negated());
+            let sum = &mut filing.sums[(at / filing.block_limbs) as usize];
+            *sum = sum.plus(change.shifted(at % filing.block_limbs));
+            at = end;
+            // Only a number with a long run of ones or zeros carries this far.
+            if filing.held.len() > MAX_HELD_PAGES {
+                let (buffer, batch) = filing.take_held(self.store)?;
+                let mut slot = Slot::new(buffer);
+                slot.start(batch)?;
+                slot.wait()?;
+            }
+        }
+        Ok(carry)
+    }
+
+    pub fn finish(self) -> Result<Limbs> {
+        let mut filing = match self.target {
+            Target::Ram(buffer) => return Ok(buffer.into()),
+            Target::File(filing) => filing,
+        };
+        let (page, last) = ((self.limbs - 1) / PAGE_WORDS, (self.limbs - 1) as usize % PAGE);
+        let top = filing.held.get(&page).map_or(Vec::new(), |page| page.limbs[..=last].to_vec());
+        let (buffer, batch) = filing.take_held(self.store)?;
+        filing.file.write_last(&self.store.budget, buffer, batch)?;
+        Ok(LimbFile::new(filing.file, self.limbs, filing.sums, &top).into())
+    }
+}
+
+/// A carry that passes through more pages than this writes them as it goes.
+const MAX_HELD_PAGES: usize = if cfg!(test) { 8 } else { 256 };
+
+/// How many pieces are worth a thread.
+fn together(pieces: &[Piece]) -> usize {
+    STREAM_BYTES / (8 * pieces.iter().map(|piece| piece.in_slot.len()).max().unwrap_or(0).max(1))
+}
+
+impl Filing {
+    fn add_sums(&mut self, words: &[u64], pieces: &[Piece]) {
+        let (block, mut parts) = (self.block_limbs, Vec::new());
+        for piece in pieces {
+            let (mut at, mut limbs) = (piece.at, &words[piece.in_slot.clone()]);
+            while !limbs.is_empty() {
+                let part;
+                (part, limbs) = limbs.split_at(limbs.len().min((block - at % block) as usize));
+                parts.push((at, part, Checksum::default()));
+                at += part.len() as u64;
+            }
+        }
+        let together = together(pieces).max(STREAM_BYTES / (8 * block as usize));
+        for_runs(&mut parts, 0, together, &|_, parts| {
+            for (at, limbs, sum) in parts {
+                *sum = Checksum::of(limbs).shifted(*at % block);
+            }
+        });
+        for (at, _, sum) in parts {
+            let total = &mut self.sums[(at / block) as usize];
+            *total = total.plus(sum);
+        }
+    }
+
+    /// Adds the whole pages of a piece to the batch, and holds the rest.
+    fn file_piece(&mut self, words: &mut [u64], piece: &Piece, batch: &mut Batch) -> Result<()> {
+        let (Range { mut start, mut end }, lead) =
+            (piece.in_slot.clone(), piece.at as usize % PAGE);
+        assert_eq!(start % PAGE, lead);
+        let (first_page, slot_page) = (piece.at / PAGE_WORDS, start / PAGE);
+        let page_of = |at: usize| first_page + (at / PAGE - slot_page) as u64;
+        let is_pinned = |page| self.held.get(&page).is_some_and(|page| page.is_pinned);
+        let (pins_first, pins_last) = (is_pinned(first_page), is_pinned(page_of(end - 1)));
+        let mut hold = |range: Range<usize>, words: &[u64]| {
+            let page = self.held.entry(page_of(range.start)).or_insert_with(|| Page::zeros(false));
+            page.limbs[range.start % PAGE..][..range.len()].copy_from_slice(&words[range]);
+        };
+        if pins_last || !end.is_multiple_of(PAGE) {
+            let last = start.max((end - 1) / PAGE * PAGE);
+            hold(last..end, words);
+            end = last;
+        }
+        if start < end && pins_first {
+            hold(start..start - lead + PAGE, words);
+            start += PAGE - lead;
+        } else if start < end && lead > 0 {
+            let begun = self.held.remove(&first_page).expect("the piece before ended in this page");
+            start -= lead;
+            words[start..][..lead].copy_from_slice(&begun.limbs[..lead]);
+        }
+        match start < end {
+            true => batch.add(&self.file, page_of(start) * PAGE_WORDS, start..end),
+            false => Ok(()),
+        }
+    }
+
+    /// A page, read back if it has been written. Damage to it would show when the number is used,
+    /// since the checksums only follow the changes.
+    fn hold(&mut self, store: &Store, number: u64) -> Result<&mut [u64]> {
+        let page = match self.held.entry(number) {
+            std::collections::btree_map::Entry::Occupied(held) => held.into_mut(),
+            std::collections::btree_map::Entry::Vacant(vacant) => {
+                let (mut slot, mut batch) =
+                    (Slot::new(store.budget.work(PAGE_WORDS)?), Batch::reading());
+                batch.add(&self.file, number * PAGE_WORDS, 0..PAGE)?;
+                slot.start(batch)?;
+                vacant.insert(Page { limbs: slot.wait()?.to_vec(), is_pinned: true })
+            }
+        };
+        Ok(&mut page.limbs)
+    }
+
+    /// The held pages, and the writing of them.
+    fn take_held(&mut self, store: &Store) -> Result<(Buffer, Batch)> {
+        let mut buffer = store.budget.work(self.held.len() as u64 * PAGE_WORDS)?;
+        let mut batch = Batch::writing();
+        for (at, (number, page)) in (0..).step_by(PAGE).zip(std::mem::take(&mut self.held)) {
+            buffer[at..at + PAGE].copy_from_slice(&page.limbs);
+            batch.add(&self.file, number * PAGE_WORDS, at..at + PAGE)?;
+        }
+        Ok((buffer, batch))
+    }
+}
