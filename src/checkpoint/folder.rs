@@ -1,5 +1,6 @@
 //! A run's folder: its lock, the two copies of its manifest, and which of its files are ours.
 
+use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::{ErrorKind as IoKind, Read, Write};
 use std::os::unix::fs::MetadataExt;
@@ -16,8 +17,10 @@ use crate::store::os::open_without_following;
 use crate::store::output::{folder_of, sync_folder};
 use crate::{Error, Result};
 
-/// Converted digits, waiting to be delivered.
-pub const STAGED_NAME: &str = "ludolph-digits";
+/// The integer part, the point and the converted digits, waiting to be delivered.
+pub const TEXT_NAME: &str = "ludolph-text";
+/// The digits alone, as release 0.1.0 staged them. A run that has begun this file finishes it.
+pub const BARE_DIGITS_NAME: &str = "ludolph-digits";
 /// Either copy is enough to resume from.
 const MANIFEST_NAMES: [&str; 2] = ["ludolph-run.json", "ludolph-run.copy.json"];
 const NEXT_MANIFEST_NAME: &str = "ludolph-run.next";
@@ -38,11 +41,16 @@ pub struct FoundRun {
     pub path: PathBuf,
 }
 
+/// Whether `name` is that of a file of numbers or digits.
+fn is_data_name(name: &str) -> bool {
+    is_scratch_name(name) || [TEXT_NAME, BARE_DIGITS_NAME].contains(&name)
+}
+
 fn is_ours(name: &str) -> bool {
-    is_scratch_name(name)
+    is_data_name(name)
         || is_hidden_name(name)
         || MANIFEST_NAMES.contains(&name)
-        || [LOCK_NAME, NEXT_MANIFEST_NAME, STAGED_NAME].contains(&name)
+        || [LOCK_NAME, NEXT_MANIFEST_NAME].contains(&name)
 }
 
 /// Whether `folder` holds an unfinished run.
@@ -79,6 +87,12 @@ impl FoundRun {
             .filter_map(|entry| entry.metadata().ok())
             .map(|file| 512 * file.blocks())
             .sum()
+    }
+
+    /// The name of the file that the run's digits go to, given its manifest.
+    pub fn staged_name(&self, manifest: &Manifest) -> &'static str {
+        let is_bare = manifest.has_digits() && self.path.join(BARE_DIGITS_NAME).exists();
+        if is_bare { BARE_DIGITS_NAME } else { TEXT_NAME }
     }
 
     pub fn is_running(&self) -> bool {
@@ -170,20 +184,20 @@ impl RunFolder {
 
     /// Deletes one of our own scratch files, and nothing else, whatever the name.
     pub fn delete_scratch_file(&self, name: &str) {
-        if is_scratch_name(name) {
+        if is_data_name(name) {
             // What stays is swept up when the run ends or resumes.
             let _ = fs::remove_file(self.path.join(name));
         }
     }
 
-    /// Deletes the scratch files that `manifest` does not name.
+    /// Deletes the files of numbers and digits that `manifest` has no use for.
     pub fn sweep(&self, manifest: &Manifest) {
-        for name in
-            self.found().own_files().iter().filter_map(|entry| entry.file_name().into_string().ok())
-        {
-            if !manifest.steps.iter().flat_map(|step| step.files()).any(|(named, _)| named == name)
-            {
-                self.delete_scratch_file(&name);
+        let staged = manifest.has_digits().then(|| self.found().staged_name(manifest));
+        let numbers = manifest.steps.iter().flat_map(|step| step.files()).map(|(name, _)| name);
+        let used: HashSet<&str> = numbers.chain(staged).collect();
+        for entry in self.found().own_files() {
+            if let Some(name) = entry.file_name().to_str().filter(|name| !used.contains(name)) {
+                self.delete_scratch_file(name);
             }
         }
     }

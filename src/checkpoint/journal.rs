@@ -5,10 +5,12 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::RunFolder;
-use super::manifest::{Manifest, SavedLimbs, SavedReal, SavedStep};
+use super::manifest::{Manifest, SavedLimbs, SavedReal, SavedStep, stands_for_digits};
+use crate::error::At;
 use crate::monitor::{Counter, lock};
 use crate::number::{Real, Steps};
 use crate::store::disk::{DiskFile, is_scratch_name};
+use crate::store::output::has_other_names;
 use crate::store::{LimbFile, Limbs, Store, Stripes, Writer};
 use crate::{Error, ErrorKind, Result};
 
@@ -40,7 +42,8 @@ struct State {
     durable: DurableFiles,
     /// The manifest names steps that are gone, whose files take this much.
     retired_bytes: u64,
-    companion: Option<Arc<DiskFile>>,
+    /// The file that the steps `digits a..b` stand for, once it is open.
+    staged: Option<Arc<DiskFile>>,
     unsaved: bool,
     saved_at: Option<Instant>,
 }
@@ -50,6 +53,7 @@ pub struct Journal<'a> {
     folder: &'a RunFolder,
     job: serde_json::Value,
     interval: Duration,
+    pub staged_name: &'static str,
     state: Mutex<State>,
 }
 
@@ -63,6 +67,7 @@ impl<'a> Journal<'a> {
     ) -> Result<Self> {
         folder.write_manifest(&manifest, &store.monitor)?;
         folder.sweep(&manifest);
+        let staged_name = folder.found().staged_name(&manifest);
         let files = manifest.steps.iter().flat_map(SavedStep::files);
         let durable = files.map(|(name, _)| (name.to_owned(), None)).collect();
         let entry =
@@ -70,14 +75,31 @@ impl<'a> Journal<'a> {
         let entries = manifest.steps.into_iter().map(entry).collect();
         let (open, saved_at) = (vec![OpenStep::default()], Some(Instant::now()));
         let state = Mutex::new(State { entries, open, durable, saved_at, ..State::default() });
-        Ok(Self { store, folder, job: manifest.job, interval, state })
+        Ok(Self { store, folder, job: manifest.job, interval, staged_name, state })
     }
 
-    /// The file that steps with no values stand for. It is synced before each manifest.
-    pub fn companion(&self, open: impl FnOnce() -> Result<DiskFile>) -> Result<Arc<DiskFile>> {
-        let companion = &mut lock(&self.state).companion;
-        let file = companion.take().map_or_else(|| open().map(Arc::new), Ok)?;
-        Ok(companion.insert(file).clone())
+    /// The file of `bytes` that the digits are staged in. It is synced before each manifest.
+    pub fn staged(&self, bytes: u64) -> Result<Arc<DiskFile>> {
+        let staged = &mut lock(&self.state).staged;
+        let open = || {
+            self.store.disk()?.open(self.staged_name, bytes, Stripes::whole(0), true).map(Arc::new)
+        };
+        let file = staged.take().map_or_else(open, Ok)?;
+        Ok(staged.insert(file).clone())
+    }
+
+    /// Whether the staged file has another name too, as it has once it is the output.
+    pub fn staged_is_shared(&self) -> bool {
+        has_other_names(&self.folder.path.join(self.staged_name))
+    }
+
+    /// Leaves the staged file to its other names, and forgets the digits that it held.
+    pub fn abandon_staged(&self) -> Result<()> {
+        let mut state = lock(&self.state);
+        state.staged = None;
+        state.retire(|entry| stands_for_digits(&entry.name));
+        let path = self.folder.path.join(self.staged_name);
+        std::fs::remove_file(&path).at("delete", &path)
     }
 
     /// After a failure, goes back to the top, so that the run can be walked again.
@@ -102,7 +124,7 @@ impl<'a> Journal<'a> {
                 values: values.collect::<Result<_>>()?,
             });
         }
-        state.companion.as_ref().map_or(Ok(()), |file| file.sync())?;
+        state.staged.as_ref().map_or(Ok(()), |file| file.sync())?;
         self.store.disk()?.settle()?;
         let steps: Vec<SavedStep> =
             state.entries.iter().filter_map(|entry| entry.saved.clone()).collect();

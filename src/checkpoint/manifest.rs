@@ -98,6 +98,19 @@ pub enum SavedLimbs {
     Filed { file: String, length: u64, checksum: String, first: u64, count: u64 },
 }
 
+impl Manifest {
+    /// Whether any step stands for staged digits.
+    pub fn has_digits(&self) -> bool {
+        self.steps.iter().any(|step| stands_for_digits(&step.name))
+    }
+}
+
+/// Whether this is the name of a step `digits a..b`, which has its result in the staged file.
+pub fn stands_for_digits(name: &str) -> bool {
+    let own_name = name.rsplit('/').next().unwrap_or(name);
+    own_name.strip_prefix("digits ").is_some_and(|range| range.contains(".."))
+}
+
 impl SavedStep {
     /// The files that it names, each with its length in limbs.
     pub fn files(&self) -> impl Iterator<Item = (&str, u64)> {

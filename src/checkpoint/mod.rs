@@ -5,6 +5,6 @@ mod journal;
 mod lock;
 mod manifest;
 
-pub use folder::{FoundRun, RunFolder, STAGED_NAME, find_runs, is_run};
+pub use folder::{FoundRun, RunFolder, TEXT_NAME, find_runs, is_run};
 pub use journal::Journal;
 pub use manifest::{Envelope, Manifest, Opened};

@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::file::all_digits;
 use super::radix::{Powers, Radix};
 use super::spell::DigitSum;
 use super::{Staged, word_to_string};
@@ -13,6 +14,7 @@ use crate::kernel::residue::MERSENNE_61;
 use crate::monitor::Counter;
 use crate::number::{Calc, Outline, Real, malformed};
 use crate::store::Store;
+use crate::store::disk::DiskFile;
 use crate::{Error, Result};
 
 const ATTEMPTS: u32 = 3;
@@ -27,6 +29,15 @@ pub struct Fraction {
 }
 
 const FIRST_PIECE: usize = 3;
+
+/// One piece of a [`Fraction`].
+struct Piece<'a> {
+    /// Which digits it holds, counted from 0.
+    digits: Range<u64>,
+    value: &'a Real,
+    /// The number that those digits must spell, modulo the check prime.
+    residue: u64,
+}
 
 /// Checked digits, ready to deliver.
 pub struct Converted {
@@ -101,32 +112,68 @@ impl Fraction {
         Ok(certain.then_some((Self { radix, digits, state, powers }, extras)))
     }
 
-    /// Spells every piece into `staged`, and checks what arrived there.
-    pub fn convert(self, calc: Calc, staged: Staged) -> Result<Converted> {
+    /// The text before the digits, such as `3.`.
+    pub fn heading(&self) -> String {
+        heading(self.state[1].top_limb(), self.radix.base)
+    }
+
+    fn pieces(&self) -> Vec<Piece<'_>> {
+        let ranges = self.radix.pieces(self.digits).into_iter();
+        let pieces = ranges.zip(self.state[FIRST_PIECE..].as_chunks().0);
+        pieces
+            .map(|(digits, [value, check])| Piece { digits, value, residue: check.top_limb() })
+            .collect()
+    }
+
+    /// Reads all of `staged`, and returns the pieces whose digits there are wrong.
+    fn misspelled(&self, store: &Store, staged: &Staged) -> Result<Vec<Piece<'_>>> {
+        let mut wrong = Vec::new();
+        for piece in self.pieces() {
+            let (mut found, mut are_digits) = (DigitSum::new(self.radix.base), true);
+            staged.visit(store, piece.digits.clone(), |digits| {
+                found.push(digits);
+                are_digits &= all_digits(digits, self.radix.base);
+                Ok(())
+            })?;
+            store.monitor.count(Counter::DigitRunsChecked, 1);
+            if !are_digits || found.residue != piece.residue {
+                wrong.push(piece);
+            }
+        }
+        Ok(wrong)
+    }
+
+    /// Spells some pieces, of which the longest comes first. `powers` may be left from the cutting.
+    fn spell(
+        &self,
+        calc: Calc,
+        powers: Option<Powers>,
+        pieces: &[Piece],
+        staged: &Staged,
+    ) -> Result<()> {
+        let length = |piece: &Piece| piece.digits.end - piece.digits.start;
+        let longest = pieces.first().map_or(0, length);
+        let mut powers = powers.map_or_else(|| Powers::new(calc, self.radix, longest), Ok)?;
+        pieces.iter().try_for_each(|piece| {
+            powers.narrow(calc, length(piece))?;
+            spell_piece(calc, &powers, staged, piece.value, piece.digits.clone())
+        })
+    }
+
+    /// Spells every piece into `staged`, and checks what arrived there. The check follows the last
+    /// write and covers every digit, so the file can be published without another reading.
+    pub fn convert(mut self, calc: Calc, staged: Staged) -> Result<Converted> {
         calc.phase("conversion");
-        let Self { radix, digits, state, powers } = self;
-        let largest = radix.level_below(digits).map_or(0, |level| radix.digits_at(level));
-        let mut powers = powers.map_or_else(|| Powers::new(calc, radix, largest), Ok)?;
-        let [integer, residue] = [1, 2].map(|at| state[at].top_limb());
-        let (mut expected, monitor) = (DigitSum::new(radix.base), calc.multiplier.monitor());
-        let mut rest = state.into_iter().skip(FIRST_PIECE);
-        for range in radix.pieces(digits) {
-            let (Some(piece), Some(check)) = (rest.next(), rest.next()) else { break };
-            powers.narrow(calc, range.end - range.start)?;
-            for attempt in 1.. {
-                // A second attempt must not trust what the first one saved.
-                let calc = if attempt == 1 { calc } else { calc.unsaved() };
-                spell_piece(calc, &powers, &staged, &piece, range.clone())?;
-                let mut found = DigitSum::new(radix.base);
-                staged.visit(calc.store(), range.clone(), |digits| {
-                    found.push(digits);
-                    Ok(())
-                })?;
-                monitor.count(Counter::DigitRunsChecked, 1);
-                if found.residue == check.top_limb() {
-                    break;
-                }
-                let fault = format!("{} do not match the binary value", staged.describe(&range));
+        let (powers, monitor) = (self.powers.take(), calc.multiplier.monitor());
+        self.spell(calc, powers, &self.pieces(), &staged)?;
+        for attempt in 1.. {
+            let wrong = self.misspelled(calc.store(), &staged)?;
+            if wrong.is_empty() {
+                break;
+            }
+            for piece in &wrong {
+                let fault =
+                    format!("{} do not match the binary value", staged.describe(&piece.digits));
                 if attempt == ATTEMPTS {
                     return Err(Error::check(format!(
                         "{fault} after {ATTEMPTS} conversions; test the hardware"
@@ -137,9 +184,25 @@ impl Fraction {
                     "{fault} and are being redone; this points at the memory or the disk"
                 ));
             }
-            expected.append(check.top_limb(), range.end - range.start);
+            // A second attempt must not trust what the first one saved.
+            self.spell(calc.unsaved(), None, &wrong, &staged)?;
         }
-        Ok(Converted { base: radix.base, digits, integer, residue, staged, expected })
+        Ok(self.converted(staged))
+    }
+
+    /// Takes digits that are in `staged` already, if every one is right. Nothing is written.
+    pub fn accept(&self, store: &Store, staged: Staged) -> Result<Option<Converted>> {
+        Ok(self.misspelled(store, &staged)?.is_empty().then(|| self.converted(staged)))
+    }
+
+    fn converted(&self, staged: Staged) -> Converted {
+        let (base, digits) = (self.radix.base, self.digits);
+        let [integer, residue] = [1, 2].map(|at| self.state[at].top_limb());
+        let mut expected = DigitSum::new(base);
+        for piece in self.pieces() {
+            expected.append(piece.residue, piece.digits.end - piece.digits.start);
+        }
+        Converted { base, digits, integer, residue, staged, expected }
     }
 
     /// Adds the time and space of `cut` and `convert` to an outline.
@@ -160,6 +223,10 @@ impl Fraction {
             outline.wait(outline.model().stream_seconds(digits / 8, 2));
         });
     }
+}
+
+fn heading(integer: u64, base: u32) -> String {
+    format!("{}.", word_to_string(integer, base))
 }
 
 /// The integer part and the fraction of a midpoint.
@@ -244,9 +311,14 @@ impl Converted {
         self.expected.residue
     }
 
+    /// The file that holds the whole text, such as `3.14159`, if there is one.
+    pub fn text_file(&self) -> Result<Option<&DiskFile>> {
+        self.staged.file_headed(&heading(self.integer, self.base))
+    }
+
     /// Gives `write` the whole text, such as `3.14159`, checking it once more on the way.
     pub fn deliver(&self, store: &Store, mut write: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        write(format!("{}.", word_to_string(self.integer, self.base)).as_bytes())?;
+        write(heading(self.integer, self.base).as_bytes())?;
         self.deliver_fraction(store, write)
     }
 

@@ -12,7 +12,19 @@ pub enum Staged {
     /// The digits of a whole number, which need no room.
     Zeros,
     Ram(Mutex<Buffer>),
-    File(Arc<DiskFile>),
+    /// The digits follow `heading_bytes` of other text.
+    File {
+        file: Arc<DiskFile>,
+        heading_bytes: u64,
+    },
+}
+
+/// Cuts a range of bytes at the multiples of a window, so that no page is moved twice.
+fn windows(store: &Store, bytes: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+    let window = 8 * store.window_limbs();
+    (bytes.start / window..bytes.end.div_ceil(window))
+        .map(move |index| bytes.start.max(index * window)..bytes.end.min((index + 1) * window))
+        .filter(|piece| !piece.is_empty())
 }
 
 impl Staged {
@@ -22,8 +34,24 @@ impl Staged {
 
     /// A file that is missing or cut short comes back with zeros, which fail their check.
     pub fn in_file(file: Arc<DiskFile>) -> Result<Self> {
+        Self::after_heading(file, "")
+    }
+
+    /// The same, with `heading` before the digits, so that the file can become a text output.
+    pub fn after_heading(file: Arc<DiskFile>, heading: &str) -> Result<Self> {
         file.reserve()?;
-        Ok(Self::File(file))
+        if !heading.is_empty() {
+            file.write_behind(0, heading.as_bytes())?;
+        }
+        Ok(Self::File { file, heading_bytes: heading.len() as u64 })
+    }
+
+    /// The file that holds the digits, if exactly `heading` stands before them.
+    pub fn file_headed(&self, heading: &str) -> Result<Option<&DiskFile>> {
+        let Self::File { file, heading_bytes } = self else { return Ok(None) };
+        let mut found = vec![0; *heading_bytes as usize];
+        file.read_at(0, &mut found)?;
+        Ok((found == heading.as_bytes()).then_some(file))
     }
 
     /// Names some of the digits for a message.
@@ -31,7 +59,7 @@ impl Staged {
         let digits = format!("digits {} to {}", range.start + 1, range.end);
         match self {
             Self::Zeros | Self::Ram(_) => digits,
-            Self::File(file) => format!("{digits} in {:?}", file.path()),
+            Self::File { file, .. } => format!("{digits} in {:?}", file.path()),
         }
     }
 
@@ -49,13 +77,15 @@ impl Staged {
                 &mut bytemuck::cast_slice_mut(&mut lock(buffer))
                     [range.start as usize..range.end as usize],
             ),
-            Self::File(file) => {
+            Self::File { file, heading_bytes } => {
                 let mut buffer = store.budget.work(length.div_ceil(8))?;
                 let digits = &mut bytemuck::cast_slice_mut(&mut buffer)[..length as usize];
                 spell(digits)?;
-                let window = 8 * store.window_limbs() as usize;
-                let mut pieces = range.step_by(window).zip(digits.chunks(window));
-                pieces.try_for_each(|(at, piece)| file.write_behind(at, piece))
+                let start = heading_bytes + range.start;
+                windows(store, start..start + length).try_for_each(|bytes| {
+                    let piece = (bytes.start - start) as usize..(bytes.end - start) as usize;
+                    file.write_behind(bytes.start, &digits[piece])
+                })
             }
         }
     }
@@ -67,11 +97,11 @@ impl Staged {
         range: Range<u64>,
         mut visit: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        let window = 8 * store.window_limbs();
+        let skipped = if let Self::File { heading_bytes, .. } = self { *heading_bytes } else { 0 };
+        let bytes = skipped + range.start..skipped + range.end;
         let mut buffer = store.budget.work(store.window_limbs())?;
-        for start in range.clone().step_by(window as usize) {
+        for Range { start, end } in windows(store, bytes.clone()) {
             store.monitor.proceed()?;
-            let end = range.end.min(start + window);
             let digits = &mut bytemuck::cast_slice_mut(&mut buffer)[..(end - start) as usize];
             match self {
                 Self::Zeros => {
@@ -81,8 +111,8 @@ impl Staged {
                 Self::Ram(all) => {
                     visit(&bytemuck::cast_slice(&lock(all))[start as usize..end as usize])?
                 }
-                Self::File(file) => {
-                    file.read_ahead(start..range.end.min(end + 8 * store.ahead_limbs()));
+                Self::File { file, .. } => {
+                    file.read_ahead(start..bytes.end.min(end + 8 * store.ahead_limbs()));
                     file.read_at(start, digits)?;
                     file.drop_behind(start..end);
                     visit(digits)?;

@@ -212,7 +212,7 @@ impl Expansion {
                 return Ok((Converted::whole(integer, self.base, self.digits), Vec::new()));
             }
             let (fraction, errors) = self.certain_fraction(calc, trace)?;
-            Ok((fraction.convert(calc, run.stage(self.digits)?)?, errors))
+            Ok((run.convert(fraction, self.digits)?, errors))
         })?;
         calc.phase("output");
         Ok(converted)
@@ -229,8 +229,10 @@ impl Compute {
                 "--trace needs iterations; use it on pi with --algorithm agm, borwein3 or borwein4",
             ));
         }
-        let plan = self.expansion.plan(resources, &self.expansion.folder_name(), self.trace)?;
-        self.output.as_ref().map_or(Ok(()), |output| output.check(&self.expansion, &plan))?;
+        let mut plan = self.expansion.plan(resources, &self.expansion.folder_name(), self.trace)?;
+        if let Some(output) = &self.output {
+            output.add_to(&mut plan, &self.expansion)?;
+        }
         if let Some(path) = &self.report {
             report::check_path(path, self.output.as_ref())?;
         }
@@ -268,7 +270,7 @@ impl Compute {
             let summary = Summary { last_digits, trace: right.collect::<Result<_>>()? };
             match &self.output {
                 Some(output) => {
-                    run.on_threads(|| output.write(&self.expansion, &converted, run.calc))?
+                    run.on_threads(|| output.write(&self.expansion, plan, &converted, run.calc))?
                 }
                 None => converted.deliver(store, |text| {
                     stream(text).map(|()| monitor.count(Counter::BytesDelivered, text.len() as u64))

@@ -1,7 +1,7 @@
 //! A job's output file: what can be refused before the work, and the writing after it.
 
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
@@ -9,12 +9,15 @@ use super::compute::Expansion;
 use super::folders::check_file_fits;
 use super::plan::existing_ancestor;
 use super::{Plan, SavedPath, Size};
+use crate::checkpoint::{FoundRun, TEXT_NAME};
 use crate::digits::file::compare::{Comparison, Survey, Verdict};
 use crate::digits::file::{DigitWriter, Format, Hints, Layout};
 use crate::digits::{Converted, word_to_string};
 use crate::error::At;
 use crate::number::Calc;
-use crate::store::output::{folder_of, follow_links, sync_folder};
+use crate::store::output::{
+    OutputFile, can_link, folder_of, follow_links, has_other_names, sync_folder,
+};
 use crate::store::{Store, os};
 use crate::{Error, Result};
 
@@ -33,6 +36,31 @@ impl Expansion {
         let layout = Layout { format, base: self.base, digits: self.digits, block_size };
         layout.bytes(word_to_string(integer, self.base).len())
     }
+}
+
+/// While an output of `bytes` is copied into `folder`, the run holds its digits and their pieces.
+fn check_room_for_copy(
+    folder: &Path,
+    bytes: u64,
+    expansion: &Expansion,
+    plan: &Plan,
+) -> Result<()> {
+    let device = |path| std::fs::metadata(path).map(|folder| folder.dev()).ok();
+    let beside =
+        plan.folder.as_ref().filter(|run| device(existing_ancestor(run)) == device(folder));
+    let held = beside.map_or(0, |run| {
+        let saved = FoundRun { path: run.clone() }.bytes();
+        (expansion.digits + 8 * expansion.limbs()).saturating_sub(saved)
+    });
+    let free = os::free_bytes(folder).at("measure", folder)?;
+    if bytes + held > free {
+        return Err(Error::no_room(format!(
+            "writing the output takes {}, and {folder:?} has {} free; free some, or give -o another disk",
+            Size(bytes + held),
+            Size(free)
+        )));
+    }
+    Ok(())
 }
 
 impl Destination {
@@ -56,7 +84,18 @@ impl Destination {
         }
     }
 
-    pub(super) fn check(&self, expansion: &Expansion, plan: &Plan) -> Result<()> {
+    /// Whether the run will stage the whole text in a file that can be given the output's name.
+    fn is_linkable(&self, expansion: &Expansion, run: &Path) -> bool {
+        let found = FoundRun { path: run.to_owned() };
+        let manifest = found.manifest().ok().and_then(|(manifest, _)| manifest).unwrap_or_default();
+        self.format == Format::Text
+            && expansion.formula.constant.whole().is_none()
+            && found.staged_name(&manifest) == TEXT_NAME
+            && can_link(existing_ancestor(run), &follow_links(&self.path.0))
+    }
+
+    /// Settles how the output will be made, and refuses one that cannot be.
+    pub(super) fn add_to(&self, plan: &mut Plan, expansion: &Expansion) -> Result<()> {
         let bytes = expansion.output_bytes(self.format, self.block_size)?;
         let resuming = plan.folder.as_ref().is_some_and(|folder| folder.exists());
         let target = follow_links(&self.path.0);
@@ -71,22 +110,16 @@ impl Destination {
         }
         self.create(expansion, self.force || resuming && self.may_be_ours(expansion, bytes))?;
 
-        // While the output is written, the run holds its digits and their pieces.
         let folder = folder_of(&target);
-        let device = |path| std::fs::metadata(path).map(|folder| folder.dev()).ok();
-        let beside =
-            plan.folder.as_ref().filter(|run| device(existing_ancestor(run)) == device(folder));
-        let held = beside.map_or(0, |run| {
-            let saved = crate::checkpoint::FoundRun { path: run.clone() }.bytes();
-            (expansion.digits + 8 * expansion.limbs()).saturating_sub(saved)
-        });
-        let free = os::free_bytes(folder).at("measure", folder)?;
-        if bytes + held > free {
-            return Err(Error::no_room(format!(
-                "writing the output takes {}, and {folder:?} has {} free; free some, or give -o another disk",
-                Size(bytes + held),
-                Size(free)
-            )));
+        plan.links_output =
+            plan.folder.as_ref().is_some_and(|run| self.is_linkable(expansion, run));
+        if plan.links_output {
+            plan.phases
+                .iter_mut()
+                .filter(|phase| phase.name == "output")
+                .for_each(|phase| phase.seconds = 0.0);
+        } else {
+            check_room_for_copy(folder, bytes, expansion, plan)?;
         }
         let fix = "give -o another disk, or write .ycd in smaller blocks with --block-size";
         check_file_fits(folder, self.largest_file(expansion), fix)
@@ -103,18 +136,41 @@ impl Destination {
     pub(super) fn write(
         &self,
         expansion: &Expansion,
+        plan: &Plan,
         converted: &Converted,
         calc: Calc,
     ) -> Result<()> {
-        let (store, model) = (calc.store(), &calc.multiplier.model);
+        let store = calc.store();
         let bytes = expansion.output_bytes(self.format, self.block_size)?;
-        if !self.force
+        let text = if plan.links_output { converted.text_file()? } else { None };
+        // A file that an earlier process published is not linked again, or two outputs would be one.
+        let was_published = text.is_some_and(|text| has_other_names(text.path()));
+        if (was_published || !self.force)
             && self.may_be_ours(expansion, bytes)
             && self.holds(converted, store).unwrap_or(false)
         {
             // The process that wrote it may have died before its name was durable.
             return sync_folder(folder_of(&follow_links(&self.path.0)));
         }
+        let is_linked = match text.filter(|_| !was_published) {
+            Some(text) => {
+                text.sync()?;
+                store.disk()?.settle()?;
+                store.monitor.proceed()?;
+                OutputFile::create(&self.path.0, self.force)?.publish_link_to(text.path(), bytes)?
+            }
+            None => false,
+        };
+        if !is_linked {
+            self.copy(expansion, converted, calc)?;
+        }
+        #[cfg(test)]
+        store.monitor.faults.durable(crate::testing::Durable::Published);
+        Ok(())
+    }
+
+    fn copy(&self, expansion: &Expansion, converted: &Converted, calc: Calc) -> Result<()> {
+        let (store, model) = (calc.store(), &calc.multiplier.model);
         let mut writer = self.create(expansion, self.force)?;
         converted.deliver(store, |text| {
             store
@@ -122,9 +178,6 @@ impl Destination {
                 .advance(model.processor_seconds(model.timings().digit_nanos * text.len() as f64));
             writer.write(text)
         })?;
-        writer.finish()?;
-        #[cfg(test)]
-        store.monitor.faults.durable(crate::testing::Durable::Published);
-        Ok(())
+        writer.finish()
     }
 }

@@ -30,6 +30,8 @@ pub struct Plan {
     pub phases: Vec<Phase>,
     /// The run's folder, unless the job touches no disk.
     pub folder: Option<PathBuf>,
+    /// Whether the staged text is to become the output, with no copy.
+    pub links_output: bool,
     /// The peak of the whole process.
     pub memory_bytes: u64,
     /// The peak of the run's folder.
@@ -143,6 +145,7 @@ impl Plan {
             model,
             phases: outline.phases,
             folder,
+            links_output: false,
             memory_bytes,
             scratch_bytes,
             notes,

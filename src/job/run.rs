@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::{Job, Plan, Pool, probe_folders};
-use crate::checkpoint::{Journal, Manifest, RunFolder, STAGED_NAME};
-use crate::digits::Staged;
+use crate::checkpoint::{Journal, Manifest, RunFolder, TEXT_NAME};
+use crate::digits::{Converted, Fraction, Staged};
 use crate::monitor::{Counter, Monitor};
 use crate::multiply::Multiplier;
 use crate::number::{Calc, Steps};
-use crate::store::{Folder, Store, Stripes};
+use crate::store::{Folder, Store};
 use crate::{Error, ErrorKind, Result};
 
 /// A disk that damages more files than this in one run is not worth another try.
@@ -137,12 +137,27 @@ impl Run<'_> {
         }
     }
 
-    /// Room for converted digits: in the run's folder if it has one, where they survive a crash.
-    pub fn stage(&self, digits: u64) -> Result<Staged> {
+    /// Converts a fraction of `digits` digits: into the run's folder if it has one, where they
+    /// survive a crash.
+    pub fn convert(&self, fraction: Fraction, digits: u64) -> Result<Converted> {
         let store = self.calc.store();
-        let Some(journal) = self.journal else { return Staged::in_ram(store, digits) };
-        let file = journal
-            .companion(|| store.disk()?.open(STAGED_NAME, digits, Stripes::whole(0), true))?;
-        Staged::in_file(file)
+        let Some(journal) = self.journal else {
+            return fraction.convert(self.calc, Staged::in_ram(store, digits)?);
+        };
+        let heading =
+            if journal.staged_name == TEXT_NAME { fraction.heading() } else { String::new() };
+        let heading_bytes = heading.len() as u64;
+        let open = || journal.staged(heading_bytes + digits);
+        // An earlier process made the file its output, and died. It is the user's now, who may
+        // have changed it or made it read-only, so it is never written again.
+        if journal.staged_is_shared() {
+            let accept = |file| fraction.accept(store, Staged::File { file, heading_bytes });
+            if let Ok(Some(converted)) = open().and_then(accept) {
+                return Ok(converted);
+            }
+            store.monitor.proceed()?;
+            journal.abandon_staged()?;
+        }
+        fraction.convert(self.calc, Staged::after_heading(open()?, &heading)?)
     }
 }

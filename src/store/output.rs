@@ -1,8 +1,12 @@
 //! A user's output file, which appears whole or not at all.
 
+mod link;
+
 use std::fs::{self, File};
 use std::io::{self, ErrorKind::NotFound, Write};
 use std::path::{Path, PathBuf};
+
+pub use link::{can_link, has_other_names};
 
 use super::hidden::{self, Exclusion, Hidden};
 use super::os;

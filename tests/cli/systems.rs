@@ -1,7 +1,7 @@
 //! Systems that refuse a call. A seccomp filter gives the binary the answers that each one gives.
 
 use std::fs::{self, File};
-use std::os::unix::fs::symlink;
+use std::os::unix::fs::{MetadataExt, symlink};
 use std::time::{Duration, SystemTime};
 
 use libc::*;
@@ -158,10 +158,63 @@ fn the_hidden_output_of_a_killed_run_goes_on_resume_or_clean() {
         let folder = Folder::new();
         let parts = || folder.names("").iter().filter(|name| name.ends_with(".part")).count();
         let job = "ulimit -c 0; ludolph compute sqrt2 1e5 --scratch s -o root.txt";
-        refusing(&[NO_UNNAMED_FILES, KILLED_AT_THE_OUTPUT], || folder.shell(job));
+        refusing(&[NO_UNNAMED_FILES, NO_LINKS, KILLED_AT_THE_OUTPUT], || folder.shell(job));
         assert_eq!(parts(), 1);
         folder.exits(0, command);
         assert_eq!(parts(), 0);
+    }
+}
+
+#[test]
+fn the_staged_text_becomes_the_output_unless_links_are_refused() {
+    assert_eq!(finishes(&[KILLED_AT_THE_OUTPUT]), "");
+    assert_eq!(finishes(&[Refusal::fails(SYS_linkat, EXDEV)]), "");
+    // The trial before the work does not set a file's times, so this refusal comes late.
+    assert_eq!(finishes(&[Refusal::fails(SYS_utimensat, EPERM)]), "");
+}
+
+/// The list lets user 4321 read. Each entry is a tag, permissions, and a user or -1.
+fn default_access_list() -> Vec<u8> {
+    let entries: [(u16, u16, i32); 5] =
+        [(1, 6, -1), (2, 4, 4321), (4, 0, -1), (16, 4, -1), (32, 0, -1)];
+    let spell = |(tag, rights, user): (u16, u16, i32)| {
+        [&tag.to_le_bytes()[..], &rights.to_le_bytes(), &user.to_le_bytes()].concat()
+    };
+    2u32.to_le_bytes().into_iter().chain(entries.into_iter().flat_map(spell)).collect()
+}
+
+#[test]
+fn a_linked_output_has_the_permissions_of_a_new_file_in_its_folder() {
+    for listed in ["", "s", "out"] {
+        let folder = Folder::new();
+        ["s", "out"].iter().for_each(|name| fs::create_dir(folder.path(name)).unwrap());
+        if !listed.is_empty() {
+            // Where lists or the change of group are refused, the modes are still compared.
+            let (path, flags) = (folder.path(listed), rustix::fs::XattrFlags::empty());
+            let _ = rustix::fs::setxattr(
+                path,
+                "system.posix_acl_default",
+                &default_access_list(),
+                flags,
+            );
+            folder.shell(&format!("chgrp 4321 {listed}; chmod g+s {listed}"));
+        }
+        let job = "ludolph compute sqrt2 1e5 --scratch s -o out/root.txt";
+        let killed_before_the_link = [Refusal::kills(SYS_utimensat)];
+        refusing(&killed_before_the_link, || {
+            folder.shell(&format!("ulimit -c 0; umask 077; {job} --checkpoint-every 0s"))
+        });
+        assert!(folder.path(RUN).join("ludolph-text").exists() && folder.names("out").is_empty());
+        let line = format!("umask 027; touch out/new; {job}");
+        assert!(refusing(&[KILLED_AT_THE_OUTPUT], || folder.shell(&line)).status.success());
+
+        let access = |name: &str| {
+            let (path, mut list) = (folder.path(name), [0; 256]);
+            let length = rustix::fs::getxattr(&path, "system.posix_acl_access", &mut list[..]);
+            let file = path.metadata().unwrap();
+            (file.mode(), file.gid(), file.nlink(), list[..length.unwrap_or(0)].to_vec())
+        };
+        assert_eq!(access("out/root.txt"), access("out/new"), "{listed}");
     }
 }
 

@@ -123,7 +123,7 @@ fn no_manifest_is_written_after_a_failed_sync() {
         let (warnings, _) = trial.finish(Site::Sync, 0..0);
         assert!(warnings.iter().all(|line| line.contains("copy.json")), "{warnings:?}");
     }
-    assert_eq!(Vec::from_iter(kinds), ["chudnovsky", "digits", "limbs", "next"]);
+    assert_eq!(Vec::from_iter(kinds), ["chudnovsky", "limbs", "next", "text"]);
 }
 
 #[test]
@@ -158,7 +158,7 @@ fn any_flipped_cut_or_missing_file_is_named_and_made_good() {
                     .steps
                     .iter()
                     .any(|step| step.name.starts_with("digits 0..") && step.values.is_empty())
-                    .then_some("ludolph-digits"),
+                    .then_some("ludolph-text"),
             );
             names.get(index).inspect(|name| harm(&trial.folder().join(name)).unwrap());
             let (warnings, _) = trial.finish(Site::Disk, 0..0);
@@ -167,7 +167,7 @@ fn any_flipped_cut_or_missing_file_is_named_and_made_good() {
             kinds.insert(name.rsplit(['.', '-']).next().unwrap().to_owned());
         }
     }
-    assert_eq!(Vec::from_iter(kinds), ["digits", "json", "limbs"]);
+    assert_eq!(Vec::from_iter(kinds), ["json", "limbs", "text"]);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod crashes;
 mod digits;
 mod faults;
+mod outputs;
 mod plans;
 mod positions;
 mod retries;

@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::*;
+use crate::digits::file::Format;
 use crate::job::SavedPath;
 
 const ALGORITHMS: [Algorithm; 6] = [
@@ -43,8 +44,9 @@ fn misplanned(
         let report: serde_json::Value =
             serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
         let share = report["peak_scratch_bytes"].as_f64().unwrap() / plan.scratch_bytes as f64;
+        let text_bytes = expansion.output_bytes(Format::Text, None).unwrap();
         let file_share = monitor.faults.largest_file_bytes.load(Relaxed) as f64
-            / plan.largest_file_bytes(expansion.limbs()).max(expansion.digits) as f64;
+            / plan.largest_file_bytes(expansion.limbs()).max(text_bytes) as f64;
         (!(least_share..=1.0).contains(&share) || file_share > 1.0).then(|| {
             format!("{expansion}: {share:.3} of its space, {file_share:.3} of its largest file")
         })
