@@ -161,7 +161,7 @@ impl RunFolder {
             #[cfg(test)]
             monitor.faults.sync().at("sync", &self.path)?;
             #[cfg(test)]
-            monitor.faults.durable(crate::testing::Durable::FolderSynced);
+            monitor.faults.durable(crate::testing::Durable::FolderSynced(&self.path));
             Ok(())
         };
         self.lock.confirm()?;

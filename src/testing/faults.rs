@@ -44,7 +44,7 @@ pub enum Site {
 pub enum Durable<'a> {
     FileSynced(&'a Path),
     Renamed,
-    FolderSynced,
+    FolderSynced(&'a Path),
     Published,
 }
 

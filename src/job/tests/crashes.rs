@@ -40,7 +40,7 @@ impl Disk {
         let synced = |entry: &fs::DirEntry| self.synced.get(&entry.metadata().ok()?.ino()).cloned();
         let unsynced_lost: Files =
             entries.iter().map(|entry| (name(entry), synced(entry).unwrap_or_default())).collect();
-        if let Durable::FolderSynced = event {
+        if let Durable::FolderSynced(_) = event {
             self.named = unsynced_lost.clone();
         }
         // A power cut may also keep the deletions since that sync, and lose the renames.
