@@ -1,4 +1,4 @@
-//! A run's folder: its lock, the two copies of its manifest, and which of its files are ours.
+//! One of a run's folders: its lock, its manifest or its marker, and which of its files are ours.
 
 use std::collections::HashSet;
 use std::fs::{self, File};
@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::lock::{self, LOCK_NAME, Lock};
-use super::manifest::{MANIFEST, Manifest, Opened};
+use super::manifest::{Manifest, Opened};
+use super::marker::{MARKER_NAME, Marker};
 use crate::error::At;
 use crate::monitor::Monitor;
 use crate::store::disk::is_scratch_name;
@@ -23,7 +24,8 @@ pub const TEXT_NAME: &str = "ludolph-text";
 pub const BARE_DIGITS_NAME: &str = "ludolph-digits";
 /// Either copy is enough to resume from.
 const MANIFEST_NAMES: [&str; 2] = ["ludolph-run.json", "ludolph-run.copy.json"];
-const NEXT_MANIFEST_NAME: &str = "ludolph-run.next";
+/// A manifest or a marker is written here, and then renamed.
+const NEXT_NAME: &str = "ludolph-run.next";
 const MAX_MANIFEST_BYTES: u64 = 4 << 20;
 /// FUSE and NFS keep a deleted file under one of these names until a moment after it is closed.
 const LINGERING_PREFIXES: [&str; 2] = [".fuse_hidden", ".nfs"];
@@ -50,12 +52,12 @@ fn is_ours(name: &str) -> bool {
     is_data_name(name)
         || is_hidden_name(name)
         || MANIFEST_NAMES.contains(&name)
-        || [LOCK_NAME, NEXT_MANIFEST_NAME].contains(&name)
+        || [LOCK_NAME, MARKER_NAME, NEXT_NAME].contains(&name)
 }
 
-/// Whether `folder` holds an unfinished run.
+/// Whether `folder` holds an unfinished run, or a part of one.
 pub fn is_run(folder: &Path) -> bool {
-    MANIFEST_NAMES.iter().chain([&LOCK_NAME]).any(|name| folder.join(name).exists())
+    MANIFEST_NAMES.iter().chain([&LOCK_NAME, &MARKER_NAME]).any(|name| folder.join(name).exists())
 }
 
 /// The runs in a scratch folder, or the one that `folder` itself is.
@@ -80,7 +82,25 @@ impl FoundRun {
         entries.filter(|entry| entry.file_name().to_str().is_some_and(is_ours)).collect()
     }
 
-    /// The disk space that the run takes.
+    /// Whether it has a manifest, intact or not.
+    pub(super) fn has_manifest(&self) -> bool {
+        MANIFEST_NAMES.iter().any(|name| self.path.join(name).exists())
+    }
+
+    /// Whether it has a file of numbers or digits by this name.
+    pub(super) fn holds(&self, name: &str) -> bool {
+        is_data_name(name) && self.path.join(name).exists()
+    }
+
+    pub(super) fn holds_data(&self) -> bool {
+        self.own_files().iter().any(|entry| entry.file_name().to_str().is_some_and(is_data_name))
+    }
+
+    pub fn intact_manifest(&self) -> Option<Manifest> {
+        self.manifest().ok()?.0
+    }
+
+    /// The disk space that the run takes in this folder.
     pub fn bytes(&self) -> u64 {
         self.own_files()
             .iter()
@@ -117,7 +137,7 @@ impl FoundRun {
                 }
                 _ => {}
             }
-            match MANIFEST.open(&bytes) {
+            match Manifest::open(&bytes) {
                 Opened::Intact(manifest) => intact = intact.or(Some(manifest)),
                 Opened::Damaged => complaints.push(format!("{path:?} is damaged")),
                 Opened::Newer(version) => {
@@ -148,66 +168,80 @@ impl RunFolder {
         FoundRun { path: self.path.clone() }
     }
 
-    /// Replaces both copies. The files that the manifest names must be synced already, and those
-    /// that the last one named must stay until this returns.
-    pub fn write_manifest(
+    /// Makes the names in the folder durable, if it is still ours.
+    pub(super) fn sync_names(
         &self,
-        manifest: &Manifest,
         #[cfg_attr(not(test), expect(unused))] monitor: &Monitor,
     ) -> Result<()> {
-        let (bytes, next) = (MANIFEST.seal(manifest), self.path.join(NEXT_MANIFEST_NAME));
-        let sync_names = || {
-            sync_folder(&self.path)?;
-            #[cfg(test)]
-            monitor.faults.sync().at("sync", &self.path)?;
-            #[cfg(test)]
-            monitor.faults.durable(crate::testing::Durable::FolderSynced(&self.path));
-            Ok(())
-        };
         self.lock.confirm()?;
-        sync_names()?;
-        for path in MANIFEST_NAMES.map(|name| self.path.join(name)) {
-            let mut file = open_without_following(&next, true).at("create", &next)?;
-            let written = file.set_len(0).and_then(|()| file.write_all(&bytes));
-            written.and_then(|()| file.sync_data()).at("write", &next)?;
-            #[cfg(test)]
-            monitor.faults.sync().at("write", &next)?;
-            #[cfg(test)]
-            monitor.faults.durable(crate::testing::Durable::FileSynced(&next));
-            drop(file);
-            fs::rename(&next, &path).at("replace", &path)?;
-            #[cfg(test)]
-            monitor.faults.durable(crate::testing::Durable::Renamed);
-        }
-        sync_names()
+        sync_folder(&self.path)?;
+        #[cfg(test)]
+        monitor.faults.sync().at("sync", &self.path)?;
+        #[cfg(test)]
+        monitor.faults.durable(crate::testing::Durable::FolderSynced(&self.path));
+        Ok(())
     }
 
-    /// Deletes one of our own scratch files, and nothing else, whatever the name.
-    pub fn delete_scratch_file(&self, name: &str) {
+    /// Replaces a file atomically. Its new name is not yet durable.
+    fn replace(
+        &self,
+        name: &str,
+        bytes: &[u8],
+        #[cfg_attr(not(test), expect(unused))] monitor: &Monitor,
+    ) -> Result<()> {
+        let (next, path) = (self.path.join(NEXT_NAME), self.path.join(name));
+        let mut file = open_without_following(&next, true).at("create", &next)?;
+        let written = file.set_len(0).and_then(|()| file.write_all(bytes));
+        written.and_then(|()| file.sync_data()).at("write", &next)?;
+        #[cfg(test)]
+        monitor.faults.sync().at("write", &next)?;
+        #[cfg(test)]
+        monitor.faults.durable(crate::testing::Durable::FileSynced(&next));
+        drop(file);
+        fs::rename(&next, &path).at("replace", &path)?;
+        #[cfg(test)]
+        monitor.faults.durable(crate::testing::Durable::Renamed);
+        Ok(())
+    }
+
+    /// Replaces both copies. The files that the manifest names must be synced already, and those
+    /// that the last one named must stay until this returns.
+    pub(super) fn write_manifest(&self, manifest: &Manifest, monitor: &Monitor) -> Result<()> {
+        let bytes = manifest.seal();
+        self.sync_names(monitor)?;
+        MANIFEST_NAMES.iter().try_for_each(|name| self.replace(name, &bytes, monitor))?;
+        self.sync_names(monitor)
+    }
+
+    pub(super) fn write_marker(&self, marker: &Marker, monitor: &Monitor) -> Result<()> {
+        self.replace(MARKER_NAME, &marker.seal(), monitor)?;
+        self.sync_names(monitor)
+    }
+
+    /// Deletes one of our own files of numbers or digits, and nothing else, whatever the name.
+    pub(super) fn delete_data_file(&self, name: &str) {
         if is_data_name(name) {
             // What stays is swept up when the run ends or resumes.
             let _ = fs::remove_file(self.path.join(name));
         }
     }
 
-    /// Deletes the files of numbers and digits that `manifest` has no use for.
-    pub fn sweep(&self, manifest: &Manifest) {
-        let staged = manifest.has_digits().then(|| self.found().staged_name(manifest));
-        let numbers = manifest.steps.iter().flat_map(|step| step.files()).map(|(name, _)| name);
-        let used: HashSet<&str> = numbers.chain(staged).collect();
+    /// Deletes the files of numbers and digits that are not `used`.
+    pub(super) fn sweep(&self, used: &HashSet<&str>) {
         for entry in self.found().own_files() {
             if let Some(name) = entry.file_name().to_str().filter(|name| !used.contains(name)) {
-                self.delete_scratch_file(name);
+                self.delete_data_file(name);
             }
         }
     }
 
     /// Deletes the run, and its folder unless someone else's files are in it. The manifest goes
-    /// first and the lock last, so that what a crash leaves is still found and cleaned.
+    /// first, and the marker and the lock last, so that what a crash leaves is still found and cleaned.
     pub fn remove(self) -> Result<()> {
         self.lock.confirm()?;
         let mut files = self.found().own_files();
-        let rank = |name: &str| (name == LOCK_NAME, !MANIFEST_NAMES.contains(&name));
+        let rank =
+            |name: &str| (name == LOCK_NAME, name == MARKER_NAME, !MANIFEST_NAMES.contains(&name));
         files.sort_by_key(|entry| rank(&entry.file_name().to_string_lossy()));
         for path in files.iter().map(fs::DirEntry::path) {
             match fs::remove_file(&path) {

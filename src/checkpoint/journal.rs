@@ -4,7 +4,7 @@ use std::collections::{HashMap, hash_map};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::RunFolder;
+use super::HeldRun;
 use super::manifest::{Manifest, SavedLimbs, SavedReal, SavedStep, stands_for_digits};
 use crate::error::At;
 use crate::monitor::{Counter, lock};
@@ -44,13 +44,15 @@ struct State {
     retired_bytes: u64,
     /// The file that the steps `digits a..b` stand for, once it is open.
     staged: Option<Arc<DiskFile>>,
+    /// Where that file is, once it has been begun.
+    text_stripes: Option<Stripes>,
     unsaved: bool,
     saved_at: Option<Instant>,
 }
 
 pub struct Journal<'a> {
     store: &'a Store,
-    folder: &'a RunFolder,
+    run: &'a HeldRun,
     job: serde_json::Value,
     interval: Duration,
     pub staged_name: &'static str,
@@ -61,36 +63,46 @@ impl<'a> Journal<'a> {
     /// Continues from `manifest`, and makes it durable.
     pub fn start(
         store: &'a Store,
-        folder: &'a RunFolder,
+        run: &'a HeldRun,
         manifest: Manifest,
         interval: Duration,
     ) -> Result<Self> {
-        folder.write_manifest(&manifest, &store.monitor)?;
-        folder.sweep(&manifest);
-        let staged_name = folder.found().staged_name(&manifest);
+        let manifest = Manifest { folders: run.listed.clone(), ..manifest };
+        run.write_manifest(&manifest, &store.monitor)?;
+        run.sweep(&manifest);
+        let text_stripes = manifest.has_digits().then(|| manifest.text_stripes.clone());
+        let staged_name = run.found().staged_name(&manifest);
         let files = manifest.steps.iter().flat_map(SavedStep::files);
         let durable = files.map(|(name, _)| (name.to_owned(), None)).collect();
         let entry =
             |step: SavedStep| Entry { name: step.name.clone(), values: None, saved: Some(step) };
         let entries = manifest.steps.into_iter().map(entry).collect();
         let (open, saved_at) = (vec![OpenStep::default()], Some(Instant::now()));
-        let state = Mutex::new(State { entries, open, durable, saved_at, ..State::default() });
-        Ok(Self { store, folder, job: manifest.job, interval, staged_name, state })
+        let state = Mutex::new(State {
+            entries,
+            open,
+            durable,
+            text_stripes,
+            saved_at,
+            ..State::default()
+        });
+        Ok(Self { store, run, job: manifest.job, interval, staged_name, state })
     }
 
-    /// The file of `bytes` that the digits are staged in. It is synced before each manifest.
-    pub fn staged(&self, bytes: u64) -> Result<Arc<DiskFile>> {
-        let staged = &mut lock(&self.state).staged;
-        let open = || {
-            self.store.disk()?.open(self.staged_name, bytes, Stripes::whole(0), true).map(Arc::new)
-        };
-        let file = staged.take().map_or_else(open, Ok)?;
-        Ok(staged.insert(file).clone())
+    /// The file of `bytes` that the digits are staged in. It is synced before each manifest. A new
+    /// one lies whole in `folder`, if that is given.
+    pub fn staged(&self, bytes: u64, folder: Option<u8>) -> Result<Arc<DiskFile>> {
+        let (state, disk) = (&mut *lock(&self.state), self.store.disk()?);
+        let place = || folder.map_or_else(|| disk.stripes_for(bytes), Stripes::whole);
+        let stripes = state.text_stripes.get_or_insert_with(place).clone();
+        let open = || disk.open(self.staged_name, bytes, stripes, true).map(Arc::new);
+        let file = state.staged.take().map_or_else(open, Ok)?;
+        Ok(state.staged.insert(file).clone())
     }
 
     /// Whether the staged file has another name too, as it has once it is the output.
     pub fn staged_is_shared(&self) -> bool {
-        has_other_names(&self.folder.path.join(self.staged_name))
+        self.run.places(self.staged_name).any(|path| has_other_names(&path))
     }
 
     /// Leaves the staged file to its other names, and forgets the digits that it held.
@@ -98,8 +110,8 @@ impl<'a> Journal<'a> {
         let mut state = lock(&self.state);
         state.staged = None;
         state.retire(|entry| stands_for_digits(&entry.name));
-        let path = self.folder.path.join(self.staged_name);
-        std::fs::remove_file(&path).at("delete", &path)
+        let mut parts = self.run.places(self.staged_name).filter(|path| path.exists());
+        parts.try_for_each(|path| std::fs::remove_file(&path).at("delete", &path))
     }
 
     /// After a failure, goes back to the top, so that the run can be walked again.
@@ -132,8 +144,10 @@ impl<'a> Journal<'a> {
             job: self.job.clone(),
             progress: self.store.monitor.progress().fraction,
             steps,
+            folders: self.run.listed.clone(),
+            text_stripes: state.text_stripes.clone().unwrap_or_default(),
         };
-        let written = self.folder.write_manifest(&manifest, &self.store.monitor);
+        let written = self.run.write_manifest(&manifest, &self.store.monitor);
         self.store.disk()?.must_succeed(written)?;
         state.durable.retain(|name, file| {
             let named =
@@ -141,7 +155,7 @@ impl<'a> Journal<'a> {
             match file {
                 _ if named => {}
                 Some(file) => file.file.keep(false),
-                None => self.folder.delete_scratch_file(name),
+                None => self.run.delete_data_file(name),
             }
             named
         });
@@ -176,6 +190,7 @@ impl<'a> Journal<'a> {
                     checksum,
                     first,
                     count,
+                    stripes: file.file.stripes.clone(),
                 }
             }
         };
@@ -189,13 +204,13 @@ impl<'a> Journal<'a> {
 
     fn load_value(&self, saved: &SavedReal, durable: &mut DurableFiles) -> Result<Real> {
         let misnamed =
-            || Error::damaged(&self.folder.path, "has a manifest with an impossible value");
+            || Error::damaged(self.run.path(), "has a manifest with an impossible value");
         let hexadecimal = |text: &String| u64::from_str_radix(text, 16).map_err(|_| misnamed());
         let limbs = match &saved.limbs {
             SavedLimbs::Inline(limbs) => {
                 Limbs::from(limbs.iter().map(hexadecimal).collect::<Result<Vec<_>>>()?)
             }
-            SavedLimbs::Filed { file: name, length, checksum, first, count } => {
+            SavedLimbs::Filed { file: name, length, checksum, first, count, stripes } => {
                 let end =
                     first.checked_add(*count).filter(|end| end <= length && *length < 1 << 56);
                 let end = end.filter(|_| is_scratch_name(name)).ok_or_else(misnamed)?;
@@ -203,7 +218,7 @@ impl<'a> Journal<'a> {
                     Some(file) => file,
                     None => {
                         let file =
-                            self.store.disk()?.open(name, 8 * length, Stripes::whole(0), false)?;
+                            self.store.disk()?.open(name, 8 * length, stripes.clone(), false)?;
                         Arc::new(LimbFile::reopen(
                             self.store,
                             file,

@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::path::SavedPath;
 use crate::number::Bound;
+use crate::store::{MAX_FOLDERS, Stripes};
 
 /// A kind of JSON file, and the newest version of it that this release knows.
 #[derive(Clone, Copy)]
@@ -64,7 +66,8 @@ impl Envelope {
     }
 }
 
-pub const MANIFEST: Envelope = Envelope { format: "ludolph-checkpoint", version: 1 };
+const ONE_FOLDER: Envelope = Envelope { format: "ludolph-checkpoint", version: 1 };
+const SEVERAL_FOLDERS: Envelope = Envelope { version: 2, ..ONE_FOLDER };
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Manifest {
@@ -73,6 +76,27 @@ pub struct Manifest {
     /// The share of the work that the steps stand for.
     pub progress: f64,
     pub steps: Vec<SavedStep>,
+    /// The run's folders after the first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub folders: Vec<SavedFolder>,
+    /// Where the staged text is, if any step stands for digits in it.
+    #[serde(default, skip_serializing_if = "is_in_first_folder")]
+    pub text_stripes: Stripes,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SavedFolder {
+    /// What stripes call it. The first folder is 0.
+    pub number: u8,
+    /// The same as in its marker.
+    pub id: String,
+    pub path: SavedPath,
+    /// A folder that is joining or leaving the run holds nothing, and need not exist.
+    pub is_in_use: bool,
+}
+
+fn is_in_first_folder(stripes: &Stripes) -> bool {
+    *stripes == Stripes::default()
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -95,10 +119,61 @@ pub enum SavedLimbs {
     /// Hexadecimal, lowest first. As JSON numbers, other programs would round them.
     Inline(Vec<String>),
     /// Limbs `first..first + count` of a file of `length` limbs.
-    Filed { file: String, length: u64, checksum: String, first: u64, count: u64 },
+    Filed {
+        file: String,
+        length: u64,
+        checksum: String,
+        first: u64,
+        count: u64,
+        #[serde(default, skip_serializing_if = "is_in_first_folder")]
+        stripes: Stripes,
+    },
 }
 
 impl Manifest {
+    pub fn seal(&self) -> Vec<u8> {
+        if self.folders.is_empty() { ONE_FOLDER } else { SEVERAL_FOLDERS }.seal(self)
+    }
+
+    pub fn open(bytes: &[u8]) -> Opened<Self> {
+        match (ONE_FOLDER.open::<Self>(bytes), SEVERAL_FOLDERS.open(bytes)) {
+            (Opened::Intact(manifest), _) | (_, Opened::Intact(manifest))
+                if manifest.numbers_its_folders() =>
+            {
+                Opened::Intact(manifest)
+            }
+            (Opened::Newer(_), Opened::Newer(version)) => Opened::Newer(version),
+            _ => Opened::Damaged,
+        }
+    }
+
+    fn numbers_its_folders(&self) -> bool {
+        let numbers = self.folders.iter().map(|folder| usize::from(folder.number));
+        [0].into_iter().chain(numbers).chain([MAX_FOLDERS]).is_sorted_by(|a, b| a < b)
+    }
+
+    /// Drops the steps that need a folder which the run no longer has, and counts them.
+    pub fn forget_lost_steps(&mut self) -> usize {
+        let is_listed = |number| number == 0 || self.folders.iter().any(|f| f.number == number);
+        let is_whole = |stripes: &Stripes| stripes.is_valid() && stripes.folders().all(is_listed);
+        let (steps, has_text) = (self.steps.len(), is_whole(&self.text_stripes));
+        self.steps.retain(|step| {
+            (has_text || !stands_for_digits(&step.name))
+                && step.values.iter().all(|value| match &value.limbs {
+                    SavedLimbs::Inline(_) => true,
+                    SavedLimbs::Filed { stripes, .. } => is_whole(stripes),
+                })
+        });
+        if !has_text {
+            self.text_stripes = Stripes::default();
+        }
+        // Nothing says how much of the work the remaining steps stand for.
+        if self.steps.len() < steps {
+            self.progress = 0.0;
+        }
+        steps - self.steps.len()
+    }
+
     /// Whether any step stands for staged digits.
     pub fn has_digits(&self) -> bool {
         self.steps.iter().any(|step| stands_for_digits(&step.name))

@@ -1,10 +1,18 @@
-//! Runs that outlive their process: a locked folder, a manifest, and the values that it names.
+//! Runs that outlive their process: locked folders, a manifest, and the values that it names.
 
 mod folder;
+mod held;
 mod journal;
 mod lock;
 mod manifest;
+mod marker;
+mod path;
+mod roster;
 
 pub use folder::{FoundRun, RunFolder, TEXT_NAME, find_runs, is_run};
+pub use held::{HeldRun, changed_meanwhile};
 pub use journal::Journal;
 pub use manifest::{Envelope, Manifest, Opened};
+pub use marker::is_marked;
+pub use path::{SavedPath, existing_ancestor, is_same_place, quoted, resolved};
+pub use roster::{Home, Missing, OtherFolders, Roster};

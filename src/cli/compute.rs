@@ -94,8 +94,7 @@ impl Arguments {
 fn dry_run(task: &Compute, resources: &Resources, quiet: bool) -> Result<()> {
     match task.plan(resources) {
         Ok(mut plan) => {
-            let folder = plan.folder.as_deref();
-            plan.warnings.extend(probe_folders(&Task::Compute(task.clone()), folder)?);
+            plan.warnings.extend(probe_folders(&Task::Compute(task.clone()), &plan)?);
             console::announce(&plan, quiet);
             print_plan(task, &plan)
         }
@@ -126,7 +125,11 @@ fn print_plan(task: &Compute, plan: &Plan) -> Result<()> {
     let chunk =
         if limits.spills() { bytes(8 * limits.chunk_limbs) } else { "none: all in memory".into() };
     let basis = if machine.rates.is_some() {
-        "from this folder's tuning"
+        if plan.disks.folders.len() > 1 {
+            "from the folders' tuning"
+        } else {
+            "from this folder's tuning"
+        }
     } else {
         "a guess until `ludolph tune` has run"
     };
@@ -135,6 +138,10 @@ fn print_plan(task: &Compute, plan: &Plan) -> Result<()> {
     print(format_args!("memory:        {}", bytes(plan.memory_bytes)))?;
     print(format_args!("chunk size:    {chunk}"))?;
     print(format_args!("scratch space: {}", bytes(plan.scratch_bytes)))?;
+    if let several @ [_, _, ..] = &plan.disks.folders[..] {
+        let speed = Size(plan.model.rates.disk_bytes_a_second as u64);
+        print(format_args!("folders:       {}, at {speed}/s together", several.len()))?;
+    }
     print(format_args!(
         "output size:   {}",
         bytes(task.expansion.output_bytes(format, block_size)?)

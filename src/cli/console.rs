@@ -2,7 +2,6 @@
 
 use std::fmt::Arguments;
 use std::io::{self, IsTerminal, Write};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::{Arc, Mutex};
@@ -11,7 +10,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::signals::StopSignal;
-use crate::checkpoint::is_run;
+use crate::checkpoint::{is_run, quoted};
 use crate::job::Plan;
 use crate::monitor::{Monitor, Progress, lock};
 use crate::{Error, ErrorKind, Result};
@@ -78,10 +77,7 @@ pub fn spoken(seconds: f64) -> String {
 
 /// Writes `introduction` and a command on `folder`, quoted for a shell.
 pub fn suggest(introduction: &str, command: &str, folder: &Path) {
-    let folder = std::path::absolute(folder).unwrap_or_else(|_| folder.to_owned());
-    let quoted = shlex::bytes::try_quote(folder.as_os_str().as_bytes()).unwrap_or_default();
-    let line = [format!("{introduction}ludolph {command} ").as_bytes(), &quoted, b"\n"].concat();
-    let _ = io::stderr().write_all(&line);
+    note(format_args!("{introduction}ludolph {command} {}", quoted(folder)));
 }
 
 /// Shows progress as a bar on a terminal, and as occasional lines in a log.

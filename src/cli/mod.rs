@@ -5,6 +5,7 @@ mod console;
 mod digit;
 mod files;
 mod resources;
+mod resume;
 mod runs;
 mod shard;
 mod signals;
@@ -22,6 +23,7 @@ const EXAMPLES: &str = "\
 Examples:
   ludolph compute pi 1000
   ludolph compute pi 1e9 --scratch scratch --memory 512MiB -o pi.txt
+  ludolph compute pi 1e10 --scratch /mnt/a --scratch /mnt/b -o /mnt/a/pi.txt
   ludolph resume scratch
   ludolph verify pi.txt
   ludolph digit pi 1e8 --base 16
@@ -30,7 +32,7 @@ Exit codes:
   0  done
   1  digits are wrong, a self-check failed for good, or a search found nothing
   2  the request or an input is invalid, or the job cannot fit
-  3  I/O failed, or another process holds the run; saved work is kept
+  3  I/O failed, a run's folder is missing, or another process holds the run; saved work is kept
   128 + N  stopped by signal N, as 130 for SIGINT and 143 for SIGTERM; saved work is kept";
 
 #[derive(Parser)]
@@ -46,7 +48,7 @@ enum Command {
     Compute(compute::Arguments),
     #[command(flatten)]
     Runs(runs::Command),
-    /// Measure this machine and its scratch disk, and recommend a chunk size
+    /// Measure this machine and its scratch disks, and recommend a chunk size
     #[command(after_help = "Example:\n  ludolph tune --scratch scratch --memory 512MiB")]
     Tune(resources::Arguments),
     /// Find the digits at a position, without those before it

@@ -11,9 +11,13 @@ use crate::multiply::{Engine, Strategy};
 #[command(next_help_heading = "Resources")]
 #[group(id = "resources")]
 pub struct Arguments {
-    /// Keep large numbers and checkpoints under this folder [default: ./scratch, if needed]
+    /// Keep large numbers and checkpoints under this folder. Repeat it for each disk; the first
+    /// names the run [default: ./scratch, if needed]
     #[arg(long, value_name = "DIR")]
-    scratch: Option<PathBuf>,
+    scratch: Vec<PathBuf>,
+    /// If this folder of an interrupted run is missing, go on without it and recompute what it held
+    #[arg(long, value_name = "DIR")]
+    gone: Vec<PathBuf>,
     /// The most resident memory to use, from 16MiB [default: 3/4 of what is available]
     #[arg(long, value_name = "SIZE", value_parser = values::size, allow_hyphen_values = true)]
     memory: Option<u64>,
@@ -41,6 +45,8 @@ impl Arguments {
     pub fn resources(&self) -> Resources {
         Resources {
             scratch: self.scratch.clone(),
+            gone: self.gone.clone(),
+            output_room: None,
             run_folder: None,
             aim: None,
             memory_bytes: self.memory,

@@ -229,6 +229,8 @@ impl Compute {
                 "--trace needs iterations; use it on pi with --algorithm agm, borwein3 or borwein4",
             ));
         }
+        let output_room = self.output.as_ref().and_then(|output| output.room(&self.expansion));
+        let resources = &Resources { output_room, ..resources.clone() };
         let mut plan = self.expansion.plan(resources, &self.expansion.folder_name(), self.trace)?;
         if let Some(output) = &self.output {
             output.add_to(&mut plan, &self.expansion)?;

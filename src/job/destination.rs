@@ -1,15 +1,14 @@
 //! A job's output file: what can be refused before the work, and the writing after it.
 
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use super::compute::Expansion;
+use super::disks::OutputRoom;
 use super::folders::check_file_fits;
-use super::plan::existing_ancestor;
 use super::{Plan, SavedPath, Size};
-use crate::checkpoint::{FoundRun, TEXT_NAME};
+use crate::checkpoint::{FoundRun, TEXT_NAME, existing_ancestor};
 use crate::digits::file::compare::{Comparison, Survey, Verdict};
 use crate::digits::file::{DigitWriter, Format, Hints, Layout};
 use crate::digits::{Converted, word_to_string};
@@ -18,7 +17,7 @@ use crate::number::Calc;
 use crate::store::output::{
     OutputFile, can_link, folder_of, follow_links, has_other_names, sync_folder,
 };
-use crate::store::{Store, os};
+use crate::store::{Folder, Store, Stripes, os, probe};
 use crate::{Error, Result};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -38,25 +37,25 @@ impl Expansion {
     }
 }
 
-/// While an output of `bytes` is copied into `folder`, the run holds its digits and their pieces.
-fn check_room_for_copy(
-    folder: &Path,
-    bytes: u64,
-    expansion: &Expansion,
-    plan: &Plan,
-) -> Result<()> {
-    let device = |path| std::fs::metadata(path).map(|folder| folder.dev()).ok();
-    let beside =
-        plan.folder.as_ref().filter(|run| device(existing_ancestor(run)) == device(folder));
-    let held = beside.map_or(0, |run| {
-        let saved = FoundRun { path: run.clone() }.bytes();
-        (expansion.digits + 8 * expansion.limbs()).saturating_sub(saved)
-    });
+/// Refuses an output of `bytes` that `folder` has no room for, beside what the run holds there.
+fn check_room(folder: &Path, bytes: u64, expansion: &Expansion, plan: &Plan) -> Result<()> {
+    let volume = probe::volume(folder)?;
+    let beside = || plan.disks.folders.iter().filter(|run| run.volume == volume);
+    let saved: u64 = beside().map(|run| FoundRun { path: run.path.clone() }.bytes()).sum();
+    let needed = if beside().next().is_none() {
+        bytes
+    } else if plan.linked_folder.is_some() || plan.disks.span_file_systems() {
+        // The output is the staged text, or else the plan has kept the run out of its room.
+        bytes.saturating_sub(saved)
+    } else {
+        // While the output is copied, the run holds its digits and their pieces.
+        bytes + (expansion.digits + 8 * expansion.limbs()).saturating_sub(saved)
+    };
     let free = os::free_bytes(folder).at("measure", folder)?;
-    if bytes + held > free {
+    if needed > free {
         return Err(Error::no_room(format!(
             "writing the output takes {}, and {folder:?} has {} free; free some, or give -o another disk",
-            Size(bytes + held),
+            Size(needed),
             Size(free)
         )));
     }
@@ -84,14 +83,30 @@ impl Destination {
         }
     }
 
-    /// Whether the run will stage the whole text in a file that can be given the output's name.
-    fn is_linkable(&self, expansion: &Expansion, run: &Path) -> bool {
-        let found = FoundRun { path: run.to_owned() };
-        let manifest = found.manifest().ok().and_then(|(manifest, _)| manifest).unwrap_or_default();
-        self.format == Format::Text
-            && expansion.formula.constant.whole().is_none()
-            && found.staged_name(&manifest) == TEXT_NAME
-            && can_link(existing_ancestor(run), &follow_links(&self.path.0))
+    /// Its size and its file system, unless either is at fault, which is refused later.
+    pub(super) fn room(&self, expansion: &Expansion) -> Option<OutputRoom> {
+        let volume = probe::volume(folder_of(&follow_links(&self.path.0))).ok()?;
+        Some(OutputRoom {
+            volume,
+            bytes: expansion.output_bytes(self.format, self.block_size).ok()?,
+        })
+    }
+
+    /// A folder where the run can stage the whole text, in a file that can be given the output's name.
+    fn linkable_folder(&self, expansion: &Expansion, plan: &Plan) -> Option<u8> {
+        if self.format != Format::Text || expansion.formula.constant.whole().is_some() {
+            return None;
+        }
+        let run = FoundRun { path: plan.folder.clone()? };
+        let (manifest, target) =
+            (run.intact_manifest().unwrap_or_default(), follow_links(&self.path.0));
+        let serves = |folder: &&Folder| {
+            // Digits that are staged already stay where they are.
+            (!manifest.has_digits() || manifest.text_stripes == Stripes::whole(folder.number))
+                && run.staged_name(&manifest) == TEXT_NAME
+                && can_link(existing_ancestor(&folder.path), &target)
+        };
+        plan.disks.folders.iter().find(serves).map(|folder| folder.number)
     }
 
     /// Settles how the output will be made, and refuses one that cannot be.
@@ -103,7 +118,7 @@ impl Destination {
             target.starts_with(follow_links(run))
                 || SavedPath::new(run).is_ok_and(|run| self.path.0.starts_with(run.0))
         };
-        if plan.folder.as_ref().is_some_and(is_inside) {
+        if plan.disks.folders.iter().map(|folder| &folder.path).any(is_inside) {
             return Err(Error::invalid(
                 "the output cannot be inside the run's own folder; give -o another path",
             ));
@@ -111,16 +126,14 @@ impl Destination {
         self.create(expansion, self.force || resuming && self.may_be_ours(expansion, bytes))?;
 
         let folder = folder_of(&target);
-        plan.links_output =
-            plan.folder.as_ref().is_some_and(|run| self.is_linkable(expansion, run));
-        if plan.links_output {
+        plan.linked_folder = self.linkable_folder(expansion, plan);
+        if plan.linked_folder.is_some() {
             plan.phases
                 .iter_mut()
                 .filter(|phase| phase.name == "output")
                 .for_each(|phase| phase.seconds = 0.0);
-        } else {
-            check_room_for_copy(folder, bytes, expansion, plan)?;
         }
+        check_room(folder, bytes, expansion, plan)?;
         let fix = "give -o another disk, or write .ycd in smaller blocks with --block-size";
         check_file_fits(folder, self.largest_file(expansion), fix)
     }
@@ -142,7 +155,10 @@ impl Destination {
     ) -> Result<()> {
         let store = calc.store();
         let bytes = expansion.output_bytes(self.format, self.block_size)?;
-        let text = if plan.links_output { converted.text_file()? } else { None };
+        let text = match plan.linked_folder.map(Stripes::whole) {
+            Some(whole) => converted.text_file()?.filter(|text| text.stripes == whole),
+            None => None,
+        };
         // A file that an earlier process published is not linked again, or two outputs would be one.
         let was_published = text.is_some_and(|text| has_other_names(text.path()));
         if (was_published || !self.force)

@@ -2,19 +2,19 @@
 
 use std::path::Path;
 
-use super::plan::existing_ancestor;
-use super::{Size, Task};
+use super::{Plan, Size, Task};
+use crate::checkpoint::existing_ancestor;
 use crate::store::{os, probe};
 use crate::{Error, Result};
 
-/// Probes the run's folder and those of the task's outputs, and returns the warnings.
-pub fn probe_folders(task: &Task, run_folder: Option<&Path>) -> Result<Vec<String>> {
-    let mut warnings = match run_folder {
-        Some(folder) => probe::scratch(existing_ancestor(folder))?,
-        None => Vec::new(),
-    };
-    for (path, replace) in task.outputs() {
-        for warning in probe::output(path, replace)? {
+/// Probes the run's folders and those of the task's outputs, and returns the warnings.
+pub fn probe_folders(task: &Task, plan: &Plan) -> Result<Vec<String>> {
+    let scratch =
+        plan.disks.folders.iter().map(|folder| probe::scratch(existing_ancestor(&folder.path)));
+    let outputs = task.outputs().into_iter().map(|(path, replace)| probe::output(path, replace));
+    let mut warnings = Vec::new();
+    for probed in scratch.chain(outputs) {
+        for warning in probed? {
             if !warnings.contains(&warning) {
                 warnings.push(warning);
             }

@@ -3,9 +3,9 @@
 pub mod compute;
 mod destination;
 pub mod digit;
+mod disks;
 mod folders;
 pub mod part;
-mod path;
 mod plan;
 mod pool;
 mod query;
@@ -23,15 +23,16 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 pub use destination::Destination;
+pub use disks::check_scratch;
 pub use folders::probe_folders;
-pub use path::SavedPath;
-pub use plan::{Plan, check_scratch};
+pub use plan::Plan;
 pub use pool::Pool;
 pub use resources::{Aim, DEFAULT_SCRATCH, MIN_MEMORY_BYTES, Machine, Resources};
 pub use run::Run;
 pub use size::Size;
 
 use crate::checkpoint::Manifest;
+pub use crate::checkpoint::SavedPath;
 
 /// What a user asked for.
 #[derive(Clone, Serialize, Deserialize)]
@@ -88,6 +89,11 @@ impl std::fmt::Display for Task {
 }
 
 impl Job {
+    /// As a manifest holds it.
+    fn saved(&self) -> serde_json::Value {
+        serde_json::to_value(self).expect("our own types serialise")
+    }
+
     pub fn of(manifest: &Manifest) -> Option<Job> {
         Job::deserialize(&manifest.job).ok()
     }

@@ -1,14 +1,15 @@
 //! The plan that a job follows: in memory or through files, and how much of each it will take.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use super::disks::Disks;
 use super::folders::check_file_fits;
 use super::{Aim, Machine, Resources, Size};
-use crate::checkpoint::FoundRun;
-use crate::error::At;
+use crate::checkpoint::{FoundRun, Roster, existing_ancestor};
 use crate::monitor::Phase;
 use crate::multiply::{Engine, Model};
 use crate::number::Outline;
+use crate::store::output::folder_of;
 use crate::store::{os, probe};
 use crate::{Error, Result};
 
@@ -28,29 +29,32 @@ pub struct Plan {
     pub machine: Machine,
     pub model: Model,
     pub phases: Vec<Phase>,
-    /// The run's folder, unless the job touches no disk.
+    /// The run's first folder, unless the job touches no disk.
     pub folder: Option<PathBuf>,
-    /// Whether the staged text is to become the output, with no copy.
-    pub links_output: bool,
+    pub disks: Disks,
+    /// The number of the folder whose staged text is to become the output, with no copy.
+    pub linked_folder: Option<u8>,
     /// The peak of the whole process.
     pub memory_bytes: u64,
-    /// The peak of the run's folder.
+    /// The peak of all the run's folders together.
     pub scratch_bytes: u64,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
 
-/// The nearest folder that exists, where `path` would be made.
-pub fn existing_ancestor(path: &Path) -> &Path {
-    path.ancestors().find(|folder| folder.symlink_metadata().is_ok()).unwrap_or(Path::new("."))
-}
-
-/// Refuses a scratch folder that cannot be made or written, without touching it.
-pub fn check_scratch(scratch: &Path) -> Result<()> {
-    let folder = existing_ancestor(scratch);
-    let access =
-        rustix::fs::access(folder.join("."), rustix::fs::Access::WRITE_OK).at("write in", folder);
-    access.map_err(|error| error.refusal("give --scratch a folder that can be written"))
+/// Adds what the user should know of the folders that a job will run in.
+fn remark_on(roster: Roster, notes: &mut Vec<String>, warnings: &mut Vec<String>) {
+    for (_, folder) in roster.folders().filter(|(_, path)| os::is_tmpfs(existing_ancestor(path))) {
+        let scratch = folder_of(folder);
+        warnings
+            .push(format!("{scratch:?} is on tmpfs, which is memory; --memory does not count it"));
+    }
+    let (count, Roster { first, manifest, .. }) = (roster.folders().count(), &roster);
+    if roster.is_resumed && !(FoundRun { path: first.clone() }).is_running() {
+        let over = if count > 1 { format!(", over {count} folders") } else { String::new() };
+        notes.push(format!("resuming {first:?} from {:.0}% done{over}", 100.0 * manifest.progress));
+    }
+    notes.extend(roster.notes);
 }
 
 /// Outlines can be off by a few limbs a number, and a checkpoint holds replaced files for a while.
@@ -60,7 +64,7 @@ fn with_margin(scratch_bytes: u64) -> u64 {
 
 impl Plan {
     /// Plans the job that `describe` outlines, whose numbers have up to `limbs` limbs. It runs in
-    /// `folder_name` under the scratch folder, if it needs one or was given one.
+    /// `folder_name` under each scratch folder, if it needs one or was given one.
     pub fn new(
         resources: &Resources,
         folder_name: &str,
@@ -81,23 +85,19 @@ impl Plan {
 
         let (mut notes, mut warnings) = (std::mem::take(&mut machine.notes), Vec::new());
         let scratch = resources.scratch_or_default();
-        let folder = (spills || resources.scratch.is_some())
-            .then(|| resources.run_folder.clone().unwrap_or_else(|| scratch.join(folder_name)));
-        let mut free = u64::MAX;
-        if let Some(folder) = folder.as_ref().filter(|_| resources.aim.is_none()) {
-            check_scratch(folder)?;
-            let nearest = existing_ancestor(folder);
-            let run = FoundRun { path: folder.clone() };
-            free = os::free_bytes(nearest).at("measure", nearest)?.saturating_add(run.bytes());
-            if os::is_tmpfs(nearest) {
-                warnings.push(format!(
-                    "{scratch:?} is on tmpfs, which is memory; --memory does not count it"
-                ));
+        let (mut folder, mut disks, mut free) = (None, Disks::default(), u64::MAX);
+        if spills || !resources.scratch.is_empty() {
+            let roster = resources.roster(folder_name)?;
+            (folder, disks) = (Some(roster.first.clone()), Disks::of(&roster, &mut machine)?);
+            if resources.aim.is_some() {
+                disks.folders.iter_mut().for_each(|folder| folder.room_bytes = u64::MAX);
+            } else if let Some(output) = resources.output_room.filter(|_| disks.span_file_systems())
+            {
+                disks.set_aside(output);
             }
-            if let Some(saved) = run.manifest()?.0.filter(|_| !run.is_running()) {
-                notes.push(format!("resuming {folder:?} from {:.0}% done", 100.0 * saved.progress));
-            }
-            if resources.scratch.is_none() {
+            free = disks.room_bytes();
+            remark_on(roster, &mut notes, &mut warnings);
+            if resources.scratch.is_empty() {
                 let reason = if chunked {
                     "numbers are longer than a chunk"
                 } else {
@@ -118,19 +118,25 @@ impl Plan {
                 // The largest products set the peak, and the rest spend what that leaves them.
                 let most =
                     machine.spilling((free / 17 * 16).saturating_sub(SCRATCH_OVERHEAD_BYTES));
+                let most = disks.speed_up(most, 0);
                 let frugal = outline(Model { is_frugal: true, ..most }).scratch_bytes;
                 machine.spilling(frugal.min(most.limits.scratch_bytes))
             }
             false => machine.in_memory(needed.max(COMFORTABLE_BYTES).min(machine.usable_bytes)),
         };
+        model = disks.speed_up(model, if spills { model.limits.scratch_bytes } else { 0 });
         let outline = outline(model);
         // A checkpoint copies numbers from RAM while the last one's copies still stand.
         let copies = if spills { 0 } else { outline.scratch_bytes / 8 };
         let scratch_bytes =
             if folder.is_some() { with_margin(outline.scratch_bytes + copies) } else { 0 };
         if scratch_bytes > free {
+            let holders = match disks.folders.len() {
+                count @ 2.. => format!("the {count} scratch folders have"),
+                _ => format!("{scratch:?} has"),
+            };
             return Err(Error::no_room(format!(
-                "this job needs {} of scratch space, and {scratch:?} has {} free; \
+                "this job needs {} of scratch space, and {holders} {} free; \
                  free some, give --scratch a larger disk, or ask for fewer digits",
                 Size(scratch_bytes),
                 Size(free)
@@ -145,7 +151,8 @@ impl Plan {
             model,
             phases: outline.phases,
             folder,
-            links_output: false,
+            disks,
+            linked_folder: None,
             memory_bytes,
             scratch_bytes,
             notes,
@@ -160,20 +167,24 @@ impl Plan {
         (numbers * 8 * limbs).min(self.scratch_bytes)
     }
 
-    /// Refuses a scratch folder that allows no file of `staged_bytes`, which the digits take. The
-    /// files of limbs are seldom as large as their bound, so passing it is only a warning.
+    /// Refuses a lone scratch folder that allows no file of `staged_bytes`, which the digits take.
+    /// The files of limbs are seldom as large as their bound, and one of several folders holds only
+    /// a part of each file, so passing those bounds is only a warning.
     pub fn check_files_fit(&mut self, limbs: u64, staged_bytes: u64) -> Result<()> {
-        let Some(folder) = self.folder.as_deref().map(existing_ancestor) else { return Ok(()) };
-        let fix = "give --scratch a folder on another file system, or ask for fewer digits";
-        check_file_fits(folder, staged_bytes, fix)?;
-        let bound = self.largest_file_bytes(limbs);
-        if let Some(limit) = probe::size_limit_below(folder, bound) {
-            self.warnings.push(format!(
-                "{folder:?} allows files of {}, and a product may need {}; \
-                 if the run stops for that, move its folder to another file system and resume",
-                Size(limit),
-                Size(bound)
-            ));
+        if let [only] = &self.disks.folders[..] {
+            let fix = "give --scratch a folder on another file system, or ask for fewer digits";
+            check_file_fits(existing_ancestor(&only.path), staged_bytes, fix)?;
+        }
+        let bound = self.largest_file_bytes(limbs).max(staged_bytes);
+        for folder in self.disks.folders.iter().map(|folder| existing_ancestor(&folder.path)) {
+            if let Some(limit) = probe::size_limit_below(folder, bound) {
+                self.warnings.push(format!(
+                    "{folder:?} allows files of {}, and a product may need {}; \
+                     if the run stops for that, move its folder to another file system and resume",
+                    Size(limit),
+                    Size(bound)
+                ));
+            }
         }
         Ok(())
     }

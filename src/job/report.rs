@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::compute::Summary;
 use super::{Destination, Job, Plan, SavedPath};
+use crate::checkpoint::resolved;
 use crate::monitor::Counter;
 use crate::store::output::{OutputFile, follow_links};
 use crate::store::{Store, memory};
@@ -45,6 +46,11 @@ pub fn write(
         .zip(&plan.phases)
         .map(|(spent, planned)| json!({"name": spent.name, "seconds": spent.seconds, "planned_seconds": planned.seconds}))
         .collect();
+    let traffic = store.disk().map(|disk| disk.traffic()).unwrap_or_default();
+    let by_folder: Vec<_> = traffic
+        .into_iter()
+        .map(|(path, moved)| json!({"path": SavedPath(resolved(&path)), "bytes_read": moved.read_bytes, "bytes_written": moved.written_bytes}))
+        .collect();
     let report = json!({
         "format": "ludolph-report",
         "version": 1,
@@ -66,6 +72,7 @@ pub fn write(
         "planned_scratch_bytes": plan.scratch_bytes,
         "bytes_read": total(Counter::BytesRead),
         "bytes_written": total(Counter::BytesWritten),
+        "folders": by_folder,
         "checkpoints": total(Counter::Checkpoints),
         "values_resumed": total(Counter::ValuesResumed),
         "products": {

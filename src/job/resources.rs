@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::disks::OutputRoom;
 use super::{Pool, Size, tune};
+use crate::checkpoint::{Roster, is_marked, is_same_place};
 use crate::kernel::simd::Isa;
 use crate::multiply::{Engine, Model, Rates, Strategy};
 use crate::store::{Limits, memory};
@@ -44,9 +46,15 @@ pub enum Aim {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Resources {
-    /// Never saved, since the folder may move.
+    /// The first names the run. They are never saved here, since they may move.
     #[serde(skip)]
-    pub scratch: Option<PathBuf>,
+    pub scratch: Vec<PathBuf>,
+    /// Folders of the run that, if they are missing, will not come back.
+    #[serde(skip)]
+    pub gone: Vec<PathBuf>,
+    /// What the plan must leave for the job's output.
+    #[serde(skip)]
+    pub output_room: Option<OutputRoom>,
     /// The folder of the run being resumed, whatever it is called now.
     #[serde(skip)]
     pub run_folder: Option<PathBuf>,
@@ -80,6 +88,12 @@ pub struct Machine {
     pub notes: Vec<String>,
 }
 
+/// The folder of the run `folder_name` in `scratch`, unless `scratch` is itself one of a run's
+/// further folders.
+fn run_folder_in(scratch: &Path, folder_name: &str) -> PathBuf {
+    if is_marked(scratch) { scratch.to_owned() } else { scratch.join(folder_name) }
+}
+
 fn processors() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
@@ -102,7 +116,23 @@ impl Resources {
     }
 
     pub fn scratch_or_default(&self) -> &Path {
-        self.scratch.as_deref().unwrap_or(Path::new(DEFAULT_SCRATCH))
+        self.scratch.first().map_or(Path::new(DEFAULT_SCRATCH), PathBuf::as_path)
+    }
+
+    /// The scratch folders after the first, each only once.
+    pub fn other_scratch(&self) -> impl Iterator<Item = &Path> {
+        let is_new = |&(index, folder): &(usize, &PathBuf)| {
+            !self.scratch[..index].iter().any(|earlier| is_same_place(earlier, folder))
+        };
+        self.scratch.iter().enumerate().skip(1).filter(is_new).map(|(_, folder)| &**folder)
+    }
+
+    /// The folders of the run that is called `folder_name`.
+    pub fn roster(&self, folder_name: &str) -> Result<Roster> {
+        let first =
+            self.run_folder.clone().unwrap_or_else(|| self.scratch_or_default().join(folder_name));
+        let others = self.other_scratch().map(|scratch| run_folder_in(scratch, folder_name));
+        Roster::find(&first, &others.collect::<Vec<_>>(), &self.gone)
     }
 
     /// The threads to ask for, and what they leave of a limited address space.

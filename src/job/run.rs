@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use super::{Job, Plan, Pool, probe_folders};
-use crate::checkpoint::{Journal, Manifest, RunFolder, TEXT_NAME};
+use crate::checkpoint::{
+    HeldRun, Journal, Manifest, Roster, RunFolder, TEXT_NAME, changed_meanwhile,
+};
 use crate::digits::{Converted, Fraction, Staged};
 use crate::monitor::{Counter, Monitor};
 use crate::multiply::Multiplier;
 use crate::number::{Calc, Steps};
-use crate::store::{Folder, Store};
+use crate::store::Store;
 use crate::{Error, ErrorKind, Result};
 
 /// A disk that damages more files than this in one run is not worth another try.
@@ -18,61 +20,81 @@ const MAX_RECOVERIES: u32 = 8;
 pub struct Run<'a> {
     pub calc: Calc<'a>,
     journal: Option<&'a Journal<'a>>,
+    linked_folder: Option<u8>,
     pool: Pool,
     /// Whether the job has a processor for each of its threads.
     stays_awake: bool,
 }
 
+/// Locks the folders of `plan`, probes them, and returns them with the manifest to continue from.
+fn hold(
+    first: RunFolder,
+    plan: &Plan,
+    job: &Job,
+    monitor: &Monitor,
+) -> Result<(HeldRun, Manifest)> {
+    // The plan was made without the lock.
+    let roster = job.resources.roster(&job.task.folder_name())?;
+    if !roster.folders().eq(plan.disks.folders.iter().map(|folder| (folder.number, &*folder.path)))
+    {
+        return Err(changed_meanwhile(&first.path));
+    }
+    let Roster { mut manifest, is_resumed, complaints, warnings, .. } = roster;
+    let outcome = if is_resumed { "the other copy is used" } else { "the run starts afresh" };
+    complaints.iter().for_each(|complaint| monitor.warn(format!("{complaint}; {outcome}")));
+    // Steps are named within their job, so another job's would give wrong digits.
+    let is_same = |saved: Job| saved.task.folder_name() == job.task.folder_name();
+    if is_resumed && !Job::of(&manifest).is_some_and(is_same) {
+        return Err(Error::invalid(format!(
+            "{:?} holds another job; resume, move or clean it first",
+            first.path
+        )));
+    }
+    manifest.job = job.saved();
+    match probe_folders(&job.task, plan) {
+        Ok(probed) => probed.into_iter().chain(warnings).for_each(|warning| monitor.warn(warning)),
+        Err(error) => {
+            if !is_resumed && complaints.is_empty() {
+                // The probe's error is the one to report, even if the empty run cannot be removed.
+                let _ = first.remove();
+            }
+            return Err(error);
+        }
+    }
+    Ok((HeldRun::gather(first, &manifest, monitor)?, manifest))
+}
+
 impl Run<'_> {
-    /// Runs `job`, resuming what its folder holds, and removes the folder if `body` succeeds.
+    /// Runs `job`, resuming what its folders hold, and removes them if `body` succeeds.
     pub fn with<T>(
         plan: &Plan,
         job: &Job,
         monitor: &Arc<Monitor>,
         body: impl FnOnce(&Run) -> Result<T>,
     ) -> Result<T> {
-        let folder = plan.folder.as_deref().map(RunFolder::lock).transpose()?;
-        let (mut manifest, mut was_started) = (Manifest::default(), false);
-        if let Some(folder) = &folder {
-            let (found, complaints) = folder.found().manifest()?;
-            let outcome =
-                if found.is_some() { "the other copy is used" } else { "the run starts afresh" };
-            complaints.iter().for_each(|complaint| monitor.warn(format!("{complaint}; {outcome}")));
-            // Steps are named within their job, so another job's would give wrong digits.
-            let same = |found: &Manifest| {
-                Job::of(found)
-                    .is_some_and(|saved| saved.task.folder_name() == job.task.folder_name())
-            };
-            if found.as_ref().is_some_and(|found| !same(found)) {
-                return Err(Error::invalid(format!(
-                    "{:?} holds another job; resume, move or clean it first",
-                    folder.path
-                )));
+        let (held, manifest) = match &plan.folder {
+            Some(first) => {
+                let (held, manifest) = hold(RunFolder::lock(first)?, plan, job, monitor)?;
+                (Some(held), manifest)
             }
-            was_started = found.is_some() || !complaints.is_empty();
-            manifest = found.unwrap_or_default();
-            manifest.job = serde_json::to_value(job).expect("our own types serialise");
-        }
+            None => {
+                probe_folders(&job.task, plan)?
+                    .into_iter()
+                    .for_each(|warning| monitor.warn(warning));
+                (None, Manifest::default())
+            }
+        };
         let resumed = !manifest.steps.is_empty();
-        match probe_folders(&job.task, plan.folder.as_deref()) {
-            Ok(warnings) => warnings.into_iter().for_each(|warning| monitor.warn(warning)),
-            Err(error) => {
-                // The probe's error is the one to report, even if the empty run cannot be removed.
-                let _ = folder.filter(|_| !was_started).map(RunFolder::remove);
-                return Err(error);
-            }
-        }
         monitor.begin(&plan.phases, manifest.progress);
-        let folders = plan.folder.iter().map(|path| Folder::only(path)).collect();
-        let store = Store::new(plan.model.limits, folders, monitor.clone())?;
+        let store = Store::new(plan.model.limits, plan.disks.folders.clone(), monitor.clone())?;
         let multiplier = Multiplier::new(store, plan.model);
-        let start =
-            |folder| Journal::start(&multiplier.store, folder, manifest, plan.machine.interval);
-        let journal = folder.as_ref().map(start).transpose()?;
+        let start = |held| Journal::start(&multiplier.store, held, manifest, plan.machine.interval);
+        let journal = held.as_ref().map(start).transpose()?;
         let calc = Calc::new(&multiplier, journal.as_ref().map(|journal| journal as &dyn Steps));
         let threads = plan.useful_threads();
         let stays_awake = (2..=plan.machine.processors).contains(&threads);
-        let run = Run { calc, journal: journal.as_ref(), pool: Pool::new(threads)?, stays_awake };
+        let (pool, linked_folder) = (Pool::new(threads)?, plan.linked_folder);
+        let run = Run { calc, journal: journal.as_ref(), linked_folder, pool, stays_awake };
 
         let outcome = body(&run);
         // A reader such as `head` takes the start of a quick run and wants no more. One that took
@@ -87,8 +109,8 @@ impl Run<'_> {
         }
         drop(run);
         drop(journal);
-        if let Some(folder) = folder.filter(|_| unfinished.is_none()) {
-            folder.remove()?;
+        if let Some(held) = held.filter(|_| unfinished.is_none()) {
+            held.remove(job.saved(), monitor)?;
         }
         outcome
     }
@@ -147,7 +169,7 @@ impl Run<'_> {
         let heading =
             if journal.staged_name == TEXT_NAME { fraction.heading() } else { String::new() };
         let heading_bytes = heading.len() as u64;
-        let open = || journal.staged(heading_bytes + digits);
+        let open = || journal.staged(heading_bytes + digits, self.linked_folder);
         // An earlier process made the file its output, and died. It is the user's now, who may
         // have changed it or made it read-only, so it is never written again.
         if journal.staged_is_shared() {

@@ -1,21 +1,20 @@
-//! Measures this processor and a scratch disk, for the cost model of later runs.
+//! Measures this processor and each scratch disk, for the cost model of later runs.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
 use serde::Deserialize;
 
-use super::plan::{check_scratch, existing_ancestor};
+use super::disks::Disks;
 use super::{Machine, Resources, Size};
 use crate::checkpoint::{Envelope, Opened, RunFolder};
-use crate::error::At;
 use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
 use crate::multiply::{Engine, Model, Multiplier, Problem, Rates};
 use crate::store::disk::WORK_SUFFIX;
-use crate::store::output::OutputFile;
-use crate::store::{Batch, Folder, Limbs, Slot, Store, Writer, os};
+use crate::store::output::{OutputFile, folder_of};
+use crate::store::{Batch, Folder, Limbs, MAX_FOLDERS, Slot, Store, Writer};
 use crate::timings::Timings;
 use crate::{Error, Result};
 
@@ -28,7 +27,15 @@ const ROW_SECONDS: f64 = 6.0;
 const LEAST_FREE_BYTES: u64 = 64 << 20;
 
 pub struct Tuning {
+    /// With the speed of all the folders together.
     pub rates: Rates,
+    /// Each scratch folder, with its own speed.
+    pub folders: Vec<(PathBuf, Rates)>,
+    pub chunks: ChunkSizes,
+}
+
+/// One product, timed at several chunk sizes.
+pub struct ChunkSizes {
     /// The length of each operand of the product in the table.
     pub operand_bytes: u64,
     /// Chunk sizes in bytes, largest first, each with the seconds that the product took.
@@ -85,7 +92,8 @@ fn mean_seconds(seconds: f64, mut work: impl FnMut(u64) -> Result<()>) -> Result
 }
 
 struct Bench<'a> {
-    folder: &'a Path,
+    /// One in each scratch folder.
+    folders: &'a [Folder],
     monitor: &'a Arc<Monitor>,
 }
 
@@ -97,8 +105,7 @@ impl Bench<'_> {
         limbs: u64,
         seconds: f64,
     ) -> Result<f64> {
-        let store =
-            Store::new(model.limits, vec![Folder::only(self.folder)], self.monitor.clone())?;
+        let store = Store::new(model.limits, self.folders.to_vec(), self.monitor.clone())?;
         let multiplier = Multiplier::new(store, model);
         machine.thread_pool()?.install(|| {
             let (a, b) =
@@ -132,10 +139,10 @@ impl Bench<'_> {
     }
 
     /// Writes and reads back large pieces and small ones: two times for two unknowns.
-    fn disk(&self, model: Model, free_bytes: u64, rates: &mut Rates) -> Result<()> {
-        let store =
-            Store::new(model.limits, vec![Folder::only(self.folder)], self.monitor.clone())?;
-        let words = (free_bytes / 32).min(1 << 27);
+    fn disk(&self, machine: &Machine, folder: &Folder, mut rates: Rates) -> Result<Rates> {
+        let limits = machine.spilling(folder.room_bytes).limits;
+        let store = Store::new(limits, vec![Folder::only(&folder.path)], self.monitor.clone())?;
+        let words = (folder.room_bytes / 32).min(1 << 27);
         let batch_words: u64 = 1 << 18;
         let seconds_a_piece = |piece: u64| -> Result<f64> {
             let file = store.disk()?.create(WORK_SUFFIX, 8 * words)?;
@@ -166,15 +173,26 @@ impl Bench<'_> {
         rates.disk_bytes_a_second = (8 * (large - small)) as f64 / (slow - quick).max(slow / 8.0);
         rates.request_micros =
             1e6 * (quick - (8 * small) as f64 / rates.disk_bytes_a_second).max(1e-6);
-        Ok(())
+        Ok(rates)
     }
 
-    fn run(&self, mut machine: Machine, free_bytes: u64) -> Result<Tuning> {
+    /// Measures the disks one at a time, and then products on all of them.
+    fn run(&self, machine: Machine) -> Result<Tuning> {
         let mut rates = Rates::default();
         self.processor(&machine, &mut rates)?;
-        self.disk(machine.spilling(free_bytes), free_bytes, &mut rates)?;
-        machine.rates = Some(rates);
+        let measure = |folder: &Folder| self.disk(&machine, folder, rates);
+        let each: Vec<Rates> = self.folders.iter().map(measure).collect::<Result<_>>()?;
+        let measured = || self.folders.iter().zip(each.iter().copied());
+        let tuned = measured().map(|(folder, rates)| (folder.number, &*folder.path, Some(rates)));
+        let disks = Disks::new(&tuned.collect::<Vec<_>>())?;
+        let rates = disks.speed_up(Model { rates: each[0], ..machine.spilling(0) }, 0).rates;
+        let folders = measured().map(|(folder, rates)| (folder_of(&folder.path).to_owned(), rates));
+        let chunks = Bench { folders: &disks.folders, ..*self }
+            .chunk_sizes(&Machine { rates: Some(rates), ..machine }, disks.room_bytes())?;
+        Ok(Tuning { rates, folders: folders.collect(), chunks })
+    }
 
+    fn chunk_sizes(&self, machine: &Machine, free_bytes: u64) -> Result<ChunkSizes> {
         let largest = machine.largest_chunk_limbs();
         let model = |chunk| {
             Machine { chunk_limbs: Some(chunk), ..machine.clone() }.spilling(free_bytes / 2)
@@ -188,32 +206,43 @@ impl Bench<'_> {
         let mut sizes = (0..12).map(|halvings| (8 * largest).min(1 << 24) >> halvings);
         let limbs = sizes.find(affordable).unwrap_or(4096);
         let row =
-            |chunk: u64| Ok((8 * chunk, self.product_seconds(&machine, model(chunk), limbs, 0.5)?));
+            |chunk: u64| Ok((8 * chunk, self.product_seconds(machine, model(chunk), limbs, 0.5)?));
         let table: Vec<(u64, f64)> = chunks(limbs).into_iter().map(row).collect::<Result<_>>()?;
         // A smaller chunk must win by more than the noise.
         let winner =
             table.iter().filter(|row| row.1 < 0.8 * table[0].1).min_by(|a, b| a.1.total_cmp(&b.1));
         let recommended_chunk_bytes = winner.map_or(8 * largest, |row| row.0);
-        Ok(Tuning { rates, operand_bytes: 8 * limbs, table, recommended_chunk_bytes })
+        Ok(ChunkSizes { operand_bytes: 8 * limbs, table, recommended_chunk_bytes })
     }
 }
 
-/// Measures, and saves the rates in the scratch folder.
+/// Measures, and saves each scratch folder's rates in it.
 pub fn tune(resources: &Resources, monitor: &Arc<Monitor>) -> Result<Tuning> {
-    let (machine, scratch) = (resources.resolve()?, resources.scratch_or_default());
-    check_scratch(scratch)?;
-    let free_bytes = os::free_bytes(existing_ancestor(scratch)).at("measure", scratch)?;
-    if free_bytes < LEAST_FREE_BYTES {
-        let least = Size(LEAST_FREE_BYTES);
+    let machine = resources.resolve()?;
+    let scratch = [resources.scratch_or_default()].into_iter().chain(resources.other_scratch());
+    let paths: Vec<PathBuf> = scratch.map(|scratch| scratch.join("tune")).collect();
+    if paths.len() > MAX_FOLDERS {
+        return Err(Error::invalid(format!(
+            "a run has at most {MAX_FOLDERS} folders; give fewer to --scratch"
+        )));
+    }
+    let untuned = paths.iter().zip(0..).map(|(path, number)| (number, &**path, None));
+    let disks = Disks::new(&untuned.collect::<Vec<_>>())?;
+    if let Some(full) = disks.folders.iter().find(|folder| folder.room_bytes < LEAST_FREE_BYTES) {
+        let (least, scratch) = (Size(LEAST_FREE_BYTES), folder_of(&full.path));
         return Err(Error::invalid(format!(
             "tuning needs {least} free in {scratch:?}; free some, or choose another --scratch"
         )));
     }
-    let folder = RunFolder::lock(&scratch.join("tune"))?;
-    let tuning = Bench { folder: &folder.path, monitor }.run(machine, free_bytes);
-    folder.remove()?;
+    let mut held = Vec::new();
+    let locked =
+        paths.iter().try_for_each(|path| RunFolder::lock(path).map(|folder| held.push(folder)));
+    let tuning = locked.and_then(|()| Bench { folders: &disks.folders, monitor }.run(machine));
+    held.into_iter().try_for_each(RunFolder::remove)?;
     let tuning = tuning?;
-    OutputFile::write_whole(&scratch.join(FILE_NAME), true, &ENVELOPE.seal(&tuning.rates))?;
+    for (scratch, rates) in &tuning.folders {
+        OutputFile::write_whole(&scratch.join(FILE_NAME), true, &ENVELOPE.seal(rates))?;
+    }
     Ok(tuning)
 }
 

@@ -140,5 +140,7 @@ fn rereadable(file: Origin, resources: &Resources) -> Result<Origin> {
         created.map_err(|error| error.refusal("give --scratch a folder that can be written"))?;
         Ok(PathBuf::from(folder))
     };
-    file.rereadable(&resources.scratch.as_deref().map_or(Ok(std::env::temp_dir()), create)?)
+    file.rereadable(
+        &resources.scratch.first().map_or(Ok(std::env::temp_dir()), |first| create(first))?,
+    )
 }

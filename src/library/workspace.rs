@@ -58,7 +58,7 @@ impl Options {
     /// Opens a workspace in the folder `scratch`, which is made if need be.
     pub fn open(self, scratch: impl AsRef<Path>) -> Result<Workspace> {
         let scratch = std::path::absolute(&scratch).at("resolve", scratch.as_ref())?;
-        let resources = Resources { scratch: Some(scratch.clone()), ..self.0 };
+        let resources = Resources { scratch: vec![scratch.clone()], ..self.0 };
         let machine = resources.resolve()?;
         check_scratch(&scratch)?;
         std::fs::create_dir_all(&scratch).at("create", &scratch)?;

@@ -15,7 +15,7 @@ use crate::error::At;
 use crate::{Error, Result};
 
 /// Linux follows no more symbolic links than this in one path.
-const MAX_LINKS: usize = 40;
+pub const MAX_LINKS: usize = 40;
 /// Write-back starts after each stride, and is waited for when it is this far behind.
 const STRIDE_BYTES: u64 = 2 << 20;
 const LAG_BYTES: u64 = 4 * STRIDE_BYTES;

@@ -3,6 +3,8 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Seek, SeekFrom, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::hidden::{self, Exclusion, Hidden};
@@ -81,6 +83,24 @@ pub fn output(path: &Path, replace: bool) -> Result<Vec<String>> {
         );
     }
     Ok(probe.warnings)
+}
+
+/// A number that is the same for all the folders on one file system.
+pub fn volume(folder: &Path) -> Result<u64> {
+    // Each subvolume of Btrfs has a device number of its own, but the table of mounts has the one
+    // that they share.
+    let of_mount = || {
+        let open = File::open(folder).ok()?;
+        let facts = fs::read_to_string(format!("/proc/self/fdinfo/{}", open.as_raw_fd())).ok()?;
+        let mount = facts.lines().find_map(|line| line.strip_prefix("mnt_id:"))?.trim();
+        let mounts = fs::read("/proc/self/mountinfo").ok()?;
+        let mounts = String::from_utf8_lossy(&mounts);
+        let line = mounts.lines().find(|line| line.split(' ').next() == Some(mount))?;
+        let (major, minor) = line.split(' ').nth(2)?.split_once(':')?;
+        Some(rustix::fs::makedev(major.parse().ok()?, minor.parse().ok()?) as _)
+    };
+    of_mount()
+        .map_or_else(|| folder.metadata().map(|folder| folder.dev()).at("measure", folder), Ok)
 }
 
 /// The largest file that the file system of `folder` allows, if that is known to be below `bytes`.

@@ -6,11 +6,27 @@ use std::process::{Child, Command, Output, Stdio};
 
 use tempfile::TempDir;
 
-pub struct Folder(pub TempDir);
+/// The second field has the further scratch folders of a test that runs with several.
+pub struct Folder(pub TempDir, Vec<TempDir>);
 
 impl Folder {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        let others = (1..crate::FOLDERS.get()).map(|_| tempfile::tempdir().unwrap());
+        Self(tempfile::tempdir().unwrap(), others.collect())
+    }
+
+    /// The options that add the further scratch folders to a job.
+    fn more_scratch(&self) -> String {
+        let option = |other: &TempDir| {
+            format!(" --scratch {}", shlex::try_quote(other.path().to_str().unwrap()).unwrap())
+        };
+        self.1.iter().map(option).collect()
+    }
+
+    /// Whether `scratch` is empty, and any further scratch folders too.
+    pub fn has_no_runs(&self, scratch: &str) -> bool {
+        let is_empty = |other: &TempDir| fs::read_dir(other).unwrap().next().is_none();
+        self.names(scratch).is_empty() && self.1.iter().all(is_empty)
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -77,6 +93,9 @@ impl Folder {
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_ludolph"));
         command.current_dir(&self.0).args(shlex::split(arguments).unwrap());
+        if arguments.contains("--scratch") || arguments.starts_with("resume") {
+            command.args(shlex::split(&self.more_scratch()).unwrap());
+        }
         command
     }
 
@@ -85,7 +104,10 @@ impl Folder {
         let binary = Path::new(env!("CARGO_BIN_EXE_ludolph")).parent().unwrap();
         let path = format!("{}:{}", binary.display(), std::env::var("PATH").unwrap());
         Command::new("sh")
-            .args(["-c", line])
+            .args([
+                "-c",
+                &line.replace("--scratch s", &format!("--scratch s{}", self.more_scratch())),
+            ])
             .env("PATH", path)
             .current_dir(&self.0)
             .output()

@@ -1,7 +1,28 @@
 //! The real binary, run as a user runs it.
 
+use std::cell::Cell;
+
+thread_local! {
+    /// How many scratch folders the jobs of the running test have.
+    static FOLDERS: Cell<usize> = const { Cell::new(1) };
+}
+
+/// Repeats some tests of a module, with three scratch folders for each job that has any.
+macro_rules! also_with_three_folders {
+    ($($test:ident,)*) => {
+        mod three_folders {
+            $(#[test]
+            fn $test() {
+                crate::FOLDERS.set(3);
+                super::$test();
+            })*
+        }
+    };
+}
+
 mod compute;
 mod digit_files;
+mod disks;
 mod folder;
 #[cfg(target_os = "linux")]
 #[path = "../../src/store/os/testing.rs"]

@@ -301,3 +301,7 @@ fn a_report_shows_the_check_of_a_power_of_pi() {
     folder.exits(0, "compute pi^3 1000 --report report.json");
     assert_eq!(folder.json("report.json")["checks"]["last_bits_match_bbp"], true);
 }
+
+also_with_three_folders! {
+    every_method_resumes,
+}

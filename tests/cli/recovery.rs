@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::folder::Folder;
-use crate::{MILLION_DIGITS_MD5, md5, truth};
+use crate::{FOLDERS, MILLION_DIGITS_MD5, md5, truth};
 
 const MILLION: &str =
     "compute pi 1e6 -o pi.txt --memory 16MiB --chunk-size 128KiB --checkpoint-every 0s";
@@ -25,7 +25,7 @@ fn killed(mut child: Child) {
 #[track_caller]
 fn assert_finished(folder: &Folder, scratch: &str) {
     assert_eq!(md5(&folder.get("pi.txt")), MILLION_DIGITS_MD5);
-    assert_eq!(folder.names(scratch), [""; 0]);
+    assert!(folder.has_no_runs(scratch));
     fs::remove_file(folder.path("pi.txt")).unwrap();
 }
 
@@ -62,7 +62,8 @@ fn a_hundred_seeded_kills_and_one_every_quarter() {
     let (length, mut seed, mut kills) = (started.elapsed(), 1u64, 0);
     assert_finished(&folder, "s");
     run_between_kills(&folder, || length / 4);
-    while kills < 100 {
+    // A third as many are enough for a run with three folders.
+    while kills < 100 / FOLDERS.get() as u32 {
         kills += run_between_kills(&folder, || {
             seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1);
             length.mul_f64((seed >> 54) as f64 / 8192.0)
@@ -72,7 +73,8 @@ fn a_hundred_seeded_kills_and_one_every_quarter() {
 
 #[test]
 fn a_signal_prints_a_command_that_resumes() {
-    for sent in [Signal::INT, Signal::TERM, Signal::HUP, Signal::USR1, Signal::USR2, Signal::XCPU] {
+    let all = [Signal::INT, Signal::TERM, Signal::HUP, Signal::USR1, Signal::USR2, Signal::XCPU];
+    for sent in all.into_iter().step_by(FOLDERS.get()) {
         // The tests may themselves run under nohup. A signal that is handled here has its default
         // action in a child.
         if sent == Signal::HUP {
@@ -120,7 +122,7 @@ fn a_closed_pipe_keeps_a_run_that_was_unread_or_made_a_checkpoint() {
         let resume = message.lines().last().unwrap();
         assert!(folder.shell(&format!("{resume} | head -c 1")).status.success());
         assert!(folder.shell(resume).stdout == pi.as_bytes());
-        assert_eq!(folder.names("s"), [""; 0]);
+        assert!(folder.has_no_runs("s"));
     }
 }
 
@@ -148,7 +150,7 @@ fn runs_share_a_folder_but_not_a_run() {
     assert!(folder.exits(3, &format!("{MILLION} --scratch s")).1.contains("another process"));
     assert_eq!(folder.prints("compute e 5 --scratch s"), "2.71828");
     let status = folder.prints("status s");
-    let lines: Vec<&str> = status.lines().collect();
+    let lines: Vec<&str> = status.lines().filter(|line| !line.starts_with(' ')).collect();
     assert!(
         lines[0].contains("by agm")
             && lines[0].ends_with(", not running")
@@ -237,7 +239,7 @@ fn a_newer_checkpoint_is_refused_and_left_alone() {
     folder.copy_fixture("checkpoint-v1/series", run);
     folder.put(
         &format!("{run}/ludolph-run.json"),
-        r#"{"format":"ludolph-checkpoint","version":2,"novel":[]}"#,
+        r#"{"format":"ludolph-checkpoint","version":3,"novel":[]}"#,
     );
     let contents = || {
         folder
@@ -250,4 +252,17 @@ fn a_newer_checkpoint_is_refused_and_left_alone() {
     folder.refuses("resume s", "newer");
     folder.refuses("compute pi 12000 --scratch s", "newer");
     assert!(folder.prints("clean s").contains("kept") && contents() == before);
+}
+
+also_with_three_folders! {
+    a_hundred_seeded_kills_and_one_every_quarter,
+    a_signal_prints_a_command_that_resumes,
+    a_hangup_stays_ignored_under_nohup,
+    a_closed_pipe_keeps_a_run_that_was_unread_or_made_a_checkpoint,
+    a_moved_run_resumes_elsewhere_with_other_resources,
+    runs_share_a_folder_but_not_a_run,
+    limits_on_files_and_memory_give_a_message,
+    checkpoints_of_version_1_resume,
+    any_file_of_a_saved_series_may_be_lost,
+    a_newer_checkpoint_is_refused_and_left_alone,
 }

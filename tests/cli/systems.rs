@@ -29,7 +29,7 @@ const KILLED_AT_THE_OUTPUT: Refusal = Refusal::kills(SYS_write).at_least(2, 8 <<
 fn assert_finished(folder: &Folder) {
     assert!(folder.get("root.txt") == truth::text(10, 100_000, truth::sqrt(2)).as_bytes());
     assert_eq!(folder.names(""), ["root.txt", "s"]);
-    assert_eq!(folder.names("s"), [""; 0]);
+    assert!(folder.has_no_runs("s"));
 }
 
 /// Runs `JOB` to its end, and returns its warnings, apart from any about the test's own disk.
@@ -97,7 +97,7 @@ fn a_call_with_no_substitute_is_refused_before_any_work() {
         let folder = Folder::new();
         fs::create_dir(folder.path("s")).unwrap();
         refusing(refusals, || folder.refuses(&format!("compute pi 1e6 {arguments}"), cause));
-        assert!(folder.names("") == ["s"] && folder.names("s").is_empty());
+        assert!(folder.names("") == ["s"] && folder.has_no_runs("s"));
     }
 }
 
@@ -133,8 +133,8 @@ fn without_locks_a_run_is_still_held_resumed_and_cleaned() {
         assert!(String::from_utf8_lossy(&second.unwrap().stderr).contains("another process"));
         assert!(String::from_utf8_lossy(&cleaning.unwrap().stdout).contains("it is running"));
 
-        assert!(folder.prints("status s").ends_with("not running"));
-        assert!(folder.prints("clean s").contains("deleted") && folder.names("s").is_empty());
+        assert!(folder.prints("status s").lines().next().unwrap().ends_with("not running"));
+        assert!(folder.prints("clean s").contains("deleted") && folder.has_no_runs("s"));
     });
 }
 
@@ -249,4 +249,16 @@ fn many_threads_work_in_a_limited_address_space() {
         let errors = String::from_utf8_lossy(&output.stderr);
         assert!(output.stdout.ends_with(b"7213158971\n"), "{kib} KiB: {errors}");
     }
+}
+
+also_with_three_folders! {
+    calls_that_only_help_are_done_without_and_silently,
+    an_output_appears_with_no_links_and_no_exclusive_renaming,
+    a_folder_that_cannot_be_synced_or_measured_gets_a_warning,
+    a_call_with_no_substitute_is_refused_before_any_work,
+    without_locks_a_run_is_still_held_resumed_and_cleaned,
+    a_claim_from_another_machine_holds_until_it_falls_silent,
+    the_hidden_output_of_a_killed_run_goes_on_resume_or_clean,
+    the_staged_text_becomes_the_output_unless_links_are_refused,
+    a_linked_output_has_the_permissions_of_a_new_file_in_its_folder,
 }

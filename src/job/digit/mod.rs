@@ -13,7 +13,7 @@ use super::{Job, Plan, Resources, Run, SavedPath, Task};
 use crate::constants::Constant;
 use crate::monitor::Monitor;
 use crate::store::output::OutputFile;
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Digit {
@@ -83,10 +83,13 @@ impl Digit {
             let task = Digit { query: Query { method, ..self.query }, ..self.clone() };
             task.plan_method(resources).map(|plan| (task, plan))
         };
+        // A run that lacks a folder must stop, and not begin afresh by another method.
+        let is_obstacle = |error: &Error| error.kind() == ErrorKind::Io;
         let others = || {
             [Method::Bbp, Method::Batched, Method::Gourdon, Method::Expand]
                 .into_iter()
-                .filter_map(|method| with(method).ok())
+                .map(with)
+                .filter(|planned| planned.as_ref().err().is_none_or(is_obstacle))
         };
         // Saved work comes first, then what fits without a scratch folder that was not offered.
         // Shards must agree whatever their nodes, so they take the first that serves.
@@ -94,13 +97,17 @@ impl Digit {
             Some(_) => (false, false, 0),
             None => (
                 !plan.folder.as_ref().is_some_and(|folder| folder.exists()),
-                plan.folder.is_some() && resources.scratch.is_none(),
+                plan.folder.is_some() && resources.scratch.is_empty(),
                 (plan.seconds() * 1e6) as u128,
             ),
         };
         match self.query.method {
-            Method::Auto => others().min_by_key(rank).map_or_else(|| with(self.last_resort()), Ok),
-            forced => with(forced).map_err(|error| match others().min_by_key(rank) {
+            Method::Auto => {
+                let plans = others().collect::<Result<Vec<_>>>()?;
+                plans.into_iter().min_by_key(rank).map_or_else(|| with(self.last_resort()), Ok)
+            }
+            forced => with(forced).map_err(|error| match others().flatten().min_by_key(rank) {
+                _ if is_obstacle(&error) => error,
                 Some((other, _)) => Error::invalid(format!(
                     "{}; --method {} can serve this",
                     error.cause(),

@@ -1,9 +1,8 @@
-//! Takes the run's folder as a crash would leave it after each durable event, and resumes from it.
+//! Takes the run's folders as a crash would leave it after each durable event, and resumes from it.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
 use std::sync::Mutex;
 
 use super::*;
@@ -13,42 +12,46 @@ use crate::monitor::{Counter, lock};
 use crate::multiply::Engine;
 use crate::testing::{Durable, truth};
 
-type Files = BTreeMap<String, Vec<u8>>;
+type Files = BTreeMap<PathBuf, Vec<u8>>;
 
-/// What a disk is sure to hold, as a run goes.
+/// With several folders, about this many of the crashes in the midst of a run are tried.
+const SAMPLED_CRASHES: usize = 120;
+
+/// What the disks are sure to hold, as a run goes.
 #[derive(Default)]
 struct Disk {
-    folder: PathBuf,
+    folders: Vec<PathBuf>,
     /// By inode. A reused one starts with stale contents, as it may after a power cut.
     synced: HashMap<u64, Vec<u8>>,
-    /// The names at the last sync of the folder, with their synced contents.
+    /// The names at the last sync of each folder, with their synced contents.
     named: Files,
     crashes: BTreeSet<Files>,
 }
 
 impl Disk {
     fn see(&mut self, event: Durable) {
-        let entries: Vec<_> = fs::read_dir(&self.folder).unwrap().flatten().collect();
-        let name = |entry: &fs::DirEntry| entry.file_name().into_string().unwrap();
+        let listings = self.folders.iter().flat_map(fs::read_dir);
+        let entries: Vec<_> = listings.flatten().flatten().collect();
         if let Durable::FileSynced(path) = event {
             let contents = fs::read(path).unwrap();
-            self.named
-                .entry(path.file_name().unwrap().to_str().unwrap().into())
-                .and_modify(|old| old.clone_from(&contents));
+            self.named.entry(path.to_owned()).and_modify(|old| old.clone_from(&contents));
             self.synced.insert(path.metadata().unwrap().ino(), contents);
         }
         let synced = |entry: &fs::DirEntry| self.synced.get(&entry.metadata().ok()?.ino()).cloned();
         let unsynced_lost: Files =
-            entries.iter().map(|entry| (name(entry), synced(entry).unwrap_or_default())).collect();
-        if let Durable::FolderSynced(_) = event {
-            self.named = unsynced_lost.clone();
+            entries.iter().map(|entry| (entry.path(), synced(entry).unwrap_or_default())).collect();
+        if let Durable::FolderSynced(folder) = event {
+            self.named.retain(|path, _| !path.starts_with(folder));
+            self.named.extend(
+                unsynced_lost.clone().into_iter().filter(|(path, _)| path.starts_with(folder)),
+            );
         }
         // A power cut may also keep the deletions since that sync, and lose the renames.
         let mut deletions_kept = self.named.clone();
         deletions_kept.retain(|name, _| unsynced_lost.contains_key(name));
         let killed = entries
             .iter()
-            .filter_map(|entry| Some((name(entry), fs::read(entry.path()).ok()?)))
+            .filter_map(|entry| Some((entry.path(), fs::read(entry.path()).ok()?)))
             .collect();
         self.crashes.extend([killed, unsynced_lost, self.named.clone(), deletions_kept]);
     }
@@ -58,22 +61,33 @@ fn resumes_after_every_crash(formula: Formula, truth: &str) {
     // These thousands of runs need no real disk: the syncs are simulated.
     let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     let (task, monitor) = (task(formula, truth.len() as u64 - 2, 10), Arc::<Monitor>::default());
-    let folder = scratch.path().join(task.expansion.folder_name());
-    let disk = Arc::new(Mutex::new(Disk { folder: folder.clone(), ..Disk::default() }));
+    let root = scratch.path().canonicalize().unwrap();
+    let folders = run_folders(&root, &task);
+    let disk = Arc::new(Mutex::new(Disk { folders: folders.clone(), ..Disk::default() }));
     let watched = disk.clone();
     monitor.faults.watch(move |event| lock(&watched).see(event));
-    assert!(run(&task, &tiny(scratch.path()), &monitor).unwrap() == truth);
+    assert!(run(&task, &tiny(&root), &monitor).unwrap() == truth);
 
     let (crashes, mut resumed) = (std::mem::take(&mut lock(&disk).crashes), 0);
-    for (index, files) in crashes.iter().enumerate() {
-        fs::create_dir(&folder).unwrap();
-        files.iter().for_each(|(name, contents)| fs::write(folder.join(name), contents).unwrap());
+    // Every crash is tried that finds the folders joining the run or leaving it.
+    let has_steps = |files: &Files| {
+        let manifest = files.get(&folders[0].join("ludolph-run.json"));
+        manifest.is_some_and(|text| memchr::memmem::find(text, b"\"steps\":[{").is_some())
+    };
+    let (amid, at_the_ends): (Vec<_>, Vec<_>) = crashes.iter().partition(|files| has_steps(files));
+    let stride = if folders.len() > 1 { amid.len().div_ceil(SAMPLED_CRASHES) } else { 1 };
+    let amid: Vec<_> = amid.into_iter().step_by(stride).collect();
+    for (index, files) in amid.iter().chain(&at_the_ends).enumerate() {
+        for (path, contents) in *files {
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, contents).unwrap();
+        }
         let resources = Resources {
             chunk_bytes: [Some(4096), None, Some(6000)][index % 3],
             engine: [None, Some(Engine::Ntt)][index % 2],
             threads: Some(1),
             checkpoint_millis: None,
-            ..tiny(scratch.path())
+            ..tiny(&root)
         };
         let monitor = Arc::<Monitor>::default();
         assert!(run(&task, &resources, &monitor).unwrap() == truth, "{:?}", files.keys());
@@ -83,14 +97,10 @@ fn resumes_after_every_crash(formula: Formula, truth: &str) {
             warnings.iter().all(|warning| warning.contains("copy.json\" is missing")),
             "{warnings:?}"
         );
-        assert!(!folder.exists());
+        assert!(!folders.iter().any(|folder| folder.exists()), "{:?}", files.keys());
         resumed += usize::from(monitor.total(Counter::ValuesResumed) > 0);
     }
-    assert!(
-        crashes.len() > 50 && resumed > crashes.len() * 3 / 4,
-        "{resumed} of {}",
-        crashes.len()
-    );
+    assert!(amid.len() > 50 && resumed > amid.len() * 3 / 4, "{resumed} of {}", amid.len());
 }
 
 #[test]
@@ -117,13 +127,13 @@ fn a_crash_just_after_publishing_is_finished_by_the_same_command() {
             Some(Destination { path: path.clone(), format, block_size: None, force: false });
         let (task, monitor) =
             (Compute { output, ..task(Constant::Pi, 12_000, 10) }, Arc::<Monitor>::default());
-        let (folder, copy) =
-            (scratch.path().join(task.expansion.folder_name()), scratch.path().join("copy"));
-        let (from, to) = (folder.clone(), copy.clone());
+        let folders = run_folders(scratch.path(), &task);
+        let originals = folders.clone();
         monitor.faults.watch(move |event| {
-            if let Durable::Published = event {
+            for from in originals.iter().filter(|_| matches!(event, Durable::Published)) {
+                let to = from.with_file_name("copy");
                 fs::create_dir(&to).unwrap();
-                fs::read_dir(&from)
+                fs::read_dir(from)
                     .unwrap()
                     .flatten()
                     .for_each(|file| drop(fs::copy(file.path(), to.join(file.file_name()))));
@@ -138,7 +148,9 @@ fn a_crash_just_after_publishing_is_finished_by_the_same_command() {
                 .contains("--force")
         );
 
-        fs::rename(&copy, &folder).unwrap();
+        folders
+            .iter()
+            .for_each(|folder| fs::rename(folder.with_file_name("copy"), folder).unwrap());
         let mut altered = published.clone();
         altered[1000] ^= 1;
         fs::write(&path.0, &altered).unwrap();
@@ -150,6 +162,16 @@ fn a_crash_just_after_publishing_is_finished_by_the_same_command() {
         );
         fs::write(&path.0, &published).unwrap();
         run(&task, &tiny(scratch.path()), &Arc::default()).unwrap();
-        assert!(!folder.exists() && fs::read(&path.0).unwrap() == published);
+        assert!(
+            !folders.iter().any(|folder| folder.exists())
+                && fs::read(&path.0).unwrap() == published
+        );
     }
+}
+
+also_with_three_folders! {
+    chudnovsky,
+    agm,
+    sqrt2,
+    a_crash_just_after_publishing_is_finished_by_the_same_command,
 }

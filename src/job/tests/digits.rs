@@ -122,7 +122,7 @@ fn any_number_of_threads_in_any_budget() {
             [(None, None), (Some(least.max(16 << 20)), None), (Some(96 << 20), Some(256 << 10))]
         {
             let (threads, scratch) =
-                (Some(threads), memory_bytes.map(|_| scratch.path().to_owned()));
+                (Some(threads), memory_bytes.iter().map(|_| scratch.path().to_owned()).collect());
             let resources =
                 Resources { threads, memory_bytes, chunk_bytes, scratch, ..Resources::default() };
             for (task, truth) in [&pi, &zeta].into_iter().zip(&truths) {

@@ -1,7 +1,6 @@
 //! Flipped bits, failing disks and damaged checkpoints never change a digit.
 
 use std::fs;
-use std::path::PathBuf;
 
 use super::*;
 use crate::ErrorKind;
@@ -65,7 +64,7 @@ fn a_flipped_bit_anywhere_is_caught_and_put_right() {
         (Site::Digits, "binary value"),
         (Site::Scratch, "damaged"),
     ] {
-        let noticed = trial.visits(site, 40).map(|visit| {
+        let noticed = trial.visits(site, 40 / FOLDERS.get() as u64).map(|visit| {
             let (warnings, _) = trial.finish(site, visit..visit + 1);
             warnings.iter().any(|warning| warning.contains(word))
         });
@@ -106,7 +105,9 @@ fn a_full_or_failing_disk_leaves_a_resumable_run() {
 #[test]
 fn no_manifest_is_written_after_a_failed_sync() {
     let (trial, mut kinds) = (Trial::new(), std::collections::BTreeSet::new());
-    for visit in trial.visits(Site::Sync, 60) {
+    let syncs = trial.visits(Site::Sync, u64::MAX).count() as u64;
+    // The last syncs are those of the digits and of the end of the run, which a sample may miss.
+    for visit in trial.visits(Site::Sync, 44).chain(syncs - 16..syncs) {
         let monitor = Arc::<Monitor>::default();
         monitor.faults.arm(Site::Sync, visit..visit + 1);
         let watched = Arc::downgrade(&monitor);
@@ -114,7 +115,11 @@ fn no_manifest_is_written_after_a_failed_sync() {
             let has_failed = watched.upgrade().unwrap().faults.visits() > visit;
             assert!(!(has_failed && matches!(event, Durable::Renamed)), "after sync {visit}");
         });
-        let error = run(&trial.task, &tiny(trial.scratch.path()), &monitor).unwrap_err();
+        let Err(error) = run(&trial.task, &tiny(trial.scratch.path()), &monitor) else {
+            // Only the manifest that dismisses the other folders of a finished run may be lost.
+            assert!(FOLDERS.get() > 1 && !trial.folder().exists() && visit + 4 >= syncs);
+            continue;
+        };
         assert_eq!(error.kind(), ErrorKind::Io);
         let name = error.to_string().split('"').nth(1).unwrap().to_owned();
         kinds.insert(name.rsplit(['.', '-']).next().unwrap().to_owned());
@@ -142,7 +147,7 @@ fn any_flipped_cut_or_missing_file_is_named_and_made_good() {
     let (last, mut kinds) =
         (trial.visits(Site::Disk, u64::MAX).last(), std::collections::BTreeSet::new());
     for (visit, harm) in trial
-        .visits(Site::Disk, 5)
+        .visits(Site::Disk, if FOLDERS.get() > 1 { 2 } else { 5 })
         .skip(1)
         .chain(last)
         .flat_map(|visit| harms.map(|harm| (visit, harm)))
@@ -160,7 +165,14 @@ fn any_flipped_cut_or_missing_file_is_named_and_made_good() {
                     .any(|step| step.name.starts_with("digits 0..") && step.values.is_empty())
                     .then_some("ludolph-text"),
             );
-            names.get(index).inspect(|name| harm(&trial.folder().join(name)).unwrap());
+            names.extend((FOLDERS.get() > 1).then_some("ludolph-folder.json"));
+            if let Some(name) = names.get(index) {
+                let folders = run_folders(trial.scratch.path(), &trial.task);
+                let mut parts: Vec<PathBuf> =
+                    folders.iter().map(|folder| folder.join(name)).collect();
+                parts.retain(|part| part.metadata().is_ok_and(|part| part.len() > 100));
+                harm(&parts[index % parts.len()]).unwrap();
+            }
             let (warnings, _) = trial.finish(Site::Disk, 0..0);
             let Some(name) = names.get(index) else { break };
             assert!(warnings.iter().any(|warning| warning.contains(name)), "{name}: {warnings:?}");
@@ -184,7 +196,7 @@ fn a_manifest_cannot_reach_other_files() {
     {
         text = text.replace(name, other);
     }
-    let sealed = Envelope { format: "ludolph-checkpoint", version: 1 }
+    let sealed = Envelope { format: "ludolph-checkpoint", version: FOLDERS.get().min(2) as u64 }
         .seal(&text.parse::<serde_json::Value>().unwrap());
     fs::write(trial.folder().join("ludolph-run.json"), sealed).unwrap();
     [&outside, &inside].iter().for_each(|path| fs::write(path, "precious").unwrap());
@@ -203,4 +215,13 @@ fn a_wrong_value_of_pi_fails_the_check_against_bellard() {
         calc.add(&crate::number::Real::word(1), &crate::number::Real::power_of_two(-3000)).unwrap();
     let wrong = calc.mul(&pi, &slightly_off).unwrap();
     assert_eq!(crate::job::compute::check_pi(calc, &wrong).unwrap_err().kind(), ErrorKind::Check);
+}
+
+also_with_three_folders! {
+    a_flipped_bit_anywhere_is_caught_and_put_right,
+    a_lasting_fault_ends_the_run_with_no_digits,
+    a_full_or_failing_disk_leaves_a_resumable_run,
+    no_manifest_is_written_after_a_failed_sync,
+    any_flipped_cut_or_missing_file_is_named_and_made_good,
+    a_manifest_cannot_reach_other_files,
 }

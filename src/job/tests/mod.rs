@@ -1,14 +1,34 @@
 //! Whole jobs, run in this process so that faults can be injected.
 
+thread_local! {
+    /// How many scratch folders the jobs of the running test have.
+    static FOLDERS: Cell<usize> = const { Cell::new(1) };
+}
+
+/// Repeats some tests of a module, with three scratch folders for each job that has any.
+macro_rules! also_with_three_folders {
+    ($($test:ident,)*) => {
+        mod three_folders {
+            $(#[test]
+            fn $test() {
+                crate::job::tests::FOLDERS.set(3);
+                super::$test();
+            })*
+        }
+    };
+}
+
 mod crashes;
 mod digits;
+mod disks;
 mod faults;
 mod outputs;
 mod plans;
 mod positions;
 mod retries;
 
-use std::path::Path;
+use std::cell::Cell;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Resources;
@@ -24,10 +44,22 @@ fn task(formula: impl Into<Formula>, digits: u64, base: u32) -> Compute {
     Compute { expansion, output: None, report: None, trace: false }
 }
 
+/// `first`, and any others of the running test inside it.
+fn scratch_folders(first: &Path) -> Vec<PathBuf> {
+    let others = (1..FOLDERS.get()).map(|number| first.join(format!("disk-{number}")));
+    [first.to_owned()].into_iter().chain(others).collect()
+}
+
+/// The folders of a run of `task` under those.
+fn run_folders(first: &Path, task: &Compute) -> Vec<PathBuf> {
+    let name = task.expansion.folder_name();
+    scratch_folders(first).iter().map(|scratch| scratch.join(&name)).collect()
+}
+
 /// The least memory and chunk, with a checkpoint after every step.
 fn tiny(scratch: &Path) -> Resources {
     Resources {
-        scratch: Some(scratch.to_owned()),
+        scratch: scratch_folders(scratch),
         memory_bytes: Some(16 << 20),
         chunk_bytes: Some(4096),
         threads: Some(2),

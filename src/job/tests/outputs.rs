@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
 
 use super::*;
 use crate::checkpoint::TEXT_NAME;
@@ -61,7 +60,9 @@ fn the_digits_are_written_once_and_read_once() {
         Resources { chunk_bytes: None, checkpoint_millis: None, ..tiny(delivery.0.path()) };
     fs::write(delivery.path("root"), "replaced").unwrap();
     run(&delivery.task("root", true), &resources, &monitor).unwrap();
-    assert!(delivery.is_right("root") && fs::read_dir(&delivery.0).unwrap().count() == 1);
+    assert!(
+        delivery.is_right("root") && fs::read_dir(&delivery.0).unwrap().count() == FOLDERS.get()
+    );
     // The summary reads the last 50 digits again.
     let traffic = [Counter::BytesWritten, Counter::BytesRead].map(|bytes| monitor.total(bytes));
     assert_eq!(traffic, [3 + DIGITS, 3 + DIGITS + 50]);
@@ -120,4 +121,12 @@ fn a_published_file_is_neither_repaired_nor_shared_with_a_second_output() {
         assert_eq!(delivery.path("second").metadata().unwrap().nlink(), 1);
         assert_eq!(monitor.take_warnings(), [""; 0]);
     }
+}
+
+also_with_three_folders! {
+    the_digits_are_written_once_and_read_once,
+    wrong_digits_never_get_the_name,
+    a_file_that_takes_the_name_at_the_last_moment_is_kept,
+    a_run_that_has_published_finishes_without_writing,
+    a_published_file_is_neither_repaired_nor_shared_with_a_second_output,
 }

@@ -1,7 +1,6 @@
 //! The checks of digits at a position, and of pi's powers, against faults that nothing else sees.
 
 use std::ops::Range;
-use std::path::PathBuf;
 
 use super::*;
 use crate::ErrorKind;
@@ -214,4 +213,15 @@ fn a_wrong_pi_fails_the_check_of_each_power() {
             assert!(error.kind() == ErrorKind::Check && error.to_string().contains("Bellard"));
         }
     }
+}
+
+also_with_three_folders! {
+    a_bad_node_is_named_and_writes_no_part,
+    a_finished_shard_sums_nothing_but_a_missing_check,
+    a_later_check_replaces_a_wrong_part,
+    saved_work_is_used_with_or_without_a_check,
+    a_sum_that_was_finished_but_not_delivered_still_gets_its_check,
+    a_finished_shard_clears_the_folder_that_a_kill_left,
+    a_wrong_constant_fails_the_check_of_expand,
+    a_wrong_pi_fails_the_check_of_each_power,
 }

@@ -146,3 +146,7 @@ fn a_verification_from_a_pipe_resumes_with_the_same_digits() {
     let verdict = printed(piped(&folder, resume, folder.get("e.txt")));
     assert_eq!(verdict, "correct: positions 1 to 300000 are e in base 10");
 }
+
+also_with_three_folders! {
+    a_verification_from_a_pipe_resumes_with_the_same_digits,
+}

@@ -1,0 +1,87 @@
+//! `ludolph resume`
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use super::console::{note, suggest};
+use super::runs::{Findings, whose};
+use super::{compute, digit, resources, verify};
+use crate::checkpoint::{FoundRun, Home, is_same_place};
+use crate::job::{DEFAULT_SCRATCH, Job, Task};
+use crate::{Error, Result};
+
+/// The runs in the first of `dirs`. If it has only further folders, it stands for their runs.
+fn candidates(dirs: &[PathBuf], findings: &Findings) -> Result<Vec<FoundRun>> {
+    let mut runs =
+        Vec::from_iter(findings.runs.iter().map(|run| FoundRun { path: run.path.clone() }));
+    if !runs.is_empty() {
+        return Ok(runs);
+    }
+    let elsewhere = Findings::of(dirs)?.runs;
+    for folder in &findings.marked {
+        let offered = std::slice::from_ref(folder);
+        let owns = |run: &&FoundRun| {
+            let others = run.other_folders(run.intact_manifest().as_ref(), offered);
+            others.present.iter().any(|other| is_same_place(&other.path.0, folder))
+        };
+        let home = Home::of(folder)?.filter(|home| home.listed_at.is_some()).map(|home| home.first);
+        let first = elsewhere.iter().find(owns).map(|run| run.path.clone()).or(home);
+        runs.extend(first.map(|path| FoundRun { path }));
+    }
+    Ok(runs)
+}
+
+/// The one run that `dirs` stand for.
+fn choose(dirs: &[PathBuf]) -> Result<FoundRun> {
+    let dir = dirs.first().map_or(Path::new(DEFAULT_SCRATCH), PathBuf::as_path);
+    let findings = Findings::of(&dirs[..dirs.len().min(1)])?;
+    // A folder with nothing to resume does not make the choice ambiguous.
+    let (saved, empty): (Vec<_>, Vec<_>) = candidates(dirs, &findings)?
+        .into_iter()
+        .partition(|run| !matches!(run.manifest(), Ok((None, _))));
+    let mut runs = if saved.is_empty() { empty } else { saved };
+    if runs.len() > 1 {
+        for run in &runs {
+            note(format_args!("{}", findings.describe(run)));
+            suggest("  ", "resume", &run.path);
+        }
+        let count = runs.len();
+        return Err(Error::invalid(format!("{dir:?} has {count} unfinished runs; choose one")));
+    }
+    runs.pop().ok_or_else(|| {
+        Error::invalid(match findings.marked.first() {
+            Some(folder) => format!(
+                "{folder:?} is {}; mount the disk of the run's first folder, or name its new place",
+                whose(folder)
+            ),
+            None => {
+                format!("no unfinished run in {dir:?}; name the folder that --scratch was given")
+            }
+        })
+    })
+}
+
+pub fn run(dir: Option<PathBuf>, arguments: resources::Arguments) -> Result<ExitCode> {
+    let mut given = arguments.resources();
+    let dirs: Vec<PathBuf> = dir.into_iter().chain(given.scratch).collect();
+    let run = choose(&dirs)?;
+    let (manifest, complaints) = run.manifest()?;
+    let Some(job) = manifest.as_ref().and_then(Job::of) else {
+        let reasons: String =
+            complaints.iter().map(|complaint| format!(" ({complaint})")).collect();
+        return Err(Error::invalid(format!(
+            "{:?} no longer says what its job was{reasons}; repeat the original command",
+            run.path
+        )));
+    };
+    let parent = run.path.canonicalize().ok().and_then(|path| Some(path.parent()?.to_owned()));
+    let others = dirs.into_iter().filter(|dir| !is_same_place(dir, &run.path));
+    given.scratch = [parent.unwrap_or(run.path.clone())].into_iter().chain(others).collect();
+    given.run_folder = Some(run.path);
+    let (resources, quiet) = (given.or(job.resources), arguments.quiet);
+    match &job.task {
+        Task::Compute(task) => compute::run(task, &resources, &task.plan(&resources)?, quiet),
+        Task::Digit(task) => digit::run(task, &resources, &task.plan(&resources)?.1, quiet),
+        Task::Verify(task) => verify::run(task, &resources, &task.plan(&resources)?, quiet),
+    }
+}

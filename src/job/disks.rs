@@ -1,0 +1,107 @@
+//! The speed and the room of the disks under a run's folders.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::{Machine, tune};
+use crate::Result;
+use crate::checkpoint::{FoundRun, Roster, existing_ancestor};
+use crate::error::At;
+use crate::multiply::{Model, Rates};
+use crate::store::output::folder_of;
+use crate::store::{Folder, combined_bytes_a_second, os, probe};
+
+/// Room that an output needs on one file system.
+#[derive(Clone, Copy, Debug)]
+pub struct OutputRoom {
+    pub volume: u64,
+    pub bytes: u64,
+}
+
+/// A run's folders, first to last. A job that touches no disk has none.
+#[derive(Default)]
+pub struct Disks {
+    pub folders: Vec<Folder>,
+    /// The mean over the folders.
+    request_micros: f64,
+}
+
+/// Refuses a scratch folder that cannot be made or written, without touching it.
+pub fn check_scratch(scratch: &Path) -> Result<()> {
+    let folder = existing_ancestor(scratch);
+    let access =
+        rustix::fs::access(folder.join("."), rustix::fs::Access::WRITE_OK).at("write in", folder);
+    access.map_err(|error| error.refusal("give --scratch a folder that can be written"))
+}
+
+fn mean(figures: impl ExactSizeIterator<Item = f64>) -> Option<f64> {
+    let count = figures.len();
+    (count > 0).then(|| figures.sum::<f64>() / count as f64)
+}
+
+impl Disks {
+    /// Measures the folders, each with its number and the rates that `tune` found for it. One that
+    /// has none is taken to be like the others.
+    pub fn new(folders: &[(u8, &Path, Option<Rates>)]) -> Result<Self> {
+        let tuned: Vec<Rates> = folders.iter().filter_map(|&(_, _, rates)| rates).collect();
+        let usual = |figure: fn(&Rates) -> f64| {
+            mean(tuned.iter().map(figure)).unwrap_or(figure(&Rates::default()))
+        };
+        let (mut rooms, mut measured) = (BTreeMap::new(), Vec::new());
+        for &(number, path, rates) in folders {
+            check_scratch(path)?;
+            let nearest = existing_ancestor(path);
+            let volume = probe::volume(nearest)?;
+            let room =
+                rooms.entry(volume).or_insert(os::free_bytes(nearest).at("measure", nearest)?);
+            *room = room.saturating_add(FoundRun { path: path.to_owned() }.bytes());
+            let speed = |rates: &Rates| rates.disk_bytes_a_second;
+            let bytes_a_second = rates.as_ref().map_or(usual(speed), speed);
+            measured.push(Folder { number, bytes_a_second, volume, ..Folder::only(path) });
+        }
+        measured.iter_mut().for_each(|folder| folder.room_bytes = rooms[&folder.volume]);
+        Ok(Self { folders: measured, request_micros: usual(|rates| rates.request_micros) })
+    }
+
+    /// For a job on `machine`, which takes the processor's rates from any folder that has them.
+    pub fn of(roster: &Roster, machine: &mut Machine) -> Result<Self> {
+        let tuned =
+            |(number, path)| (number, path, tune::saved_rates(folder_of(path), machine.isa));
+        let mut folders: Vec<_> = roster.folders().map(tuned).collect();
+        // A run's folder that was named as `.` does not show its parent.
+        folders[0].2 =
+            folders[0].2.or(machine.rates.filter(|_| roster.first.file_name().is_none()));
+        machine.rates = folders.iter().find_map(|&(_, _, rates)| rates);
+        Self::new(&folders)
+    }
+
+    fn rooms(&self) -> BTreeMap<u64, u64> {
+        self.folders.iter().map(|folder| (folder.volume, folder.room_bytes)).collect()
+    }
+
+    /// What all the file systems offer the run, each counted once.
+    pub fn room_bytes(&self) -> u64 {
+        self.rooms().into_values().fold(0, u64::saturating_add)
+    }
+
+    pub fn span_file_systems(&self) -> bool {
+        self.rooms().len() > 1
+    }
+
+    /// Keeps stripes out of the room that the output will need. They could otherwise fill its file
+    /// system while the others still had space.
+    pub fn set_aside(&mut self, output: OutputRoom) {
+        for folder in self.folders.iter_mut().filter(|folder| folder.volume == output.volume) {
+            folder.room_bytes = folder.room_bytes.saturating_sub(output.bytes);
+        }
+    }
+
+    /// `model`, with the speed of all the folders while they hold up to `peak_bytes`.
+    pub fn speed_up(&self, mut model: Model, peak_bytes: u64) -> Model {
+        if self.folders.len() > 1 {
+            model.rates.disk_bytes_a_second = combined_bytes_a_second(&self.folders, peak_bytes);
+            model.rates.request_micros = self.request_micros / self.rooms().len() as f64;
+        }
+        model
+    }
+}
