@@ -39,13 +39,24 @@ fn place(index: usize) -> (usize, u32) {
     (index * PACKED_RUN / 64, (index * PACKED_RUN % 64) as u32)
 }
 
+/// Calls `work` on each run of points and its words. The words are seldom in the cache, and pieces
+/// are too short for the processor to read ahead, so `work` is also told which words to ask for.
 #[inline(always)]
-fn runs<'a, F: Field>(
-    (points, words): &'a mut Packing,
-) -> impl Iterator<Item = (&'a mut [Vector<F>; RUN], &'a mut [Vector<F>; PACKED_RUN])> {
-    let words = &mut words[..packed_words(points.len() as u64) as usize];
-    let points = bytemuck::cast_slice_mut(points).as_chunks_mut().0;
-    points.iter_mut().zip(bytemuck::cast_slice_mut(words).as_chunks_mut().0)
+fn for_each_run<F: Field>(
+    pieces: &mut [Packing],
+    mut work: impl FnMut(&mut [Vector<F>; RUN], &mut [Vector<F>; PACKED_RUN], *const Vector<F>),
+) {
+    for index in 0..pieces.len() {
+        let next_piece = pieces[(index + 1) % pieces.len()].1.as_ptr().cast();
+        let (points, words) = &mut pieces[index];
+        let words = &mut words[..packed_words(points.len() as u64) as usize];
+        let points = bytemuck::cast_slice_mut(points).as_chunks_mut().0;
+        let (last, packed) = (points.len() - 1, bytemuck::cast_slice_mut(words).as_chunks_mut().0);
+        for (run, (points, packed)) in points.iter_mut().zip(packed).enumerate() {
+            let next = if run < last { packed.as_ptr_range().end } else { next_piece };
+            work(points, packed, next);
+        }
+    }
 }
 
 pub fn pack<F: Field>(field: F, pieces: &mut [Packing]) {
@@ -53,18 +64,21 @@ pub fn pack<F: Field>(field: F, pieces: &mut [Packing]) {
     simd.vectorize(
         #[inline(always)]
         move || {
-            for piece in pieces {
-                for (points, packed) in runs::<F>(piece) {
+            for_each_run::<F>(
+                pieces,
+                #[inline(always)]
+                |points, packed, next| {
                     let mut open = simd.splat_bits(0);
                     for_a_run!(|index| {
                         let (x, (at, bit)) = (field.narrowed(points[index]), place(index));
                         open = simd.or(open, simd.left_by(x, bit));
                         if bit + PACKED_BITS >= 64 {
+                            simd.prefetch(next.wrapping_add(at));
                             packed[at] = std::mem::replace(&mut open, simd.right_by(x, 64 - bit));
                         }
                     });
-                }
-            }
+                },
+            );
         },
     );
 }
@@ -75,18 +89,21 @@ pub fn unpack<F: Field>(field: F, pieces: &mut [Packing]) {
         #[inline(always)]
         move || {
             let mask = simd.splat_bits((1 << PACKED_BITS) - 1);
-            for piece in pieces {
-                for (points, packed) in runs::<F>(piece) {
+            for_each_run::<F>(
+                pieces,
+                #[inline(always)]
+                |points, packed, next| {
                     for_a_run!(|index| {
                         let (at, bit) = place(index);
                         let mut x = simd.right_by(packed[at], bit);
                         if bit + PACKED_BITS > 64 {
+                            simd.prefetch(next.wrapping_add(at));
                             x = simd.or(x, simd.left_by(packed[at + 1], 64 - bit));
                         }
                         points[index] = field.widened(simd.and(x, mask));
                     });
-                }
-            }
+                },
+            );
         },
     );
 }
