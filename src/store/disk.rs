@@ -18,7 +18,7 @@ pub const LIMBS_SUFFIX: &str = ".limbs";
 pub const WORK_SUFFIX: &str = ".work";
 const RANDOM_CHARACTERS: usize = 10;
 /// Each keeps a file open in every folder.
-const MAX_SPARES: usize = 64;
+const MAX_SPARES: usize = 256;
 
 /// Whether `name` is one that [`Disk::create`] gives.
 pub fn is_scratch_name(name: &str) -> bool {
@@ -44,10 +44,11 @@ struct Spare {
 
 #[derive(Default)]
 struct Space {
-    /// By the files in use. With the spares it never passes the peak.
+    /// By the files in use, without the spares.
     used_bytes: u64,
     peak_bytes: u64,
-    keeps_spares: bool,
+    /// If there may be spares, what all the files may take together.
+    most_with_spares: Option<u64>,
     /// Oldest first.
     spares: Vec<Spare>,
     /// For each drive, the files that were too small to stripe.
@@ -60,17 +61,20 @@ pub struct Disk {
     /// For each drive.
     shares: Vec<f64>,
     unit_bytes: u64,
+    /// The scratch space of the plan.
+    allowed_bytes: u64,
     space: Mutex<Space>,
     lost_write: Arc<LostWrite>,
 }
 
 impl Space {
-    /// Counts a file, and deletes the spares that would raise the peak.
+    /// Counts a file, and deletes the spares that it leaves no room for.
     fn add(&mut self, bytes: u64) {
         self.used_bytes += bytes;
         self.peak_bytes = self.peak_bytes.max(self.used_bytes);
         let spare_bytes = |spares: &[Spare]| spares.iter().map(|spare| spare.bytes).sum::<u64>();
-        while self.used_bytes + spare_bytes(&self.spares) > self.peak_bytes {
+        let room = self.most_with_spares.unwrap_or(0).saturating_sub(self.used_bytes);
+        while spare_bytes(&self.spares) > room {
             self.spares.remove(0);
         }
     }
@@ -101,6 +105,7 @@ impl Disk {
             drives: folders.iter().map(drive).collect::<Result<_>>()?,
             shares: folders::shares(folders, peak_bytes),
             unit_bytes: (4 * limits.window_limbs()).max(os::PAGE_BYTES),
+            allowed_bytes: limits.scratch_bytes,
             space: Mutex::new(Space { small_bytes: vec![0; folders.len()], ..Space::default() }),
             lost_write,
         }))
@@ -128,10 +133,14 @@ impl Disk {
         self.drives.iter().map(of_drive).collect()
     }
 
-    /// Whether dropped files are kept to be used again. Turning that off deletes them.
+    /// Whether dropped files are kept to be used again, within the run's scratch space. Turning that
+    /// off deletes them.
     pub fn keep_spares(&self, keeps: bool) {
         let space = &mut *lock(&self.space);
-        space.keeps_spares = keeps;
+        if keeps {
+            os::allow_many_files();
+        }
+        space.most_with_spares = keeps.then_some(self.allowed_bytes);
         space.spares.retain(|_| keeps);
     }
 
@@ -282,7 +291,7 @@ impl Disk {
         let parts = parts.into_iter().map(|part| Arc::into_inner(part).filter(reusable));
         let (parts, space): (Option<Vec<Part>>, _) = (parts.collect(), &mut *lock(&self.space));
         space.used_bytes -= bytes;
-        if let Some(parts) = parts.filter(|_| space.keeps_spares) {
+        if let Some(parts) = parts.filter(|_| space.most_with_spares.is_some()) {
             if space.spares.len() == MAX_SPARES {
                 space.spares.remove(0);
             }

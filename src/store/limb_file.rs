@@ -83,9 +83,9 @@ impl LimbFile {
     /// Reads a file from an earlier process and accepts it if it has the expected checksum.
     pub fn reopen(store: &Store, file: DiskFile, limbs: u64, expected: u64) -> Result<Self> {
         let mut reopened = Self { file, limbs, sums: Vec::new(), top: Vec::new() };
-        let mut sums = BlockSums::new(limbs, 0);
+        let (mut sums, mut asked) = (BlockSums::new(limbs, 0), 0);
         while sums.position < limbs {
-            sums.push(reopened.map(store, sums.position..limbs)?.limbs());
+            sums.push(reopened.map(store, sums.position..limbs, &mut asked)?.limbs());
         }
         reopened.sums = sums.sums;
         if reopened.checksum(store, 0..limbs)?.prime != expected {
@@ -148,11 +148,14 @@ impl LimbFile {
     }
 
     /// Maps the first window of `limbs`, after asking the disks for it and for some that follow.
-    fn map(&self, store: &Store, limbs: Range<u64>) -> Result<Window<'_>> {
+    /// Those before `asked` have been asked for already.
+    fn map(&self, store: &Store, limbs: Range<u64>, asked: &mut u64) -> Result<Window<'_>> {
         store.monitor.proceed()?;
         self.file.written()?;
         let end = limbs.end.min(limbs.start + store.window_limbs());
-        self.file.read_ahead(8 * limbs.start..8 * limbs.end.min(end + store.ahead_limbs()));
+        let ahead = limbs.start.max(*asked)..limbs.end.min(end + store.ahead_limbs());
+        self.file.read_ahead(8 * ahead.start..8 * ahead.end);
+        *asked = ahead.end;
         let (part, bytes) = self.file.spans(8 * limbs.start..8 * end).next().expect("some limbs");
         let charge = store.budget.charge(bytes.end - bytes.start);
         let map = os::map_window(&part.file, bytes.clone());
@@ -242,6 +245,8 @@ pub struct FileReader<'a> {
     wanted: Range<u64>,
     /// The rest of the blocks that hold `wanted`.
     unmapped: Range<u64>,
+    /// The disks have been asked for the limbs before this.
+    asked: u64,
     window: Option<Window<'a>>,
     sums: BlockSums,
     next_block: usize,
@@ -252,11 +257,11 @@ impl<'a> FileReader<'a> {
         let (unmapped, next_block) =
             (file.blocks_around(&wanted), wanted.start / block_limbs(file.limbs));
         let sums = BlockSums::new(file.limbs, unmapped.start);
-        Self { store, file, wanted, unmapped, window: None, sums, next_block: next_block as usize }
+        Self { store, file, wanted, unmapped, asked: 0, window: None, sums, next_block: next_block as usize }
     }
 
     fn map_next(&mut self) -> Result<Window<'a>> {
-        let window = self.file.map(self.store, self.unmapped.clone())?;
+        let window = self.file.map(self.store, self.unmapped.clone(), &mut self.asked)?;
         self.unmapped.start += window.limbs().len() as u64;
         self.sums.push(window.limbs());
         self.file.compare(self.store, self.next_block, &self.sums.sums)?;

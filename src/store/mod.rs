@@ -109,7 +109,7 @@ impl Store {
     /// How far past its window a stream asks the disk to read.
     pub fn ahead_limbs(&self) -> u64 {
         let round = self.disk.as_ref().map_or(0, |disk| disk.round_bytes() / 8);
-        (2 * self.window_limbs()).max(1 << 16).max(round)
+        (3 * self.window_limbs()).max(1 << 17).max(round)
     }
 
     pub fn free_scratch_bytes(&self) -> u64 {

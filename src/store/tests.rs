@@ -16,7 +16,7 @@ const LIMITS: Limits = Limits {
     memory_bytes: 16 << 20,
     resident_bytes: Some(0),
     chunk_limbs: 1 << 14,
-    scratch_bytes: u64::MAX,
+    scratch_bytes: 10 << 20,
 };
 
 /// Folders on file systems of their own, as far as the store can tell, with so much room in each.
@@ -148,7 +148,7 @@ fn no_folder_is_filled_past_its_room() {
 }
 
 #[test]
-fn spare_files_serve_again_and_never_raise_the_peak() {
+fn spare_files_serve_again_and_keep_to_the_scratch_space() {
     for folders in [1, 3] {
         let (store, _root) = on_real_disk(folders, Arc::default());
         let disk = store.disk().unwrap();
@@ -160,7 +160,7 @@ fn spare_files_serve_again_and_never_raise_the_peak() {
         drop(again);
         for bytes in [300 << 10, 9 << 20, 1 << 20, 8 << 20] {
             let _file = disk.create(WORK_SUFFIX, bytes).unwrap();
-            assert!(bytes_held(&store).iter().sum::<u64>() <= disk.peak_bytes());
+            assert!(bytes_held(&store).iter().sum::<u64>() <= LIMITS.scratch_bytes);
         }
         assert_eq!(disk.peak_bytes(), 9 << 20);
         disk.keep_spares(false);
