@@ -14,6 +14,8 @@ const HUGE: usize = HUGE_PAGE_BYTES as usize;
 pub struct Arena {
     gaps: BTreeMap<usize, Pages>,
     bytes: usize,
+    /// What has been mapped in small pages since the arena was last empty.
+    small_page_bytes: usize,
 }
 
 impl Arena {
@@ -36,17 +38,12 @@ impl Arena {
         }
     }
 
-    /// From the smallest gap that will do, which leaves the large ones whole. A buffer of whole
-    /// huge pages starts at one.
+    /// From the smallest gap that will do, which leaves the large ones whole.
     pub fn take(&mut self, bytes: usize) -> Option<Pages> {
-        let alignment = if bytes.is_multiple_of(HUGE) { HUGE } else { 1 };
-        let skip = |gap: &Pages| gap.address().wrapping_neg() % alignment;
-        let fitting = self.gaps.values().filter(|gap| skip(gap) + bytes <= gap.bytes());
+        let fitting = self.gaps.values().filter(|gap| bytes <= gap.bytes());
         let address = fitting.min_by_key(|gap| gap.bytes())?.address();
-        let mut before = self.gaps.remove(&address)?;
-        self.bytes -= before.bytes();
-        let mut pages = before.split_off(skip(&before));
-        self.put(before);
+        let mut pages = self.gaps.remove(&address)?;
+        self.bytes -= pages.bytes();
         self.put(pages.split_off(bytes));
         Some(pages)
     }
@@ -57,8 +54,20 @@ impl Arena {
         self.trim(room);
         let whole = ((bytes + room - self.bytes) / HUGE * HUGE).max(bytes);
         let mut pages = Pages::map(whole).or_else(|_| Pages::map(bytes))?;
+        self.small_page_bytes += pages.bytes() % HUGE;
         self.put(pages.split_off(bytes));
         Ok(pages)
+    }
+
+    /// Whether most of `bytes` could be had in one piece, and in huge pages.
+    pub fn is_whole_for(&self, bytes: usize) -> bool {
+        let most = (bytes - bytes / 8).saturating_sub(HUGE);
+        self.small_page_bytes <= HUGE.max(bytes / 8) && self.gaps.values().any(|gap| gap.bytes() >= most)
+    }
+
+    /// Gives all the gaps back to the system, so that the next buffer starts a fresh mapping.
+    pub fn clear(&mut self) {
+        *self = Self::default();
     }
 
     /// Gives pages back to the system until at most `room` bytes are left, the smallest gaps first.
@@ -97,7 +106,6 @@ mod tests {
         }
         held.into_iter().for_each(|(pages, _)| arena.put(pages));
         assert_eq!((arena.gaps.len(), arena.bytes()), (1, 32 << 20));
-        assert_eq!(arena.take(HUGE).unwrap().address() % HUGE, 0);
         arena.trim(1 << 20);
         assert_eq!(arena.gaps.values().map(Pages::bytes).sum::<usize>(), 1 << 20);
     }

@@ -166,6 +166,19 @@ impl Budget {
         self.shelves.iter().for_each(|shelf| shelf.shrink(&mut lock(&shelf.spares), 0));
     }
 
+    /// Gets ready for an operation that moves about so many bytes of buffers to and from the disks,
+    /// which is two or three times as fast from huge pages. Over time the arena loses those, as it
+    /// gives up pieces to mapped windows and to buffers that fit no gap.
+    pub fn gather(&self, bytes: u64) {
+        let is_whole = || lock(&self.ledger.arena).is_whole_for(bytes as usize);
+        if !is_whole() {
+            self.wait_for_leaving(0);
+        }
+        if !is_whole() {
+            lock(&self.ledger.arena).clear();
+        }
+    }
+
     /// Learns whom to wait for, when the memory of a [leaving](Buffer::leave) buffer is needed.
     pub fn expect(&self, holder: Weak<dyn Leaving>) {
         lock(&self.leaving).push(holder);

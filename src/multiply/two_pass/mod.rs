@@ -90,6 +90,7 @@ impl TwoPass<'_> {
     }
 
     fn run(&self, sums: &Sums) -> Result<Vec<join::Joined>> {
+        self.multiplier.store.budget.gather(self.layout.memory_bytes());
         let mut by_output: Vec<Vec<Array>> = sums.outputs.iter().map(|_| Vec::new()).collect();
         for primes in self.layout.sweep_ranges() {
             let mut inputs = self.split(sums.inputs, primes.clone())?;
