@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 use std::io;
+use std::ops::Range;
 
 use super::os::HUGE_PAGE_BYTES;
 use super::pages::{Pages, page_bytes};
@@ -14,8 +15,8 @@ const HUGE: usize = HUGE_PAGE_BYTES as usize;
 pub struct Arena {
     gaps: BTreeMap<usize, Pages>,
     bytes: usize,
-    /// What has been mapped in small pages since the arena was last empty.
-    small_page_bytes: usize,
+    /// The addresses of the largest mapping since the arena was cleared. It is in huge pages.
+    huge: Range<usize>,
 }
 
 impl Arena {
@@ -48,13 +49,33 @@ impl Arena {
         Some(pages)
     }
 
+    /// For each gap, its address and those of its huge pages.
+    fn huge_parts(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let part = |gap: &Pages| gap.address().max(self.huge.start)..gap.end().min(self.huge.end);
+        self.gaps.values().map(move |gap| (gap.address(), part(gap)))
+    }
+
+    /// The same as `take`, but from huge pages if it can.
+    pub fn take_huge(&mut self, bytes: usize) -> Option<Pages> {
+        let fitting = self.huge_parts().filter(|(_, part)| part.len() >= bytes);
+        let Some((address, part)) = fitting.min_by_key(|(_, part)| part.len()) else { return self.take(bytes) };
+        let mut before = self.gaps.remove(&address)?;
+        self.bytes -= before.bytes();
+        let mut pages = before.split_off(part.start - address);
+        self.put(before);
+        self.put(pages.split_off(bytes));
+        Some(pages)
+    }
+
     /// Maps a buffer afresh, while the arena keeps at most `room`. If that leaves some, the arena
     /// takes it from the same mapping, so that later buffers lie together.
     pub fn grow(&mut self, bytes: usize, room: usize) -> io::Result<Pages> {
         self.trim(room);
         let whole = ((bytes + room - self.bytes) / HUGE * HUGE).max(bytes);
         let mut pages = Pages::map(whole).or_else(|_| Pages::map(bytes))?;
-        self.small_page_bytes += pages.bytes() % HUGE;
+        if pages.bytes().is_multiple_of(HUGE) && pages.bytes() > self.huge.len() {
+            self.huge = pages.address()..pages.end();
+        }
         self.put(pages.split_off(bytes));
         Ok(pages)
     }
@@ -62,7 +83,7 @@ impl Arena {
     /// Whether most of `bytes` could be had in one piece, and in huge pages.
     pub fn is_whole_for(&self, bytes: usize) -> bool {
         let most = (bytes - bytes / 8).saturating_sub(HUGE);
-        self.small_page_bytes <= HUGE.max(bytes / 8) && self.gaps.values().any(|gap| gap.bytes() >= most)
+        self.huge_parts().any(|(_, part)| part.len() >= most.max(HUGE))
     }
 
     /// Gives all the gaps back to the system, so that the next buffer starts a fresh mapping.
@@ -100,7 +121,8 @@ mod tests {
                 assert!(pages.words().iter().all(|&word| word == mark));
                 arena.put(pages);
             }
-            let mut pages = arena.take(page_bytes() * (1 + (random >> 60) as usize)).unwrap();
+            let take = if random % 3 == 0 { Arena::take_huge } else { Arena::take };
+            let mut pages = take(&mut arena, page_bytes() * (1 + (random >> 60) as usize)).unwrap();
             pages.words_mut().fill(mark);
             held.push((pages, mark));
         }

@@ -32,6 +32,7 @@ const MAX_LEAVING: usize = 3;
 enum Purpose {
     Number,
     Work,
+    Transfer,
     Leaving,
 }
 
@@ -45,7 +46,7 @@ struct Ledger {
     limit: u64,
     /// With what is on the shelves.
     used: AtomicU64,
-    by_purpose: [AtomicU64; 3],
+    by_purpose: [AtomicU64; 4],
     promised: AtomicU64,
     peak: AtomicU64,
     arena: Mutex<Arena>,
@@ -117,7 +118,7 @@ impl Shelf {
 
     fn put(&self, pages: Pages, purpose: Purpose) {
         let (bytes, room) = (pages.bytes() as u64, self.ledger.shelf_bytes());
-        if bytes > MAX_SHELVED_BYTES.min(room / 2) || purpose == Purpose::Leaving {
+        if bytes > MAX_SHELVED_BYTES.min(room / 2) || matches!(purpose, Purpose::Transfer | Purpose::Leaving) {
             return self.ledger.give_back(pages, purpose);
         }
         let mut spares = lock(&self.spares);
@@ -228,6 +229,11 @@ impl Budget {
         self.buffer(words, Purpose::Work)
     }
 
+    /// The same, for the disks to read or write.
+    pub fn transfer_space(&self, words: u64) -> Result<Buffer> {
+        self.buffer(words, Purpose::Transfer)
+    }
+
     /// Room for a number, with arbitrary contents. It takes up to an eighth more than asked.
     pub fn number(&self, limbs: u64) -> Result<Buffer> {
         if limbs <= HEAP_LIMBS {
@@ -253,7 +259,8 @@ impl Budget {
     fn pages(&self, bytes: u64, purpose: Purpose) -> Result<Pages> {
         let ledger = &self.ledger;
         let mut arena = lock(&ledger.arena);
-        let mut pages = arena.take(bytes as usize);
+        let take = if purpose == Purpose::Transfer { Arena::take_huge } else { Arena::take };
+        let mut pages = take(&mut arena, bytes as usize);
         if pages.is_none() && (bytes > MAX_SHELVED_BYTES || ledger.bytes_for(Purpose::Leaving) > 0)
         {
             // Shelved buffers may be all that keeps two gaps apart.
@@ -261,7 +268,7 @@ impl Budget {
             self.wait_for_leaving(0);
             self.clear_shelves();
             arena = lock(&ledger.arena);
-            pages = arena.take(bytes as usize);
+            pages = take(&mut arena, bytes as usize);
         }
         let room = ledger.count(bytes, purpose);
         pages.map_or_else(|| arena.grow(bytes as usize, room), Ok).map_err(|cause| {

@@ -143,10 +143,10 @@ impl TwoPass<'_> {
         for strip in 0..count {
             self.advance(seconds)?;
             let ([read, next], slot) = (&mut *reading, &mut writing[0]);
+            let mut room = Room::new(read.wait()?);
             if strip + 1 < count {
                 next.start(cells.reading(&arrays, strip + 1)?)?;
             }
-            let mut room = Room::new(read.wait()?);
             let packed = arrays
                 .iter_mut()
                 .flat_map(|array| array.strip_rows(layout, (strips, strip), &mut room));

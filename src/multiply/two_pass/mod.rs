@@ -70,13 +70,14 @@ struct TwoPass<'a> {
 }
 
 impl TwoPass<'_> {
-    fn buffer(&self, words: u64) -> Result<Buffer> {
-        if words == 0 { Ok(Buffer::default()) } else { self.multiplier.store.budget.work(words) }
+    fn slot(&self, words: u64) -> Result<Slot> {
+        let budget = &self.multiplier.store.budget;
+        Ok(Slot::new(if words == 0 { Buffer::default() } else { budget.transfer_space(words)? }))
     }
 
     /// One for the processor and one for the disks.
     fn slots(&self, words: u64) -> Result<[Slot; 2]> {
-        Ok([self.buffer(words)?, self.buffer(words)?].map(Slot::new))
+        Ok([self.slot(words)?, self.slot(words)?])
     }
 
     fn transform(&self, prime: u64, width: u64) -> Transform {

@@ -11,7 +11,6 @@ use super::array::{Array, Cells, Room};
 use crate::Result;
 use crate::kernel::arrays::{Arrays, Output, for_runs};
 use crate::kernel::ntt::Packing;
-use crate::store::Slot;
 
 /// Runs `work` on all the pieces, on all threads.
 fn for_pieces(pieces: &mut [Packing], work: impl Fn(&mut [Packing]) + Sync) {
@@ -29,9 +28,9 @@ impl TwoPass<'_> {
     ) -> Result<Vec<Vec<Array>>> {
         let (layout, store) = (self.layout, &self.multiplier.store);
         let (input_cells, output_cells) = (Cells::of_inputs(layout), Cells::of_outputs(layout));
-        let [space, reading, writing] = layout.row_pass_parts().map(|words| self.buffer(words));
-        let (mut space, mut reading, mut writing) =
-            (space?, Slot::new(reading?), Slot::new(writing?));
+        let [space, reading, writing] = layout.row_pass_parts();
+        let (mut reading, mut writing) = (self.slot(reading)?, self.slot(writing)?);
+        let mut space = store.budget.work(space)?;
         let points = (layout.group_rows * layout.columns()) as usize;
         let stages = layout.primes() * layout.groups();
         let seconds = self.multiplier.model.rows_cost(layout).seconds / stages as f64;

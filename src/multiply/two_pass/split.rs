@@ -92,6 +92,7 @@ impl TwoPass<'_> {
         let limb_words =
             u64::from(any_filed) * layout.input_rows() * layout.limb_piece_words(strips);
         let mut reading = self.slots(limb_words)?;
+        let mut writing = self.slots(layout.split_arrays() * layout.strip_words(strips))?;
         let strips_of = |input| (0..layout.strip_count(strips)).map(move |strip| (input, strip));
         let mut stages = (0..inputs.len()).flat_map(strips_of).peekable();
         reading[0].start(self.reading(&inputs[0], 0)?)?;
@@ -103,17 +104,17 @@ impl TwoPass<'_> {
         };
         let mut arrays =
             (0..primes.end - primes.start).map(of_prime).collect::<Result<Vec<_>>>()?;
-        let mut writing = self.slots(layout.split_arrays() * layout.strip_words(strips))?;
         let mut workers = Workers::new(store, strips, layout.rows())?;
         let stage_count = layout.load.inputs * layout.primes() * layout.strip_count(strips);
         let seconds = self.multiplier.model.split_cost(layout).seconds / stage_count as f64;
 
         while let Some((input, strip)) = stages.next() {
             let [read, next] = &mut reading;
+            let words = read.wait()?;
             if let Some(&(input, strip)) = stages.peek() {
                 next.start(self.reading(&inputs[input], strip)?)?;
             }
-            let (limbs, starts) = self.strip_limbs((&inputs[input], strip), read.wait()?);
+            let (limbs, starts) = self.strip_limbs((&inputs[input], strip), words);
             for (prime, arrays) in primes.clone().zip(&mut arrays) {
                 self.advance(seconds)?;
                 let (array, slot) = (&mut arrays[input], &mut writing[0]);
