@@ -60,10 +60,19 @@ pub struct Rig {
 
 impl Rig {
     pub fn new(model: Model) -> Self {
+        Self::in_folders(model, 1)
+    }
+
+    /// Any after the first are inside it.
+    pub fn in_folders(model: Model, count: u8) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let store =
-            Store::new(model.limits, vec![Folder::only(folder.path())], Arc::default()).unwrap();
-        Self { multiplier: Multiplier::new(store, model), folder }
+        let numbered = |number: u8| {
+            let path = folder.path().join(if number > 0 { number.to_string() } else { String::new() });
+            std::fs::create_dir_all(&path).unwrap();
+            Folder { number, ..Folder::only(&path) }
+        };
+        let store = Store::new(model.limits, (0..count).map(numbered).collect(), Arc::default());
+        Self { multiplier: Multiplier::new(store.unwrap(), model), folder }
     }
 
     pub fn with(engine: Engine, isa: Isa) -> Self {

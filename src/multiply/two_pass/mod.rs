@@ -12,6 +12,8 @@ mod join;
 mod layout;
 mod rows;
 mod split;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 use std::sync::Arc;
