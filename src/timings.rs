@@ -14,12 +14,14 @@ pub const SURE_FFT_LIMBS: u64 = 1 << 14;
 /// However short it is, an NTT takes as long as this many FFTs for each of its primes.
 pub const NTT_STARTS_A_PRIME: f64 = 8.0;
 
-// The next six are from `perf record` of pi to 6.7e7 digits in 32MiB.
+// The next seven are from `perf record` of pi to 6.7e7 digits in 32MiB.
 
 /// The passes of a transform through files, with their packing, as shares of one in memory.
 pub const SPLIT_SHARE: f64 = 0.38;
 pub const ROWS_SHARE: f64 = 0.72;
 pub const JOIN_SHARE: f64 = 0.5;
+/// What each doubling of a row adds, once it has outgrown the cache.
+pub const LONG_ROW_SHARE: f64 = 0.02;
 /// Handing a stage of such a pass to the threads and to the disks.
 pub const STAGE_SECONDS: f64 = 30e-6;
 /// Making a work file.

@@ -35,6 +35,7 @@ enum Form {
 /// Products past a chunk that share a stored factor.
 pub struct Storing {
     layout: Layout,
+    memory_bytes: u64,
     /// Its scratch space is held until the last product.
     pub once: Cost,
     pub each: Cost,
@@ -46,10 +47,14 @@ impl Model {
         &self,
         (limbs, problem): (u64, &Problem),
         uses: u64,
-        scratch: u64,
+        (memory, scratch): (u64, u64),
     ) -> Option<Storing> {
-        let memory = self.limits.work_bytes();
-        if uses < 2 || !self.may_share_in_files() || self.fits_in_memory(problem, memory) {
+        // The numbers in RAM come and go between the products.
+        let memory = memory - memory / 8;
+        if uses < 2
+            || !self.may_share_in_files()
+            || self.fits_in_memory(problem, self.limits.work_bytes())
+        {
             return None;
         }
         let (plain, other) = (self.load(problem), problem.total() - limbs);
@@ -57,6 +62,7 @@ impl Model {
         let load = Load { inputs: 1, stored: 1, filed_input_limbs, ..plain };
         let option = |layout| Storing {
             layout,
+            memory_bytes: memory,
             once: self.storing_cost(&layout, limbs),
             each: self.two_pass_cost(&layout),
         };
@@ -111,14 +117,17 @@ impl Multiplier {
         (uses, spared_bytes): (u64, u64),
     ) -> Result<Prepared> {
         let scratch = self.store.free_scratch_bytes().saturating_sub(spared_bytes);
-        let memory_bytes = self.store.limits.work_bytes();
         self.make_room(problem.total());
-        let way = self.model.storing((factor.len(), problem), uses, scratch);
-        let Some(way) = way.filter(|_| memory_bytes <= self.store.budget.free_bytes()) else {
+        let room = (self.store.budget.free_bytes(), scratch);
+        let Some(way) = self.model.storing((factor.len(), problem), uses, room) else {
             return Ok(Prepared::plain(factor));
         };
         let stored = Box::new(self.store_columns(factor, way.layout)?);
-        let form = Form::Stored { stored, memory_bytes, scratch_bytes: way.each.scratch_bytes };
+        let form = Form::Stored {
+            stored,
+            memory_bytes: way.memory_bytes,
+            scratch_bytes: way.each.scratch_bytes,
+        };
         Ok(Prepared { factor: factor.clone(), problem: problem.clone(), form })
     }
 

@@ -183,8 +183,14 @@ fn large_products_keep_to_the_budget_and_the_disk() {
 
 #[test]
 fn a_flipped_bit_is_redone_and_a_lasting_fault_is_an_error() {
-    let cases = [(Site::Product, 500, Strategy::TwoPass), (Site::Stream, 1500, Strategy::TwoPass), (Site::Stream, 1500, Strategy::Karatsuba)];
-    for ((site, size, strategy), folders) in cases.into_iter().flat_map(|case| [(case, 1), (case, 3)]) {
+    let cases = [
+        (Site::Product, 500, Strategy::TwoPass),
+        (Site::Stream, 1500, Strategy::TwoPass),
+        (Site::Stream, 1500, Strategy::Karatsuba),
+    ];
+    for ((site, size, strategy), folders) in
+        cases.into_iter().flat_map(|case| [(case, 1), (case, 3)])
+    {
         let rig = Rig::in_folders(Rig::chunked(Some(512), strategy).multiplier.model, folders);
         let (monitor, x) = (rig.multiplier.monitor(), rig.stored(&Operand::Random.limbs(size, 3)));
         monitor.faults.arm(site, 0..1);

@@ -148,8 +148,16 @@ impl Calc<'_> {
                 both
             }
             None => {
-                let (near, far) = left.followed_by(&right).parts_of_t();
+                let products = left.followed_by(&right);
+                let (near, far) = products.parts_of_t();
                 let t = self.value(format_args!("T"), || {
+                    // Through files, summing the transforms can cost less than a pass to add.
+                    if whole.store().limits.spills()
+                        && !self.is_resuming()
+                        && let Some([t]) = whole.shared([products.t])?
+                    {
+                        return Ok(t);
+                    }
                     let far = self.value(format_args!("P1 T2"), || later.sum(far))?;
                     whole.add(&whole.sum(near)?, &far)
                 })?;
@@ -200,6 +208,9 @@ impl Outline {
         } else {
             self.repeating(in_ram, |this| {
                 this.holding(held, |this| {
+                    if this.shared([products.t], needs.sum) {
+                        return;
+                    }
                     this.product(&far);
                     this.holding(far.kept(), |this| this.product(&top(left.t, right.q, needs.sum)));
                     this.holding(far.kept() + t, |this| this.stream(t, 3));

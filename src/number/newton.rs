@@ -153,15 +153,19 @@ impl Calc<'_> {
         let (calc, half) = (self.saving_if_large(self.limbs), self.halved());
         calc.value(format_args!("square root to {} limbs", self.limbs), || {
             let inverse = calc.halved().inverse_root(&a, 2)?;
-            let mut shared = SharedFactor::new(half, &inverse);
+            let (size, mut shared) = (inverse.size(), SharedFactor::new(half, &inverse));
+            drop(inverse);
             let [rough, rest] = calc.step(format_args!("estimate and remainder"), || {
                 let rough = shared.first(&a)?;
                 let s = rough.midpoint();
                 let rest = self.residual(&a, &s, &s, s.size() * rough.radius * 8.0)?;
                 Ok([rough, rest])
             })?;
-            let shared = shared.widened(inverse.size() * rough.relative_radius() * 2.0);
-            let correction = half.shift(&shared.last(&rest)?, -1)?;
+            let shared = shared.widened(size * rough.relative_radius() * 2.0);
+            let twice = shared.last(&rest)?;
+            drop(rest);
+            let correction = half.shift(&twice, -1)?;
+            drop(twice);
             self.add(&rough.midpoint(), &correction)
         })
     }

@@ -107,7 +107,9 @@ impl Outline {
     /// for that and for `spared_bytes`.
     pub fn product_by(&mut self, limbs: u64, problem: &Problem, (uses, spared_bytes): (u64, u64)) {
         let free = self.free_scratch_bytes().saturating_sub(spared_bytes);
-        let Some(way) = self.model.storing((limbs, problem), uses, free) else {
+        let Some(way) =
+            self.model.storing((limbs, problem), uses, (self.model.limits.work_bytes(), free))
+        else {
             return self.product(problem);
         };
         self.occupy(0, way.once.scratch_bytes + way.each.scratch_bytes + spared_bytes);

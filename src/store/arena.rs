@@ -58,7 +58,9 @@ impl Arena {
     /// The same as `take`, but from huge pages if it can.
     pub fn take_huge(&mut self, bytes: usize) -> Option<Pages> {
         let fitting = self.huge_parts().filter(|(_, part)| part.len() >= bytes);
-        let Some((address, part)) = fitting.min_by_key(|(_, part)| part.len()) else { return self.take(bytes) };
+        let Some((address, part)) = fitting.min_by_key(|(_, part)| part.len()) else {
+            return self.take(bytes);
+        };
         let mut before = self.gaps.remove(&address)?;
         self.bytes -= before.bytes();
         let mut pages = before.split_off(part.start - address);

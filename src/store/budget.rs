@@ -118,7 +118,9 @@ impl Shelf {
 
     fn put(&self, pages: Pages, purpose: Purpose) {
         let (bytes, room) = (pages.bytes() as u64, self.ledger.shelf_bytes());
-        if bytes > MAX_SHELVED_BYTES.min(room / 2) || matches!(purpose, Purpose::Transfer | Purpose::Leaving) {
+        if bytes > MAX_SHELVED_BYTES.min(room / 2)
+            || matches!(purpose, Purpose::Transfer | Purpose::Leaving)
+        {
             return self.ledger.give_back(pages, purpose);
         }
         let mut spares = lock(&self.spares);

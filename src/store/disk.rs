@@ -72,19 +72,30 @@ impl Space {
     fn add(&mut self, bytes: u64) {
         self.used_bytes += bytes;
         self.peak_bytes = self.peak_bytes.max(self.used_bytes);
-        let spare_bytes = |spares: &[Spare]| spares.iter().map(|spare| spare.bytes).sum::<u64>();
         let room = self.most_with_spares.unwrap_or(0).saturating_sub(self.used_bytes);
-        while spare_bytes(&self.spares) > room {
+        while self.spare_bytes() > room {
             self.spares.remove(0);
         }
     }
 
-    /// The spare that needs the least change.
+    /// The spare that needs the least change. If a new file would push spares out, a small one is
+    /// better than none.
     fn take_spare(&mut self, bytes: u64) -> Option<Spare> {
-        let near = |spare: &Spare| (bytes / 2..=bytes + bytes / 2).contains(&spare.bytes);
-        let candidates = self.spares.iter().enumerate().filter(|(_, spare)| near(spare));
-        let (index, _) = candidates.min_by_key(|(_, spare)| spare.bytes.abs_diff(bytes))?;
+        let is_full = self.used_bytes + self.spare_bytes() + bytes > self.most_with_spares?;
+        let sizes = if is_full { 0..=2 * bytes } else { bytes / 2..=bytes + bytes / 2 };
+        let near = self.spares.iter().enumerate().filter(|(_, spare)| sizes.contains(&spare.bytes));
+        let (index, _) = near.min_by_key(|(_, spare)| spare.bytes.abs_diff(bytes))?;
         Some(self.spares.remove(index))
+    }
+
+    fn spare_bytes(&self) -> u64 {
+        self.spares.iter().map(|spare| spare.bytes).sum()
+    }
+
+    /// Whether a work file of this size may be longer than it need be. That saves giving up blocks
+    /// which the next product would want again.
+    fn allows_slack(&self, bytes: u64) -> bool {
+        self.most_with_spares.is_some_and(|most| bytes < most / 128 && self.used_bytes < most / 2)
     }
 }
 
@@ -206,7 +217,7 @@ impl Disk {
         self.drives.iter().find(|drive| drive.folder.number == number)
     }
 
-    /// A file of arbitrary contents with `bytes` of space reserved, deleted when dropped unless it
+    /// A file of arbitrary contents with at least `bytes` of space reserved, deleted when dropped unless it
     /// is kept.
     pub fn create(self: &Arc<Self>, suffix: &str, bytes: u64) -> Result<DiskFile> {
         let spare = lock(&self.space).take_spare(bytes);
@@ -217,7 +228,9 @@ impl Disk {
                 || is_striped && self.has_room(&spare.stripes, spare.bytes..bytes)
         };
         let file = match spare.filter(suits) {
-            Some(Spare { stripes, mut parts, .. }) => {
+            Some(Spare { stripes, mut parts, bytes: had }) => {
+                let is_loose = suffix == WORK_SUFFIX && lock(&self.space).allows_slack(had);
+                let bytes = if is_loose { bytes.max(had) } else { bytes };
                 let stem = parts[0].path.file_stem().unwrap_or_default().to_string_lossy();
                 let name = format!("{stem}{suffix}");
                 for part in &mut parts {

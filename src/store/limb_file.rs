@@ -257,7 +257,16 @@ impl<'a> FileReader<'a> {
         let (unmapped, next_block) =
             (file.blocks_around(&wanted), wanted.start / block_limbs(file.limbs));
         let sums = BlockSums::new(file.limbs, unmapped.start);
-        Self { store, file, wanted, unmapped, asked: 0, window: None, sums, next_block: next_block as usize }
+        Self {
+            store,
+            file,
+            wanted,
+            unmapped,
+            asked: 0,
+            window: None,
+            sums,
+            next_block: next_block as usize,
+        }
     }
 
     fn map_next(&mut self) -> Result<Window<'a>> {

@@ -52,7 +52,8 @@ impl<'a> Writer<'a> {
     pub fn to_file(store: &'a Store, limbs: u64) -> Result<Self> {
         let (file, window) = (new_file(store, limbs)?, store.window_limbs());
         let buffer = store.budget.transfer_space(window)?;
-        let behind = if limbs > window { store.budget.transfer_space(window)? } else { Buffer::default() };
+        let behind =
+            if limbs > window { store.budget.transfer_space(window)? } else { Buffer::default() };
         let filing = Filing { behind: Slot::new(behind), file, sums: BlockSums::new(limbs, 0) };
         Ok(Self { store, limbs, buffer, filled: 0, flushed: 0, filing: Some(filing) })
     }

@@ -67,7 +67,8 @@ impl Rig {
     pub fn in_folders(model: Model, count: u8) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let numbered = |number: u8| {
-            let path = folder.path().join(if number > 0 { number.to_string() } else { String::new() });
+            let path =
+                folder.path().join(if number > 0 { number.to_string() } else { String::new() });
             std::fs::create_dir_all(&path).unwrap();
             Folder { number, ..Folder::only(&path) }
         };

@@ -5,7 +5,9 @@ use crate::kernel::ntt::{Grid, Shape};
 use crate::multiply::scheme::Scheme;
 use crate::multiply::{Cost, Model};
 use crate::store::PAGE_WORDS;
-use crate::timings::{FILE_SECONDS, JOIN_SHARE, ROWS_SHARE, SPLIT_SHARE, STAGE_SECONDS};
+use crate::timings::{
+    FILE_SECONDS, JOIN_SHARE, LONG_ROW_SHARE, ROWS_SHARE, SPLIT_SHARE, STAGE_SECONDS,
+};
 
 /// The slots may take this much, however small the chunk.
 const LEAST_SLOT_BYTES: u64 = 768 << 10;
@@ -73,8 +75,9 @@ impl Model {
         let moving = self.reading(read * layout.file_words(layout.split), cell)
             + self
                 .writing(written * layout.file_words(layout.join), layout.group_words(layout.join));
-        let work =
-            ((inputs + stored + outputs) as f64 * ROWS_SHARE, layout.primes() * layout.groups());
+        let long_levels = layout.row_log.saturating_sub(Grid::whole(layout.shape).row_log);
+        let share = ROWS_SHARE + LONG_ROW_SHARE * f64::from(long_levels);
+        let work = ((inputs + stored + outputs) as f64 * share, layout.primes() * layout.groups());
         self.pass(layout, work, moving) + Cost::computing(written as f64 * FILE_SECONDS)
     }
 

@@ -245,7 +245,8 @@ impl Layout {
 
     /// The memory of the middle pass, which is about the most.
     pub fn memory_bytes(&self) -> u64 {
-        8 * (self.row_pass_words() + (self.sweeps.ram_inputs + self.sweeps.ram_outputs) * self.array_words())
+        8 * (self.row_pass_words()
+            + (self.sweeps.ram_inputs + self.sweeps.ram_outputs) * self.array_words())
     }
 
     fn row_pass_words(&self) -> u64 {

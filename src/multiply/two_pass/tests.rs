@@ -12,20 +12,23 @@ const MEMORY_BYTES: u64 = 3 << 20;
 
 /// Every number of over a page goes to a file.
 fn rig(isa: Isa, chunk_limbs: u64, folders: u8) -> Rig {
-    let mut model = Model { isa, ..Rig::chunked(Some(chunk_limbs), Strategy::Auto).multiplier.model };
+    let mut model =
+        Model { isa, ..Rig::chunked(Some(chunk_limbs), Strategy::Auto).multiplier.model };
     model.limits.resident_bytes = Some(0);
     Rig::in_folders(model, folders)
 }
 
 /// A view that starts inside a page of its file.
 fn filed(rig: &Rig, limbs: &[u64], skipped: usize) -> Limbs {
-    let mut writer = crate::store::Writer::to_file(&rig.multiplier.store, (skipped + limbs.len() + 3) as u64).unwrap();
+    let mut writer =
+        crate::store::Writer::to_file(&rig.multiplier.store, (skipped + limbs.len() + 3) as u64)
+            .unwrap();
     [&vec![7; skipped][..], limbs, &[9; 3]].into_iter().for_each(|part| writer.push(part).unwrap());
     writer.finish().unwrap().slice(skipped as u64..(skipped + limbs.len()) as u64)
 }
 
 fn window_of(value: &BigInt, window: &Range<u64>) -> BigUint {
-    let mask = (BigInt::from(1) << (64 * (window.end - window.start))) - 1;
+    let mask: BigInt = (BigInt::from(1) << (64 * (window.end - window.start))) - 1;
     ((value >> (64 * window.start)) & mask).into_parts().1
 }
 
@@ -53,14 +56,25 @@ fn sums_in_every_layout() {
         let rig = rig(isa, 4096, folders);
         let layouts = rig.multiplier.model.layouts(load, MEMORY_BYTES);
         let has = |what: fn(&Layout) -> bool| layouts.iter().any(what);
-        assert!(has(|layout| layout.sweeps.ram_outputs > 0) && has(|layout| layout.sweeps.ram_inputs == 0));
-        assert!(has(|layout| layout.sweeps.primes == 1) && has(|layout| layout.sweep_ranges().count() == 1));
+        assert!(
+            has(|layout| layout.sweeps.ram_outputs > 0)
+                && has(|layout| layout.sweeps.ram_inputs == 0)
+        );
+        assert!(
+            has(|layout| layout.sweeps.primes == 1)
+                && has(|layout| layout.sweep_ranges().count() == 1)
+        );
         let step = if isa.name().starts_with("avx") { 1 } else { 7 };
         for (layout, turn) in layouts.iter().step_by(step).zip(0..) {
             let kind = Operand::ALL[turn % 5];
-            let limbs: Vec<_> = lengths.iter().zip(0..).map(|(&length, seed)| kind.limbs(length, seed)).collect();
+            let limbs: Vec<_> =
+                lengths.iter().zip(0..).map(|(&length, seed)| kind.limbs(length, seed)).collect();
             let input = |(limbs, index): (&Vec<u64>, usize)| Placed {
-                limbs: if (turn + index) % 3 == 0 { limbs.clone().into() } else { filed(&rig, limbs, 97 * turn % 600) },
+                limbs: if (turn + index) % 3 == 0 {
+                    limbs.clone().into()
+                } else {
+                    filed(&rig, limbs, 97 * turn % 600)
+                },
                 zeros: if index == 3 { zeros as u64 } else { 0 },
             };
             let inputs: Vec<Placed> = limbs.iter().zip(0..).map(input).collect();
@@ -68,9 +82,13 @@ fn sums_in_every_layout() {
             let values = [&a * &b - ((&c * d) << (64 * zeros)), c * b];
             let windows = [9400, 8001].map(|length| (length, 613 * turn as u64 % 7000..length));
             let sums = Sums { inputs: &inputs, stored: None, outputs: &outputs, windows: &windows };
-            let found = rig.multiplier.try_two_pass(&sums, layout).unwrap().expect("it passes its check");
+            let found =
+                rig.multiplier.try_two_pass(&sums, layout).unwrap().expect("it passes its check");
             for ((found, value), (_, window)) in found.iter().zip(&values).zip(&windows) {
-                assert!(rig.value(found) == window_of(value, window), "{isa:?} {kind:?} {layout:?}");
+                assert!(
+                    rig.value(found) == window_of(value, window),
+                    "{isa:?} {kind:?} {layout:?}"
+                );
             }
         }
     }
@@ -82,22 +100,32 @@ fn sums_in_every_layout() {
 fn carries_run_through_whole_rows() {
     let (n, rig) = (30_000, rig(Isa::best().unwrap(), 4096, 1));
     let ones = vec![u64::MAX; n];
-    let (plus_one, one) = ([&[1][..], &vec![0; n - 1], &[1]].concat(), [vec![1], vec![0; 99]].concat());
+    let (plus_one, one) =
+        ([&[1][..], &vec![0; n - 1], &[1]].concat(), [vec![1], vec![0; 99]].concat());
     // Random limbs that cancel make the rows of the sum overflow.
     let (x, y) = (Operand::Random.limbs(n, 1), Operand::Random.limbs(n, 2));
     let y_less_one = (oracle(&y) - 1u8).to_u64_digits();
-    let cases = [([&ones, &plus_one, &one, &one], false), ([&x, &y, &y_less_one, &x], true), ([&x, &y_less_one, &y, &x], true)];
+    let cases = [
+        ([&ones, &plus_one, &one, &one], false),
+        ([&x, &y, &y_less_one, &x], true),
+        ([&x, &y_less_one, &y, &x], true),
+    ];
     for (limbs, subtract) in cases {
         let inputs = limbs.map(|limbs| Placed::new(&filed(&rig, limbs, 0)));
         let [a, b, c, d] = limbs.map(|limbs| BigInt::from(oracle(limbs)));
         let value = if subtract { a * b - c * d } else { a * b + c * d };
-        let (length, outputs) = (2 * n as u64 + 2, [Output { by: Factor::Array(1), second: Some((2, 3)), subtract }]);
-        let load = Load { inputs: 4, ..rig.multiplier.model.load(&Problem::whole(n as u64 + 1, n as u64 + 1)) };
+        let (length, outputs) =
+            (2 * n as u64 + 2, [Output { by: Factor::Array(1), second: Some((2, 3)), subtract }]);
+        let load = Load {
+            inputs: 4,
+            ..rig.multiplier.model.load(&Problem::whole(n as u64 + 1, n as u64 + 1))
+        };
         let layout = rig.multiplier.model.layouts(Load { short: length, ..load }, MEMORY_BYTES)[0];
         for start in [0, 1, layout.row_limbs() - 2, layout.row_limbs(), 45_000, length - 2] {
             let windows = [(length, start..length)];
             let sums = Sums { inputs: &inputs, stored: None, outputs: &outputs, windows: &windows };
-            let found = rig.multiplier.try_two_pass(&sums, &layout).unwrap().expect("it passes its check");
+            let found =
+                rig.multiplier.try_two_pass(&sums, &layout).unwrap().expect("it passes its check");
             assert!(rig.value(&found[0]) == window_of(&value, &windows[0].1), "from {start}");
         }
     }
