@@ -14,7 +14,7 @@ pub const SURE_FFT_LIMBS: u64 = 1 << 14;
 /// However short it is, an NTT takes as long as this many FFTs for each of its primes.
 pub const NTT_STARTS_A_PRIME: f64 = 8.0;
 
-// The next seven are from `perf record` of pi to 6.7e7 digits in 32MiB.
+// The next eight are from `perf record` of pi to 6.7e7 digits in 32MiB.
 
 /// The passes of a transform through files, with their packing, as shares of one in memory.
 pub const SPLIT_SHARE: f64 = 0.38;
@@ -23,7 +23,9 @@ pub const JOIN_SHARE: f64 = 0.5;
 /// What each doubling of a row adds, once it has outgrown the cache.
 pub const LONG_ROW_SHARE: f64 = 0.02;
 /// Handing a stage of such a pass to the threads and to the disks.
-pub const STAGE_SECONDS: f64 = 30e-6;
+pub const STAGE_SECONDS: f64 = 50e-6;
+/// Starting a batch of transfers and hearing that it is done takes as long as so many requests.
+pub const BATCH_REQUESTS: f64 = 8.0;
 /// Making a work file.
 pub const FILE_SECONDS: f64 = 100e-6;
 /// The page cache moves small pages, so a mapped read takes this many times as long as a direct one.

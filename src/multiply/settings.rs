@@ -6,7 +6,7 @@ use crate::kernel::fft;
 
 /// Memory for a limb of chunk: the operands, their product, and its five to nine arrays of residues,
 /// which are the shorter the more primes there are.
-const NTT_BYTES_A_LIMB: u64 = 104;
+const NTT_BYTES_A_LIMB: u64 = 80;
 /// The same, with the plans of every smaller size, which are kept.
 pub const FFT_BYTES_A_LIMB: u64 = 2400;
 
@@ -70,6 +70,6 @@ pub struct Rates {
 
 impl Default for Rates {
     fn default() -> Self {
-        Self { slowness: 1.0, thread_gain: 0.85, disk_bytes_a_second: 2e9, request_micros: 15.0 }
+        Self { slowness: 1.0, thread_gain: 0.85, disk_bytes_a_second: 2.5e9, request_micros: 12.0 }
     }
 }

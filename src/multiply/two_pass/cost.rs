@@ -6,7 +6,8 @@ use crate::multiply::scheme::Scheme;
 use crate::multiply::{Cost, Model};
 use crate::store::PAGE_WORDS;
 use crate::timings::{
-    FILE_SECONDS, JOIN_SHARE, LONG_ROW_SHARE, ROWS_SHARE, SPLIT_SHARE, STAGE_SECONDS,
+    BATCH_REQUESTS, FILE_SECONDS, JOIN_SHARE, LONG_ROW_SHARE, ROWS_SHARE, SPLIT_SHARE,
+    STAGE_SECONDS,
 };
 
 /// The slots may take this much, however small the chunk.
@@ -50,6 +51,12 @@ impl Model {
         Cost::computing(computing).beside(moving, stages)
     }
 
+    /// The wait for so many batches of requests to be taken up.
+    fn latency(&self, batches: u64) -> Cost {
+        let seconds = batches as f64 * BATCH_REQUESTS * self.rates.request_micros * 1e-6;
+        Cost { seconds, disk_seconds: seconds, ..Cost::default() }
+    }
+
     /// The words that move for `limbs` of a number in strips, and those in each piece.
     fn in_strips(layout: &Layout, limbs: u64, strips: Strips) -> (u64, u64) {
         let piece = layout.shape.limbs_of(strips.width);
@@ -59,7 +66,9 @@ impl Model {
     pub(super) fn split_cost(&self, layout: &Layout) -> Cost {
         let (sweeps, filed) = (layout.sweep_ranges().count() as u64, layout.all_filed_inputs());
         let (words, piece) = Self::in_strips(layout, layout.load.filed_input_limbs, layout.split);
+        let reads = if words > 0 { sweeps * layout.load.inputs } else { 0 };
         let moving = self.reading(sweeps * words, piece)
+            + self.latency((reads + filed) * layout.strip_count(layout.split))
             + self
                 .writing(filed * layout.file_words(layout.split), layout.strip_words(layout.split));
         let stages = layout.load.inputs * layout.primes() * layout.strip_count(layout.split);
@@ -73,6 +82,9 @@ impl Model {
             (layout.all_filed_inputs() + stored * layout.primes(), layout.filed_outputs());
         let cell = cell_words(layout.split.width, layout.group_rows);
         let moving = self.reading(read * layout.file_words(layout.split), cell)
+            + self.latency(
+                (read.min(layout.primes()) + written.min(layout.primes())) * layout.groups(),
+            )
             + self
                 .writing(written * layout.file_words(layout.join), layout.group_words(layout.join));
         let long_levels = layout.row_log.saturating_sub(Grid::whole(layout.shape).row_log);
@@ -85,6 +97,7 @@ impl Model {
         let Load { outputs, filed_kept_limbs, .. } = layout.load;
         let cell = cell_words(layout.join.width, layout.group_rows);
         let moving = self.reading(layout.filed_outputs() * layout.file_words(layout.join), cell)
+            + self.latency(2 * outputs * layout.strip_count(layout.join))
             + self.writing(filed_kept_limbs, layout.shape.limbs_of(layout.join.width));
         let stages = outputs * layout.strip_count(layout.join);
         // Workers beyond the bands of a strip only help with the inside of a band.

@@ -10,8 +10,9 @@ pub const MIN_ROW_LOG: u32 = TILE.ilog2();
 const BAND_POINTS: u64 = 1 << 16;
 /// Each thread should have this many points of the rows in hand.
 const THREAD_POINTS: u64 = 1 << 17;
-/// With fewer strips, little would overlap.
+/// With fewer strips little would overlap, but each should be worth a turn of the disks.
 const LEAST_STRIPS: u64 = 6;
+const STRIP_LIMBS: u64 = 1 << 18;
 /// Strips are made narrower than they could be, down to this many columns or to this share of a
 /// row, since the first read and the last write of a pass overlap nothing.
 const AMPLE_WIDTH: u64 = 1 << 16;
@@ -131,8 +132,9 @@ impl Layout {
         let for_slots = words.checked_sub(workers * band * tile_words + padding)?;
         let a_tile =
             2 * (filed * rows * packed_words(TILE) + limb_rows * self.shape.limbs_of(TILE));
+        let least = (self.shape.wrap_limbs() / STRIP_LIMBS).clamp(2, LEAST_STRIPS);
         let ample = (AMPLE_WIDTH / TILE).max(tiles / AMPLE_STRIPS).max(4 * threads * band);
-        let widest = (for_slots / a_tile).min(tiles.div_ceil(LEAST_STRIPS)).min(ample);
+        let widest = (for_slots / a_tile).min(tiles.div_ceil(least)).min(ample);
         let width = tiles.div_ceil(tiles.div_ceil((widest > 0).then_some(widest)?));
         // The workers take equal numbers of bands.
         let band = width.div_ceil(width.div_ceil(band * workers) * workers);

@@ -143,7 +143,7 @@ fn a_product_through_files_moves_what_its_cost_says() {
     let cost = rig.multiplier.model.estimate(&Problem::whole(n, n), u64::MAX);
     rig.multiplier.product(&a, &b).unwrap();
     let moved = moved_bytes(&rig) - before;
-    assert!(moved < 33.0 * 8.0 * n as f64, "{} times an operand", moved / 8.0 / n as f64);
+    assert!(moved < 34.0 * 8.0 * n as f64, "{} times an operand", moved / 8.0 / n as f64);
     assert!((0.97..1.03).contains(&(moved / (cost.read_bytes + cost.written_bytes))));
     assert!(store.disk().unwrap().peak_bytes() <= 16 * (n + 1024) + cost.scratch_bytes + 4096);
     assert!(store.budget.peak_bytes() <= store.limits.memory_bytes);
