@@ -63,6 +63,27 @@ impl<'a> Calc<'a> {
         self.add(a, &b.negated())
     }
 
+    /// The sum of each value times 2 to its power, in one pass. It is quicker if not negative.
+    pub fn scaled_sum(self, parts: &[(&Real, i64)]) -> Result<Real> {
+        let split = |&(x, bits): &(&Real, i64)| {
+            (x.shifted_limbs(bits.div_euclid(64)), 1u64 << bits.rem_euclid(64))
+        };
+        let parts: Vec<(Real, u64)> = parts.iter().map(split).collect();
+        let present = || parts.iter().map(|(x, _)| x).filter(|x| !x.is_zero());
+        let (top, lowest) = (present().map(Real::top).max(), present().map(Real::exponent).min());
+        let (top, lowest) = (top.unwrap_or(0), lowest.unwrap_or(0));
+        // A factor can lift the error of the cut by almost a limb.
+        let place = lowest.max(top - self.limbs as i64 - 2);
+        let (mut terms, mut radius) = (Vec::new(), Bound::ZERO);
+        for (x, factor) in parts.iter().map(|(x, factor)| (x.cut_at(place), *factor)) {
+            terms.push(x.term_from(place).times(factor));
+            radius = radius + x.radius * factor as f64;
+        }
+        let (limbs, negative) =
+            self.multiplier.signed_sum(&terms, (top - place) as u64 + 2, false)?;
+        Ok(self.real(negative, &limbs, place)?.widened(radius).truncated(self.limbs))
+    }
+
     pub fn mul(self, a: &Real, b: &Real) -> Result<Real> {
         self.mul_by(a, b, |a, b, window| self.multiplier.window(a, b, window))
     }

@@ -91,8 +91,13 @@ impl Calc<'_> {
             return Err(lost_precision());
         }
         let half = self.halved();
-        let correction = half.div_word(&half.mul(x, e)?, k)?;
-        Ok(self.add(x, &correction)?.widened((x.size() + x.radius) * size * size * 2.0))
+        let sum = match half.mul(x, e)? {
+            product if k.is_power_of_two() => {
+                self.scaled_sum(&[(x, 0), (&product, -i64::from(k.ilog2()))])?
+            }
+            product => self.add(x, &half.div_word(&product, k)?)?,
+        };
+        Ok(sum.widened((x.size() + x.radius) * size * size * 2.0))
     }
 
     /// `a / (b sqrt(word))` for a positive `b`, by one iteration for the inverse root of `word b^2`.
@@ -164,9 +169,7 @@ impl Calc<'_> {
             let shared = shared.widened(size * rough.relative_radius() * 2.0);
             let twice = shared.last(&rest)?;
             drop(rest);
-            let correction = half.shift(&twice, -1)?;
-            drop(twice);
-            self.add(&rough.midpoint(), &correction)
+            self.scaled_sum(&[(&rough.midpoint(), 0), (&twice, -1)])
         })
     }
 

@@ -166,7 +166,7 @@ impl Outline {
 
     /// The correction of a Newton step, from its residual and a factor that may be `shared`.
     fn finish_newton(&mut self, half: u64, shared: bool) {
-        self.stream(half, 4);
+        self.stream(half, 3);
         self.holding(half, |outline| {
             if shared { outline.newton_product(half, half) } else { outline.mul(half) }
         });

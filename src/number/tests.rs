@@ -43,6 +43,8 @@ proptest! {
         let ((m, x), (n, y)) = (real(a, seed, places.0), real(b, !seed, places.1));
         let one = || BigInt::from(1);
         check(&rig, &calc.add(&x, &y)?, limbs, |at| shifted(m.clone(), places.0 - at) + shifted(n.clone(), places.1 - at));
+        let bits = (word % 200) as i64;
+        check(&rig, &calc.scaled_sum(&[(&x.negated(), bits - 128), (&y.negated(), -1)])?, limbs, |at| -shifted(&m << bits, places.0 - 2 - at) - shifted(&n << 63, places.1 - 1 - at));
         check(&rig, &calc.mul(&x, &y.negated())?, limbs, |at| -shifted(&m * &n, places.0 + places.1 - at));
         check(&rig, &calc.div(&x.negated(), &y)?, limbs, |at| -shifted(m.clone(), places.0 - places.1 - at) / &n);
         check(&rig, &calc.div_word(&x, word)?, limbs, |at| shifted(m.clone(), places.0 - at) / word);

@@ -20,18 +20,20 @@ impl Iteration<4> for Agm {
     }
 
     fn advance(calc: Calc, k: u64, [a, b_squared, c_squared, s]: [Real; 4]) -> Result<[Real; 4]> {
-        let a = calc
-            .value(format_args!("a"), || calc.shift(&calc.add(&a, &calc.sqrt(&b_squared)?)?, -1))?;
+        let a = calc.value(format_args!("a"), || {
+            calc.scaled_sum(&[(&a, -1), (&calc.sqrt(&b_squared)?, -1)])
+        })?;
         let a_squared = calc.square(&a)?;
-        let mean_square = calc.add(&b_squared, &calc.shift(&c_squared, -1)?)?;
-        let c_squared = calc.sub(&mean_square, &a_squared)?;
-        drop(mean_square);
-        let s = calc.sub(&s, &calc.shift(&c_squared, k as i64)?)?;
-        Ok([a, calc.sub(&a_squared, &c_squared)?, c_squared, s])
+        let c_squared =
+            calc.scaled_sum(&[(&b_squared, 0), (&c_squared, -1), (&a_squared.negated(), 0)])?;
+        let b_squared = calc.sub(&a_squared, &c_squared)?;
+        drop(a_squared);
+        let s = calc.scaled_sum(&[(&s, 0), (&c_squared.negated(), k as i64)])?;
+        Ok([a, b_squared, c_squared, s])
     }
 
     fn value(calc: Calc, [_, b_squared, c_squared, s]: &[Real; 4]) -> Result<Real> {
-        let sum_of_squares = calc.add(&calc.shift(b_squared, 1)?, c_squared)?;
+        let sum_of_squares = calc.scaled_sum(&[(b_squared, 1), (c_squared, 0)])?;
         calc.div(&sum_of_squares, s)
     }
 
@@ -43,8 +45,7 @@ impl Iteration<4> for Agm {
     }
 
     fn published_value(calc: Calc, [_, b_squared, c_squared, s]: &[Real; 4]) -> Result<Real> {
-        // A statement of its own frees the sum before the division, which needs the room.
-        let twice_a_squared = calc.shift(&calc.add(b_squared, c_squared)?, 1)?;
+        let twice_a_squared = calc.scaled_sum(&[(b_squared, 1), (c_squared, 1)])?;
         calc.div(&twice_a_squared, s)
     }
 }

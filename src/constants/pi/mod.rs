@@ -33,20 +33,22 @@ pub fn power(calc: Calc, algorithm: Algorithm, exponent: u64) -> Result<Evaluati
 
 pub fn outline(outline: &mut Outline, algorithm: Algorithm, limbs: u64, trace: bool) {
     // The bits right after one iteration, the order, and the work and numbers of each iteration.
-    let (first_bits, order, (roots, products, held)) = match algorithm {
+    let (first_bits, order, (roots, products, passes, held)) = match algorithm {
         Algorithm::Chudnovsky => return chudnovsky::outline(outline, limbs),
         Algorithm::Machin => return arctangents::outline(outline, arctangents::MACHIN, limbs),
         Algorithm::Stormer => return arctangents::outline(outline, arctangents::STORMER, limbs),
-        Algorithm::Agm => (18.1, 2.0, (1, 1, 6)),
-        Algorithm::Borwein3 => (27.2, 3.0, (3, 6, 5)),
-        Algorithm::Borwein4 => (36.2, 4.0, (3, 3, 6)),
+        Algorithm::Agm => (18.1, 2.0, (1, 1, 13, 6)),
+        Algorithm::Borwein3 => (27.2, 3.0, (3, 6, 20, 5)),
+        Algorithm::Borwein4 => (36.2, 4.0, (3, 3, 20, 6)),
     };
     outline.phase("iterations");
     let iterations = (64.0 * limbs as f64 / first_bits).log(order).ceil() + 1.0;
-    outline.holding((held + if trace { 3 } else { 0 }) * limbs, |outline| {
+    outline.holding((held + if trace { 5 } else { 0 }) * limbs, |outline| {
         outline.repeating(iterations * f64::from(roots), |outline| outline.sqrt(limbs, limbs));
         outline.repeating(iterations * f64::from(products), |outline| outline.square(limbs));
-        outline.repeating(iterations, |outline| outline.stream(limbs, 20));
+        outline.holding(limbs, |outline| {
+            outline.repeating(iterations, |outline| outline.stream(limbs, passes))
+        });
         outline.repeating(if trace { 3.0 } else { 1.0 }, |outline| outline.div(limbs));
     });
 }

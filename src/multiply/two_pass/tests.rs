@@ -137,7 +137,7 @@ fn moved_bytes(rig: &Rig) -> f64 {
 
 #[test]
 fn a_product_through_files_moves_what_its_cost_says() {
-    let (n, rig) = (600_000, rig(Isa::best().unwrap(), 1 << 15, 1));
+    let (n, rig) = (600_000, rig(Isa::best().unwrap(), 45_000, 1));
     let [a, b] = [1, 2].map(|seed| filed(&rig, &Operand::Random.limbs(n as usize, seed), 0));
     let (store, before) = (&rig.multiplier.store, moved_bytes(&rig));
     let cost = rig.multiplier.model.estimate(&Problem::whole(n, n), u64::MAX);
@@ -151,7 +151,7 @@ fn a_product_through_files_moves_what_its_cost_says() {
 
 #[test]
 fn a_stored_factor_saves_traffic_and_is_not_trusted_after_a_fault() {
-    let (n, rig) = (200_000, rig(Isa::best().unwrap(), 1 << 13, 1));
+    let (n, rig) = (500_000, rig(Isa::best().unwrap(), 45_000, 1));
     let (multiplier, problem) = (&rig.multiplier, Problem::new(n, n, n..2 * n));
     let [a, b] = [1, 2].map(|seed| filed(&rig, &Operand::Random.limbs(n as usize, seed), 0));
     let prepared = multiplier.prepare_in_files(&b, &problem, (4, 0)).unwrap();
