@@ -90,7 +90,7 @@ impl Transform {
         ));
     }
 
-    /// Puts the points of each piece into its words, between two of the other steps.
+    /// Puts the points of each piece into its words, between two of the other steps. The points are lost.
     pub fn pack(self, pieces: &mut [Packing]) {
         with_fields!(self.isa, |field| packing::pack(field(self.prime), pieces));
     }

@@ -39,60 +39,53 @@ fn place(index: usize) -> (usize, u32) {
     (index * PACKED_RUN / 64, (index * PACKED_RUN % 64) as u32)
 }
 
-/// Calls `work` on each run of points and its words. The words are seldom in the cache, and pieces
-/// are too short for the processor to read ahead, so `work` is also told which words to ask for.
-#[inline(always)]
-fn for_each_run<F: Field>(
-    pieces: &mut [Packing],
-    mut work: impl FnMut(&mut [Vector<F>; RUN], &mut [Vector<F>; PACKED_RUN], *const Vector<F>),
-) {
-    for index in 0..pieces.len() {
-        let next_piece = pieces[(index + 1) % pieces.len()].1.as_ptr().cast();
-        let (points, words) = &mut pieces[index];
-        let words = &mut words[..packed_words(points.len() as u64) as usize];
-        let points = bytemuck::cast_slice_mut(points).as_chunks_mut().0;
-        let (last, packed) = (points.len() - 1, bytemuck::cast_slice_mut(words).as_chunks_mut().0);
-        for (run, (points, packed)) in points.iter_mut().zip(packed).enumerate() {
-            let next = if run < last { packed.as_ptr_range().end } else { next_piece };
-            work(points, packed, next);
-        }
-    }
-}
-
+/// Packs each piece in the place of its own points, which are in the cache, and then sends it off.
 pub fn pack<F: Field>(field: F, pieces: &mut [Packing]) {
     let simd = field.simd();
     simd.vectorize(
         #[inline(always)]
         move || {
-            for_each_run::<F>(
-                pieces,
-                #[inline(always)]
-                |points, packed, next| {
-                    let mut open = simd.splat_bits(0);
+            for (points, words) in pieces {
+                let words = &mut words[..packed_words(points.len() as u64) as usize];
+                let vectors: &mut [Vector<F>] = bytemuck::cast_slice_mut(points);
+                for run in 0..vectors.len() / RUN {
+                    let (mut open, mut packed) =
+                        (simd.splat_bits(0), [simd.splat_bits(0); PACKED_RUN]);
+                    let points = &vectors.as_chunks::<RUN>().0[run];
                     for_a_run!(|index| {
                         let (x, (at, bit)) = (field.narrowed(points[index]), place(index));
                         open = simd.or(open, simd.left_by(x, bit));
                         if bit + PACKED_BITS >= 64 {
-                            simd.prefetch(next.wrapping_add(at));
                             packed[at] = std::mem::replace(&mut open, simd.right_by(x, 64 - bit));
                         }
                     });
-                },
-            );
+                    vectors.as_chunks_mut::<PACKED_RUN>().0[run] = packed;
+                }
+                let target = bytemuck::cast_slice_mut(words);
+                simd.stream(target, &vectors[..target.len()]);
+            }
         },
     );
 }
 
+/// The words are seldom in the cache, and pieces are too short for the processor to read ahead, so
+/// each run asks for the next.
 pub fn unpack<F: Field>(field: F, pieces: &mut [Packing]) {
     let simd = field.simd();
     simd.vectorize(
         #[inline(always)]
         move || {
             let mask = simd.splat_bits((1 << PACKED_BITS) - 1);
-            for_each_run::<F>(
-                pieces,
-                #[inline(always)]
-                |points, packed, next| {
+            for piece in 0..pieces.len() {
+                let next_piece: *const Vector<F> =
+                    pieces[(piece + 1) % pieces.len()].1.as_ptr().cast();
+                let (points, words) = &mut pieces[piece];
+                let words = &words[..packed_words(points.len() as u64) as usize];
+                let runs = bytemuck::cast_slice_mut(points).as_chunks_mut::<RUN>().0;
+                let (last, packed) =
+                    (runs.len() - 1, bytemuck::cast_slice(words).as_chunks::<PACKED_RUN>().0);
+                for (run, (points, packed)) in runs.iter_mut().zip(packed).enumerate() {
+                    let next = if run < last { packed.as_ptr_range().end } else { next_piece };
                     for_a_run!(|index| {
                         let (at, bit) = place(index);
                         let mut x = simd.right_by(packed[at], bit);
@@ -102,8 +95,8 @@ pub fn unpack<F: Field>(field: F, pieces: &mut [Packing]) {
                         }
                         points[index] = field.widened(simd.and(x, mask));
                     });
-                },
-            );
+                }
+            }
         },
     );
 }

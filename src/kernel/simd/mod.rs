@@ -85,6 +85,13 @@ pub trait Simd: Copy + Send + Sync + 'static {
     #[inline(always)]
     fn prefetch<T>(self, _value: *const T) {}
 
+    /// Copies vectors that will not be read for a while. They go past the caches, so the target is
+    /// not read first and nothing useful is pushed out.
+    #[inline(always)]
+    fn stream(self, target: &mut [Self::V], source: &[Self::V]) {
+        target.copy_from_slice(source);
+    }
+
     /// Lane `lane` of a vector in memory, in every lane.
     #[inline(always)]
     fn splat_lane(self, vector: &Self::V, lane: usize) -> Self::V {

@@ -88,6 +88,18 @@ impl Simd for Avx2 {
         unsafe { _mm_prefetch::<_MM_HINT_T1>(value.cast()) }
     }
 
+    #[inline(always)]
+    fn stream(self, target: &mut [__m256d], source: &[__m256d]) {
+        // SAFETY: the token proves the features, and each place is an aligned vector of the target.
+        // The fence orders the stores before anything else can reach them.
+        unsafe {
+            for (place, &vector) in target.iter_mut().zip(source) {
+                _mm256_stream_pd(std::ptr::from_mut(place).cast(), vector);
+            }
+            _mm_sfence();
+        }
+    }
+
     intrinsics! {
         add(a, b) = _mm256_add_pd;
         sub(a, b) = _mm256_sub_pd;
@@ -205,6 +217,18 @@ impl<const IFMA: bool> Simd for Avx512<IFMA> {
     #[inline(always)]
     fn prefetch<T>(self, value: *const T) {
         self.0.prefetch(value);
+    }
+
+    #[inline(always)]
+    fn stream(self, target: &mut [__m512d], source: &[__m512d]) {
+        // SAFETY: the token proves the features, and each place is an aligned vector of the target.
+        // The fence orders the stores before anything else can reach them.
+        unsafe {
+            for (place, &vector) in target.iter_mut().zip(source) {
+                _mm512_stream_pd(std::ptr::from_mut(place).cast(), vector);
+            }
+            _mm_sfence();
+        }
     }
 
     intrinsics! {
