@@ -82,10 +82,11 @@ impl Arena {
         Ok(pages)
     }
 
-    /// Whether most of `bytes` could be had in one piece, and in huge pages.
+    /// Whether most of `bytes` could be had from huge pages, and in large pieces.
     pub fn is_whole_for(&self, bytes: usize) -> bool {
-        let most = (bytes - bytes / 8).saturating_sub(HUGE);
-        self.huge_parts().any(|(_, part)| part.len() >= most.max(HUGE))
+        let most = (bytes - bytes / 4).saturating_sub(HUGE);
+        let sizes = self.huge_parts().map(|(_, part)| part.len());
+        sizes.filter(|&size| size >= bytes / 4).sum::<usize>() >= most.max(HUGE)
     }
 
     /// Gives all the gaps back to the system, so that the next buffer starts a fresh mapping.
