@@ -288,7 +288,8 @@ pub fn for_runs<T: Send>(
     }
     let (left, right) = items.split_at_mut(items.len() / 2);
     let middle = first_index + left.len();
-    join(
+    fork(
+        usize::MAX,
         || for_runs(left, first_index, together, work),
         || for_runs(right, middle, together, work),
     );

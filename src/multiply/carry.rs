@@ -2,7 +2,7 @@
 
 use super::Multiplier;
 use crate::Result;
-use crate::kernel::arrays::fork;
+use crate::kernel::arrays::{for_runs, fork};
 use crate::kernel::limbs::{accumulate, release_carry};
 use crate::store::{Limbs, Reader, Store, Writer};
 
@@ -50,12 +50,26 @@ impl<'a> Sum<'a> {
         Self { terms, position: 0, carry: 0 }
     }
 
+    /// Mapping and checking a window takes longer than adding it, so the terms do that side by side.
+    fn map_windows(&mut self) -> Result<()> {
+        let due = self
+            .terms
+            .iter_mut()
+            .filter(|(term, reader)| term.offset <= self.position && reader.must_map());
+        let mut readers: Vec<_> = due.map(|(_, reader)| (reader, Ok(()))).collect();
+        for_runs(&mut readers, 0, 1, &|_, readers| {
+            readers.iter_mut().for_each(|(reader, outcome)| *outcome = reader.peek().map(drop));
+        });
+        readers.into_iter().try_for_each(|(_, outcome)| outcome)
+    }
+
     /// Goes by stretches in which each term is absent, or has all its limbs at hand.
     fn fill(&mut self, mut target: &mut [u64]) -> Result<()> {
         while !target.is_empty() {
             let (position, mut length) = (self.position, target.len());
             // A reader that has ended gives up its window.
             self.terms.retain(|(term, _)| term.end() > position);
+            self.map_windows()?;
             let mut parts = Vec::with_capacity(self.terms.len());
             for (term, reader) in &mut self.terms {
                 if term.offset > position {

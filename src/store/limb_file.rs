@@ -278,12 +278,16 @@ impl<'a> FileReader<'a> {
         Ok(window)
     }
 
+    pub fn must_map(&self) -> bool {
+        !self.wanted.is_empty() && self.unmapped.start <= self.wanted.start
+    }
+
     /// Some of the next limbs, without passing them; none at the end.
     pub fn peek(&mut self) -> Result<&[u64]> {
         if self.wanted.is_empty() {
             return Ok(&[]);
         }
-        while self.unmapped.start <= self.wanted.start {
+        while self.must_map() {
             self.window = None;
             self.window = Some(self.map_next()?);
         }

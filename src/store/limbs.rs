@@ -213,6 +213,11 @@ impl Reader<'_> {
         }
     }
 
+    /// Whether the next `peek` has a window to map.
+    pub fn must_map(&self) -> bool {
+        matches!(self, Reader::File(reader) if reader.must_map())
+    }
+
     /// Passes some of the limbs that `peek` gave.
     pub fn pass(&mut self, limbs: usize) {
         match self {

@@ -5,6 +5,7 @@ use std::sync::Mutex;
 use super::layout::Strips;
 use crate::Result;
 use crate::kernel::arrays::for_runs;
+use crate::kernel::ntt::{TILE_POINTS, packed_words};
 use crate::monitor::lock;
 use crate::store::{Buffer, Store};
 
@@ -39,4 +40,9 @@ pub fn across<'a>(
 ) -> impl Iterator<Item = Vec<&'a mut [u64]>> + Send {
     let mut rows: Vec<_> = rows.into_iter().map(|row| row.chunks_mut(words as usize)).collect();
     std::iter::from_fn(move || rows.iter_mut().map(Iterator::next).collect())
+}
+
+/// The points of a band's piece of a packed row.
+pub fn points_in(packed: &[u64]) -> usize {
+    packed.len() / packed_words(TILE_POINTS as u64) as usize * TILE_POINTS
 }

@@ -7,13 +7,13 @@ use std::ops::Range;
 
 use super::TwoPass;
 use super::array::{Array, Cells, Room, columns_of};
-use super::bands::{Workers, across};
+use super::bands::{Workers, across, points_in};
 use crate::Result;
 use crate::kernel::arrays::{STREAM_BYTES, for_runs};
 use crate::kernel::limbs::Overflow;
-use crate::kernel::ntt::{self, TILE_POINTS, packed_words};
+use crate::kernel::ntt::{self, packed_words};
 use crate::kernel::residue::Checksum;
-use crate::store::{Limbs, PAGE_WORDS, Piece, Scatter, Slot};
+use crate::store::{Batch, Limbs, PAGE_WORDS, Piece, Scatter, Slot};
 
 /// The limbs that were kept of an output, and the checksum of all of it.
 pub struct Joined {
@@ -100,7 +100,7 @@ impl TwoPass<'_> {
         let targets = across(limbs.iter_mut().map(|row| &mut **row), band_limbs);
         let bands = across(packed, packed_words(band)).zip(targets).zip(&mut overflows);
         workers.share(bands, |((packed, mut limbs), overflows), space| {
-            let width = packed[0].len() / packed_words(TILE_POINTS as u64) as usize * TILE_POINTS;
+            let width = points_in(packed[0]);
             let space = &mut space[..packed.len() * width];
             let mut pieces: Vec<_> = space.chunks_mut(width).zip(packed).collect();
             for (prime, pieces) in (0..).zip(pieces.chunks_mut(rows)) {
@@ -144,9 +144,11 @@ impl TwoPass<'_> {
             self.advance(seconds)?;
             let ([read, next], slot) = (&mut *reading, &mut writing[0]);
             let mut room = Room::new(read.wait()?);
-            if strip + 1 < count {
-                next.start(cells.reading(&arrays, strip + 1)?)?;
-            }
+            let batch = if strip + 1 < count {
+                cells.reading(&arrays, strip + 1)?
+            } else {
+                Batch::reading()
+            };
             let packed = arrays
                 .iter_mut()
                 .flat_map(|array| array.strip_rows(layout, (strips, strip), &mut room));
@@ -156,7 +158,12 @@ impl TwoPass<'_> {
             let places = slot.wait()?.chunks_mut(stride).zip(&rows);
             let mut limbs: Vec<_> =
                 places.map(|(words, row)| &mut words[lead(row)..][..length]).collect();
-            let overflows = self.recombine(workers, packed.collect(), &mut limbs);
+            let packed = packed.collect();
+            let overflows = self.starting(
+                next,
+                || Ok(batch),
+                || Ok(self.recombine(workers, packed, &mut limbs)),
+            )?;
             #[cfg(test)]
             store.monitor.faults.flip(crate::testing::Site::Stream, limbs[0]);
 

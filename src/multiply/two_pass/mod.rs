@@ -23,12 +23,12 @@ pub use layout::{Layout, Load};
 use super::check::{expected_sum, matches, until_right};
 use super::{Cost, Model, Multiplier};
 use crate::Result;
-use crate::kernel::arrays::Output;
+use crate::kernel::arrays::{Output, fork};
 use crate::kernel::ntt::Transform;
 use crate::kernel::residue::Checksum;
 use crate::monitor::Counter;
 use crate::store::disk::DiskFile;
-use crate::store::{Buffer, Limbs, Slot};
+use crate::store::{Batch, Buffer, Limbs, Slot};
 use array::Array;
 use layout::Sweeps;
 
@@ -80,6 +80,17 @@ impl TwoPass<'_> {
     /// One for the processor and one for the disks.
     fn slots(&self, words: u64) -> Result<[Slot; 2]> {
         Ok([self.slot(words)?, self.slot(words)?])
+    }
+
+    /// Runs `work` while one thread starts the slot on a batch, which takes a while if it is long.
+    fn starting<T: Send>(
+        &self,
+        slot: &mut Slot,
+        batch: impl FnOnce() -> Result<Batch> + Send,
+        work: impl FnOnce() -> Result<T> + Send,
+    ) -> Result<T> {
+        let (started, outcome) = fork(usize::MAX, || slot.start(batch()?), work);
+        started.and(outcome)
     }
 
     fn transform(&self, prime: u64, width: u64) -> Transform {

@@ -11,6 +11,7 @@ use super::array::{Array, Cells, Room};
 use crate::Result;
 use crate::kernel::arrays::{Arrays, Output, for_runs};
 use crate::kernel::ntt::Packing;
+use crate::store::Batch;
 
 /// Runs `work` on all the pieces, on all threads.
 fn for_pieces(pieces: &mut [Packing], work: impl Fn(&mut [Packing]) + Sync) {
@@ -64,16 +65,16 @@ impl TwoPass<'_> {
                     );
                 }
                 for_pieces(&mut pieces, |pieces| transform.unpack(pieces));
-                match waiting.front() {
-                    _ if group + 1 < layout.groups() => {
-                        reading.start(input_cells.reading(&inputs, group + 1)?)?
-                    }
-                    Some(next) => reading.start(input_cells.reading(next, 0)?)?,
-                    None => {}
-                }
-
-                let arrays = Arrays::new(space.doubles_mut().chunks_mut(points), outputs);
-                transform.rows(group * layout.group_rows, arrays);
+                let next = || match waiting.front() {
+                    _ if group + 1 < layout.groups() => input_cells.reading(&inputs, group + 1),
+                    Some(next) => input_cells.reading(next, 0),
+                    None => Ok(Batch::reading()),
+                };
+                self.starting(&mut reading, next, || {
+                    let arrays = Arrays::new(space.doubles_mut().chunks_mut(points), outputs);
+                    transform.rows(group * layout.group_rows, arrays);
+                    Ok(())
+                })?;
 
                 let (mut room, mut pieces) = (Room::new(writing.wait()?), Vec::new());
                 let targets = made

@@ -6,11 +6,11 @@
 use std::ops::Range;
 
 use super::array::{Array, Cells, Room, columns_of};
-use super::bands::{Workers, across};
+use super::bands::{Workers, across, points_in};
 use super::{Placed, TwoPass};
 use crate::Result;
 use crate::kernel::arrays::Shifted;
-use crate::kernel::ntt::{TILE_POINTS, packed_words};
+use crate::kernel::ntt::packed_words;
 use crate::store::{Batch, PAGE_WORDS};
 
 /// The part of a row's strip that lies in the operand's file.
@@ -84,6 +84,26 @@ impl TwoPass<'_> {
         (Shifted::new(slot), starts)
     }
 
+    /// Makes the packed `rows` of a strip from its limbs.
+    fn cut(
+        &self,
+        workers: &mut Workers,
+        prime: u64,
+        (limbs, starts): (Shifted, &[Option<u64>]),
+        rows: Vec<&mut [u64]>,
+    ) {
+        let (shape, band) = (self.layout.shape, self.layout.split.band);
+        workers.share(across(rows, packed_words(band)).zip(0..), |(packed, index), space| {
+            let width = points_in(packed[0]);
+            let (transform, points) =
+                (self.transform(prime, width as u64), &mut space[..packed.len() * width]);
+            let skipped = shape.limbs_of(index * band);
+            let starts = starts.iter().map(|start| start.map(|start| start + skipped));
+            transform.cut_rows(limbs, &starts.collect::<Vec<_>>(), points);
+            transform.pack(&mut points.chunks_mut(width).zip(packed).collect::<Vec<_>>());
+        });
+    }
+
     /// For each of the primes, the array of each input.
     pub(super) fn split(&self, inputs: &[Placed], primes: Range<u64>) -> Result<Vec<Vec<Array>>> {
         let (layout, store) = (self.layout, &self.multiplier.store);
@@ -110,31 +130,25 @@ impl TwoPass<'_> {
 
         while let Some((input, strip)) = stages.next() {
             let [read, next] = &mut reading;
-            let words = read.wait()?;
-            if let Some(&(input, strip)) = stages.peek() {
-                next.start(self.reading(&inputs[input], strip)?)?;
-            }
-            let (limbs, starts) = self.strip_limbs((&inputs[input], strip), words);
-            for (prime, arrays) in primes.clone().zip(&mut arrays) {
-                self.advance(seconds)?;
-                let (array, slot) = (&mut arrays[input], &mut writing[0]);
-                let rows = array.strip_rows(layout, (strips, strip), &mut Room::new(slot.wait()?));
-                let bands = across(rows, packed_words(strips.band)).zip(0..);
-                workers.share(bands, |(packed, band), space| {
-                    let tiles = packed[0].len() as u64 / packed_words(TILE_POINTS as u64);
-                    let width = tiles as usize * TILE_POINTS;
-                    let (transform, points) =
-                        (self.transform(prime, width as u64), &mut space[..packed.len() * width]);
-                    let skipped = layout.shape.limbs_of(band * strips.band);
-                    let starts = starts.iter().map(|start| start.map(|start| start + skipped));
-                    transform.cut_rows(limbs, &starts.collect::<Vec<_>>(), points);
-                    transform.pack(&mut points.chunks_mut(width).zip(packed).collect::<Vec<_>>());
-                });
-                if array.file().is_some() {
-                    slot.start(cells.writing([&*array], strip)?)?;
-                    writing.reverse();
+            let (limbs, starts) = self.strip_limbs((&inputs[input], strip), read.wait()?);
+            let following = stages.peek().map(|&(input, strip)| (&inputs[input], strip));
+            let batch = || {
+                following.map_or(Ok(Batch::reading()), |(input, strip)| self.reading(input, strip))
+            };
+            self.starting(next, batch, || {
+                for (prime, arrays) in primes.clone().zip(&mut arrays) {
+                    self.advance(seconds)?;
+                    let (array, slot) = (&mut arrays[input], &mut writing[0]);
+                    let rows =
+                        array.strip_rows(layout, (strips, strip), &mut Room::new(slot.wait()?));
+                    self.cut(&mut workers, prime, (limbs, &starts), rows);
+                    if array.file().is_some() {
+                        slot.start(cells.writing([&*array], strip)?)?;
+                        writing.reverse();
+                    }
                 }
-            }
+                Ok(())
+            })?;
             reading.reverse();
         }
         writing.iter_mut().try_for_each(|slot| slot.wait().map(drop))?;
