@@ -13,7 +13,7 @@ use crate::timings::{
 /// The slots may take this much, however small the chunk.
 const LEAST_SLOT_BYTES: u64 = 768 << 10;
 /// The shares of the memory that are tried for whole arrays, in percent.
-const ARRAY_PERCENTS: [u64; 4] = [0, 50, 70, 85];
+const ARRAY_PERCENTS: [u64; 6] = [0, 45, 60, 70, 80, 90];
 
 impl Layout {
     /// The input arrays in files, in a sweep of so many primes.
