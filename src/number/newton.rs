@@ -109,24 +109,31 @@ impl Calc<'_> {
             return self.mul(a, &self.inverse_root(&radicand, 2)?);
         }
         let calc = self.saving_if_large(self.limbs);
-        calc.value(format_args!("quotient by a root to {} limbs", self.limbs), || {
+        let name = format_args!("quotient by a root to {} limbs", self.limbs);
+        let [quotient] = calc.estimate_step(name, "scaled", || {
             let mut shared = None;
-            let [y, e] = calc.step(format_args!("estimate and remainder"), || {
-                let rough = calc.halved().over_root(&Real::word(1), &b, word)?;
-                let y = rough.midpoint();
-                let scaled = calc.value(format_args!("scaled"), || match a.len() > 1 {
-                    true => shared.insert(SharedFactor::new(self, &y)).first(&b),
-                    false => self.mul(&b, &y),
+            let [y, e] =
+                calc.estimate_step(format_args!("estimate and remainder"), "product", || {
+                    let rough = calc.halved().over_root(&Real::word(1), &b, word)?;
+                    let y = rough.midpoint();
+                    let scaled = calc.value(format_args!("scaled"), || match a.len() > 1 {
+                        true => shared.insert(SharedFactor::new(self, &y)).first(&b),
+                        false => self.mul(&b, &y),
+                    })?;
+                    let known = (rough.relative_radius() + scaled.relative_radius()) * 64.0;
+                    Ok([
+                        y,
+                        self.scaled_residual(
+                            &Real::word(1),
+                            (word.into(), &scaled, &scaled),
+                            known,
+                        )?,
+                    ])
                 })?;
-                let known = (rough.relative_radius() + scaled.relative_radius()) * 64.0;
-                Ok([
-                    y,
-                    self.scaled_residual(&Real::word(1), (word.into(), &scaled, &scaled), known)?,
-                ])
-            })?;
             let shared = shared.unwrap_or_else(|| SharedFactor::new(self, &y));
-            self.corrected(&calc.value(format_args!("product"), || shared.last(a))?, &e, 2)
-        })
+            Ok([self.corrected(&calc.value(format_args!("product"), || shared.last(a))?, &e, 2)?])
+        })?;
+        Ok(quotient)
     }
 
     pub fn reciprocal(self, a: &Real) -> Result<Real> {

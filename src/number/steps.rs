@@ -74,6 +74,18 @@ impl Calc<'_> {
         values.try_into().map_err(|_| malformed(name))
     }
 
+    /// `step` for an estimate that the step `dependent` beside it was worked out from. Computed
+    /// again, an estimate may differ in its last limbs, so that step is then done again too.
+    pub fn estimate_step<const N: usize>(
+        self,
+        name: Arguments,
+        dependent: &str,
+        compute: impl FnOnce() -> Result<[Real; N]>,
+    ) -> Result<[Real; N]> {
+        let values = self.recall_or(name, &[dependent], || compute().map(Vec::from))?;
+        values.try_into().map_err(|_| malformed(name))
+    }
+
     /// `step` for one value.
     pub fn value(self, name: Arguments, compute: impl FnOnce() -> Result<Real>) -> Result<Real> {
         self.step(name, || Ok([compute()?])).map(|[value]| value)
