@@ -100,6 +100,7 @@ impl Staged {
         let skipped = if let Self::File { heading_bytes, .. } = self { *heading_bytes } else { 0 };
         let bytes = skipped + range.start..skipped + range.end;
         let mut buffer = store.budget.work(store.window_limbs())?;
+        let mut asked = bytes.start;
         for Range { start, end } in windows(store, bytes.clone()) {
             store.monitor.proceed()?;
             let digits = &mut bytemuck::cast_slice_mut(&mut buffer)[..(end - start) as usize];
@@ -112,7 +113,8 @@ impl Staged {
                     visit(&bytemuck::cast_slice(&lock(all))[start as usize..end as usize])?
                 }
                 Self::File { file, .. } => {
-                    file.read_ahead(start..bytes.end.min(end + 8 * store.ahead_limbs()));
+                    let ahead = bytes.end.min(end + 8 * store.ahead_limbs());
+                    file.read_ahead(std::mem::replace(&mut asked, ahead)..ahead);
                     file.read_at(start, digits)?;
                     file.drop_behind(start..end);
                     visit(digits)?;

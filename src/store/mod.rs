@@ -121,9 +121,17 @@ impl Store {
         let Some(resident) = self.limits.resident_bytes.filter(|_| limbs > HEAP_LIMBS) else {
             return true;
         };
-        // A task's numbers are paid for from the work space.
+        // A task's numbers are paid for from the work space. The results of earlier tasks must leave
+        // room for the many short numbers inside the next.
         let task = self.limits.task_limbs();
-        let room = resident + if limbs <= task + task / 2 { 8 * 8 * task } else { 0 };
+        let tasks = if limbs <= task / 4 {
+            12
+        } else if limbs <= task + task / 2 {
+            8
+        } else {
+            0
+        };
+        let room = resident + 8 * tasks * task;
         limbs <= self.limits.chunk_limbs && self.budget.bytes_in_numbers() + new_bytes <= room
     }
 
