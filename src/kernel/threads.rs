@@ -67,6 +67,15 @@ impl Crew {
     }
 }
 
+/// On a patient thread, stays awake for a while unless `is_done` holds. It takes no other work, so
+/// the caller may hold locks.
+pub fn linger(mut is_done: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while CREW.with(|crew| crew.get().is_some()) && !is_done() && started.elapsed() < PATIENCE {
+        std::thread::yield_now();
+    }
+}
+
 /// Runs both closures, on two threads if one is free.
 pub fn join<A: Send, B: Send>(
     first: impl FnOnce() -> A + Send,

@@ -12,7 +12,7 @@ use super::disk::DiskFile;
 use super::drive::{Direction, Part};
 use super::os::PAGE_BYTES;
 use super::os::queue::{self, Queued};
-use crate::kernel::threads::joined;
+use crate::kernel::threads::{joined, linger};
 use crate::monitor::lock;
 use crate::{Error, Result};
 
@@ -195,7 +195,8 @@ impl Slot {
         let outcome;
         match std::mem::take(&mut self.state) {
             State::Idle => outcome = Ok(()),
-            State::Queued(queued, batch) => {
+            State::Queued(mut queued, batch) => {
+                linger(|| queued.is_done());
                 let is_done;
                 (self.buffer, is_done) = queued.finish();
                 // The ordinary calls say what went wrong, or find a way round it.

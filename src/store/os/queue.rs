@@ -28,6 +28,8 @@ mod system {
 
     /// The requests that one context can have in flight.
     const CAPACITY: usize = 512;
+    /// So many are heard of in one call.
+    const EVENTS: usize = 128;
 
     /// Contexts that are not in use. Destroying one takes tens of milliseconds, so they are kept.
     static CONTEXTS: Mutex<Vec<libc::c_ulong>> = Mutex::new(Vec::new());
@@ -116,30 +118,42 @@ mod system {
             Ok(queued)
         }
 
+        /// Takes note of the requests that are done, after waiting for at least `least` of them.
+        fn collect(&mut self, least: usize) {
+            let mut events = [Event::default(); EVENTS];
+            let (least, no_timeout) = (least.min(EVENTS), std::ptr::null::<u8>());
+            // SAFETY: the call writes at most `EVENTS` events.
+            let count = unsafe {
+                let (call, events) = (libc::SYS_io_getevents, events.as_mut_ptr());
+                libc::syscall(call, self.context, least, EVENTS, events, no_timeout)
+            };
+            if count < 0 && std::io::Error::last_os_error().raw_os_error() != Some(libc::EINTR) {
+                // SAFETY: the call returns once the kernel is done with every request.
+                let status = unsafe { libc::syscall(libc::SYS_io_destroy, self.context) };
+                if status != 0 {
+                    // The kernel may still write to the buffer, and there is no way to know.
+                    std::process::abort();
+                }
+                (self.context, self.in_flight, self.failed) = (0, 0, true);
+            }
+            let done = &events[..count.max(0) as usize];
+            self.failed |= done.iter().any(|event| event.result < event.data as i64);
+            self.in_flight -= done.len();
+        }
+
         /// Waits until no more than `left` requests are in flight.
         fn reap(&mut self, left: usize) {
-            let mut events = [Event::default(); CAPACITY];
             while self.in_flight > left {
-                let (least, no_timeout) = (self.in_flight - left, std::ptr::null::<u8>());
-                // SAFETY: the call writes at most `CAPACITY` events.
-                let count = unsafe {
-                    let (call, events) = (libc::SYS_io_getevents, events.as_mut_ptr());
-                    libc::syscall(call, self.context, least, CAPACITY, events, no_timeout)
-                };
-                if count < 0 && std::io::Error::last_os_error().raw_os_error() != Some(libc::EINTR)
-                {
-                    // SAFETY: the call returns once the kernel is done with every request.
-                    let status = unsafe { libc::syscall(libc::SYS_io_destroy, self.context) };
-                    if status != 0 {
-                        // The kernel may still write to the buffer, and there is no way to know.
-                        std::process::abort();
-                    }
-                    (self.context, self.in_flight, self.failed) = (0, 0, true);
-                }
-                let done = &events[..count.max(0) as usize];
-                self.failed |= done.iter().any(|event| event.result < event.data as i64);
-                self.in_flight -= done.len();
+                self.collect(self.in_flight - left);
             }
+        }
+
+        /// Whether `finish` would not have to wait.
+        pub fn is_done(&mut self) -> bool {
+            if self.in_flight > 0 {
+                self.collect(0);
+            }
+            self.in_flight == 0
         }
 
         /// The buffer, and whether every request was carried out.
@@ -166,6 +180,10 @@ mod system {
     impl Queued {
         pub fn start(_: Direction, buffer: Buffer, _: &[Request]) -> Result<Self, Buffer> {
             Err(buffer)
+        }
+
+        pub fn is_done(&mut self) -> bool {
+            match *self {}
         }
 
         pub fn finish(self) -> (Buffer, bool) {
