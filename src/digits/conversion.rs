@@ -10,6 +10,7 @@ use super::file::all_digits;
 use super::radix::{Powers, Radix};
 use super::spell::DigitSum;
 use super::{Staged, word_to_string};
+use crate::kernel::arrays::fork;
 use crate::kernel::residue::MERSENNE_61;
 use crate::monitor::Counter;
 use crate::number::{Calc, Outline, Real, malformed};
@@ -18,6 +19,11 @@ use crate::store::disk::DiskFile;
 use crate::{Error, Result};
 
 const ATTEMPTS: u32 = 3;
+/// A task stages its digits in so many stretches, unless they would be shorter than this.
+const STRETCHES: usize = 8;
+const STRETCH_DIGITS: usize = 1 << 18;
+/// So many threads read a file of digits back, each with its own window and reading ahead.
+const CHECK_LANES: u64 = 4;
 
 /// A number cut into pieces. As a saved state it is the fraction still to cut, the integer part,
 /// the residue modulo 2^61 - 1 so far, any values that ride along, and then each piece with its residue.
@@ -129,14 +135,10 @@ impl Fraction {
     fn misspelled(&self, store: &Store, staged: &Staged) -> Result<Vec<Piece<'_>>> {
         let mut wrong = Vec::new();
         for piece in self.pieces() {
-            let (mut found, mut are_digits) = (DigitSum::new(self.radix.base), true);
-            staged.visit(store, piece.digits.clone(), |digits| {
-                found.push(digits);
-                are_digits &= all_digits(digits, self.radix.base);
-                Ok(())
-            })?;
+            let found =
+                sum_of_staged(store, (staged, self.radix.base), piece.digits.clone(), CHECK_LANES)?;
             store.monitor.count(Counter::DigitRunsChecked, 1);
-            if !are_digits || found.residue != piece.residue {
+            if found.is_none_or(|found| found.residue != piece.residue) {
                 wrong.push(piece);
             }
         }
@@ -225,6 +227,32 @@ impl Fraction {
     }
 }
 
+/// The sum of some staged digits, read in so many lanes. `None` if a byte is no digit of the base.
+fn sum_of_staged(
+    store: &Store,
+    (staged, base): (&Staged, u32),
+    range: Range<u64>,
+    lanes: u64,
+) -> Result<Option<DigitSum>> {
+    let (length, middle) = (range.end - range.start, range.start.midpoint(range.end));
+    if lanes > 1 && length > 16 * store.window_limbs() && matches!(staged, Staged::File { .. }) {
+        let half = |range| move || sum_of_staged(store, (staged, base), range, lanes / 2);
+        let (first, second) =
+            fork(length as usize, half(range.start..middle), half(middle..range.end));
+        return Ok(first?.zip(second?).map(|(mut sum, rest)| {
+            sum.append(rest.residue, range.end - middle);
+            sum
+        }));
+    }
+    let (mut sum, mut are_digits) = (DigitSum::new(base), true);
+    staged.visit(store, range, |digits| {
+        let (_, are_these) = fork(digits.len(), || sum.push(digits), || all_digits(digits, base));
+        are_digits &= are_these;
+        Ok(())
+    })?;
+    Ok(are_digits.then_some(sum))
+}
+
 fn heading(integer: u64, base: u32) -> String {
     format!("{}.", word_to_string(integer, base))
 }
@@ -275,11 +303,19 @@ fn spell_piece(
         let task_digits = 20 * calc.store().limits.task_limbs();
         let fits = radix.limbs(digits) <= calc.store().limits.task_limbs() && digits <= task_digits;
         let Some(level) = radix.level_below(digits).filter(|_| !fits || saved.is_resuming()) else {
-            staged.fill(calc.store(), range.clone(), |digits| {
-                powers.spell(calc.unsaved(), y.clone(), digits)?;
-                #[cfg(test)]
-                calc.multiplier.monitor().faults.flip(crate::testing::Site::Digits, digits);
-                Ok(())
+            staged.fill(calc.store(), range.clone(), |digits, hand_over| {
+                let take = |place, digits: &mut [u8]| {
+                    #[cfg(test)]
+                    calc.multiplier.monitor().faults.flip(crate::testing::Site::Digits, digits);
+                    hand_over(place, digits)
+                };
+                let stretches = (STRETCH_DIGITS.max(digits.len().div_ceil(STRETCHES)), &take as _);
+                powers.spell_in_stretches(
+                    calc.unsaved(),
+                    y.clone(),
+                    (range.start, digits),
+                    stretches,
+                )
             })?;
             return Ok([]);
         };

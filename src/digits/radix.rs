@@ -229,6 +229,29 @@ impl Powers {
         Ok([self.leading_piece(calc, y, half, &right)?, right])
     }
 
+    /// Like `spell`, but each stretch of about `stretch_digits` goes to `take` with its place, as soon
+    /// as it is done and while other threads spell the rest.
+    pub fn spell_in_stretches(
+        &self,
+        calc: Calc,
+        y: Real,
+        (place, digits): (u64, &mut [u8]),
+        (stretch_digits, take): (usize, &(dyn Fn(u64, &mut [u8]) -> Result<()> + Sync)),
+    ) -> Result<()> {
+        let level = self.radix.halving_level(digits.len() as u64);
+        let Some(level) = level.filter(|_| digits.len() > stretch_digits) else {
+            return self.spell(calc, y, digits).and_then(|()| take(place, digits));
+        };
+        let [left, right] = self.halves(calc, &y, level)?;
+        drop(y);
+        let (first, second) = digits.split_at_mut(digits.len() / 2);
+        let (middle, half) = (place + first.len() as u64, |y, part| {
+            self.spell_in_stretches(calc, y, part, (stretch_digits, take))
+        });
+        let outcomes = join(|| half(left, (place, first)), || half(right, (middle, second)));
+        outcomes.0.and(outcomes.1)
+    }
+
     /// Fills `digits` from a piece that is no larger than a task, on all threads.
     pub fn spell(&self, calc: Calc, y: Real, digits: &mut [u8]) -> Result<()> {
         let Some(level) = self.radix.halving_level(digits.len() as u64) else {

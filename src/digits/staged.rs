@@ -8,6 +8,9 @@ use crate::monitor::lock;
 use crate::store::disk::DiskFile;
 use crate::store::{Buffer, Store};
 
+/// Takes the place of some digits, and the digits.
+pub type Handover<'a> = dyn Fn(u64, &[u8]) -> Result<()> + Sync + 'a;
+
 pub enum Staged {
     /// The digits of a whole number, which need no room.
     Zeros,
@@ -63,29 +66,37 @@ impl Staged {
         }
     }
 
-    /// Has `spell` fill in the digits at `range`.
+    /// Has `spell` fill in the digits at `range`. It must hand each stretch that it has done, with
+    /// the place of that stretch's first digit, to the function that it is given.
     pub fn fill(
         &self,
         store: &Store,
         range: Range<u64>,
-        spell: impl FnOnce(&mut [u8]) -> Result<()>,
+        spell: impl FnOnce(&mut [u8], &Handover) -> Result<()>,
     ) -> Result<()> {
         let length = range.end - range.start;
         match self {
             Self::Zeros => Ok(()),
-            Self::Ram(buffer) => spell(
-                &mut bytemuck::cast_slice_mut(&mut lock(buffer))
-                    [range.start as usize..range.end as usize],
-            ),
+            Self::Ram(buffer) => {
+                let all = &mut lock(buffer);
+                spell(
+                    &mut bytemuck::cast_slice_mut(all)[range.start as usize..range.end as usize],
+                    &|_, _| Ok(()),
+                )
+            }
             Self::File { file, heading_bytes } => {
                 let mut buffer = store.budget.work(length.div_ceil(8))?;
-                let digits = &mut bytemuck::cast_slice_mut(&mut buffer)[..length as usize];
-                spell(digits)?;
-                let start = heading_bytes + range.start;
-                windows(store, start..start + length).try_for_each(|bytes| {
-                    let piece = (bytes.start - start) as usize..(bytes.end - start) as usize;
-                    file.write_behind(bytes.start, &digits[piece])
-                })
+                spell(
+                    &mut bytemuck::cast_slice_mut(&mut buffer)[..length as usize],
+                    &|place, digits| {
+                        let start = heading_bytes + place;
+                        windows(store, start..start + digits.len() as u64).try_for_each(|bytes| {
+                            let piece =
+                                (bytes.start - start) as usize..(bytes.end - start) as usize;
+                            file.write_behind(bytes.start, &digits[piece])
+                        })
+                    },
+                )
             }
         }
     }
