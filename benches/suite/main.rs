@@ -1,6 +1,6 @@
 //! ludolph against its peers, in alternating runs. Run it on an idle machine.
 //!
-//!     cargo bench -- [products] [constants] [threads] [disk] [positions] [rounds=3] [digits=3e7]
+//!     cargo bench -- [products] [constants] [threads] [disk] [budgets] [positions] [rounds=3] [digits=3e7]
 //!
 //! FLINT is built from `benches/peer` on first use, unless `LUDOLPH_PEER` names its binary.
 
@@ -112,6 +112,31 @@ fn disk(runner: &Runner, digits: &str) {
     std::fs::write(path, plot::time_against_memory(digits, &points)).unwrap();
 }
 
+/// Long runs in a small part of the memory that they need, each against the same job in memory.
+fn budgets(runner: &Runner) {
+    println!(
+        "\n| pi | Seconds | In memory | Ratio | Scratch, bytes a digit | Written | Read | Planned traffic |\n|---|---|---|---|---|---|---|---|"
+    );
+    for (digits, memory) in [("6.7e7", "32MiB"), ("1e9", "512MiB"), ("1e9", "64MiB")] {
+        let mut report = serde_json::Value::Null;
+        let on_disk = || {
+            let outcome = runner.compute(&format!("pi {digits} --threads 2 --memory {memory}"));
+            report = runner.report();
+            outcome.seconds
+        };
+        let in_memory = || runner.compute(&format!("pi {digits} --threads 2")).seconds;
+        let [slow, quick, ratio] = runner.alternate(on_disk, in_memory);
+        let a_digit =
+            |name: &str| report[name].as_f64().unwrap() / report["job"]["digits"].as_f64().unwrap();
+        let [scratch, written, read] =
+            ["peak_scratch_bytes", "bytes_written", "bytes_read"].map(a_digit);
+        let planned = a_digit("planned_bytes_written") + a_digit("planned_bytes_read");
+        println!(
+            "| {digits} in {memory} | {slow:.1} | {quick:.1} | {ratio:.2} | {scratch:.2} | {written:.0} | {read:.0} | {planned:.0} |"
+        );
+    }
+}
+
 fn positions(runner: &Runner) {
     println!("\n| Digits of pi at | Peer, s | ludolph, s | Ratio |\n|---|---|---|---|");
     let compare = |label: &str, peer: &dyn Fn() -> String, arguments: &str| {
@@ -154,11 +179,12 @@ fn main() {
     let runner =
         Runner::new(setting("rounds=").map_or(3, |rounds| rounds.parse().expect("rounds=N")));
     let disk = |runner: &Runner| disk(runner, setting("digits=").unwrap_or("3e7"));
-    let sections: [(&str, Section); 5] = [
+    let sections: [(&str, Section); 6] = [
         ("products", &products),
         ("constants", &constants),
         ("threads", &threads),
         ("disk", &disk),
+        ("budgets", &budgets),
         ("positions", &positions),
     ];
     let named = |name: &str| arguments.iter().any(|argument| argument == name);
