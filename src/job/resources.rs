@@ -236,9 +236,9 @@ impl Machine {
         )))
     }
 
-    /// Finished numbers keep a fifth of the memory, and products have the rest.
+    /// Finished numbers keep an eighth of the memory, and products have the rest.
     fn resident_bytes(&self) -> u64 {
-        self.usable_bytes / 5
+        self.usable_bytes / 8
     }
 
     pub fn largest_chunk_limbs(&self) -> u64 {

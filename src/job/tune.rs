@@ -146,7 +146,7 @@ impl Bench<'_> {
         let batch_words: u64 = 1 << 18;
         let seconds_a_piece = |piece: u64| -> Result<f64> {
             let file = store.disk()?.create(WORK_SUFFIX, 8 * words)?;
-            let mut slot = Slot::new(store.budget.work(batch_words)?);
+            let mut slot = Slot::new(store.budget.transfer_space(batch_words)?);
             let marks = (1..).map(|i: u64| i.wrapping_mul(0x9e37_79b9_7f4a_7c15));
             slot.wait()?.iter_mut().zip(marks).for_each(|(word, mark)| *word = mark);
             let (pieces, mut written) = (batch_words / piece, 0);

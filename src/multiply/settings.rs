@@ -70,6 +70,6 @@ pub struct Rates {
 
 impl Default for Rates {
     fn default() -> Self {
-        Self { slowness: 1.0, thread_gain: 0.85, disk_bytes_a_second: 2.5e9, request_micros: 12.0 }
+        Self { slowness: 1.0, thread_gain: 0.85, disk_bytes_a_second: 1.8e9, request_micros: 12.0 }
     }
 }

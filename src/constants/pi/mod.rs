@@ -43,12 +43,15 @@ pub fn outline(outline: &mut Outline, algorithm: Algorithm, limbs: u64, trace: b
     };
     outline.phase("iterations");
     let iterations = (64.0 * limbs as f64 / first_bits).log(order).ceil() + 1.0;
-    outline.holding((held + if trace { 5 } else { 0 }) * limbs, |outline| {
-        outline.repeating(iterations * f64::from(roots), |outline| outline.sqrt(limbs, limbs));
-        outline.repeating(iterations * f64::from(products), |outline| outline.square(limbs));
-        outline.holding(limbs, |outline| {
-            outline.repeating(iterations, |outline| outline.stream(limbs, passes))
-        });
-        outline.repeating(if trace { 3.0 } else { 1.0 }, |outline| outline.div(limbs));
-    });
+    outline.holding(
+        (held + if trace { 3 + u64::from(algorithm == Algorithm::Agm) } else { 0 }) * limbs,
+        |outline| {
+            outline.repeating(iterations * f64::from(roots), |outline| outline.sqrt(limbs, limbs));
+            outline.repeating(iterations * f64::from(products), |outline| outline.square(limbs));
+            outline.holding(limbs, |outline| {
+                outline.repeating(iterations, |outline| outline.stream(limbs, passes))
+            });
+            outline.repeating(if trace { 3.0 } else { 1.0 }, |outline| outline.div(limbs));
+        },
+    );
 }

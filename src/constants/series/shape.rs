@@ -99,7 +99,7 @@ impl Series {
             };
             // The time to transform a limb at this level.
             let typical = sizes(&ways[0]).q.min(needed).max(1);
-            let seconds = model.estimate(&Problem::whole(typical, typical), u64::MAX).seconds
+            let seconds = model.estimate(&Problem::whole(typical, typical), u64::MAX).price()
                 / (6 * typical) as f64;
             let common = self.common_bits(length);
             let divided = sizes(&(0.0, 0, common, common / length as f64));

@@ -151,7 +151,9 @@ fn a_product_through_files_moves_what_its_cost_says() {
 
 #[test]
 fn a_stored_factor_saves_traffic_and_is_not_trusted_after_a_fault() {
-    let (n, rig) = (500_000, rig(Isa::best().unwrap(), 45_000, 1));
+    let (n, mut model) = (500_000, rig(Isa::best().unwrap(), 45_000, 1).multiplier.model);
+    model.limits.memory_bytes = 16 << 20;
+    let rig = Rig::new(model);
     let (multiplier, problem) = (&rig.multiplier, Problem::new(n, n, n..2 * n));
     let [a, b] = [1, 2].map(|seed| filed(&rig, &Operand::Random.limbs(n as usize, seed), 0));
     let prepared = multiplier.prepare_in_files(&b, &problem, (4, 0)).unwrap();
