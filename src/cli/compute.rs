@@ -10,6 +10,7 @@ use crate::constants::{Algorithm, Constant, Formula};
 use crate::digits::file::Format;
 use crate::job::compute::{Compute, Expansion};
 use crate::job::{Aim, Destination, Plan, Resources, SavedPath, Size, Task, probe_folders};
+use crate::multiply::Cost;
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
@@ -150,6 +151,16 @@ fn print_plan(task: &Compute, plan: &Plan) -> Result<()> {
         "time:          {} ({:.0} seconds), {basis}",
         spoken(plan.seconds()),
         plan.seconds().ceil()
+    ))?;
+    let Cost { read_bytes, written_bytes, disk_seconds, processor_seconds, .. } = plan.cost;
+    print(format_args!("read:          {}", bytes(read_bytes as u64)))?;
+    print(format_args!("written:       {}", bytes(written_bytes as u64)))?;
+    print(format_args!(
+        "bound by:      the {} ({} of processor, and {} of disk at {}/s)",
+        if disk_seconds > processor_seconds { "disk" } else { "processor" },
+        spoken(processor_seconds),
+        spoken(disk_seconds),
+        Size(plan.model.rates.disk_bytes_a_second as u64)
     ))
 }
 

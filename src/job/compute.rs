@@ -168,6 +168,9 @@ impl Expansion {
             outline.compute(outline.model().timings().digit_nanos * self.digits as f64);
             outline.wait(outline.model().disk_seconds(self.digits / 8, 1 << 18));
         })?;
+        if plan.folder.is_some() {
+            plan.add_traffic(staged_bytes, staged_bytes);
+        }
         if resources.aim.is_none() {
             plan.check_files_fit(limbs, staged_bytes)?;
         }
@@ -235,6 +238,7 @@ impl Compute {
         if let Some(output) = &self.output {
             output.add_to(&mut plan, &self.expansion)?;
         }
+        self.add_delivery(&mut plan)?;
         if let Some(path) = &self.report {
             report::check_path(path, self.output.as_ref())?;
         }
@@ -244,7 +248,20 @@ impl Compute {
     /// The plan for a machine whose disks are no obstacle.
     pub fn imagine(&self, resources: &Resources, aim: Aim) -> Result<Plan> {
         let resources = Resources { aim: Some(aim), ..resources.clone() };
-        self.expansion.plan(&resources, &self.expansion.folder_name(), self.trace)
+        let mut plan =
+            self.expansion.plan(&resources, &self.expansion.folder_name(), self.trace)?;
+        self.add_delivery(&mut plan).map(|()| plan)
+    }
+
+    /// Adds the traffic of copying the digits out, unless a link makes them the output.
+    fn add_delivery(&self, plan: &mut Plan) -> Result<()> {
+        let bytes =
+            |output: &Destination| self.expansion.output_bytes(output.format, output.block_size);
+        if plan.linked_folder.is_none() {
+            let read_bytes = if plan.folder.is_some() { self.expansion.digits } else { 0 };
+            plan.add_traffic(read_bytes, self.output.as_ref().map_or(Ok(0), bytes)?);
+        }
+        Ok(())
     }
 
     /// `stream` takes the text when the job has no output file.

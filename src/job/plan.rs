@@ -7,7 +7,7 @@ use super::folders::check_file_fits;
 use super::{Aim, Machine, Resources, Size};
 use crate::checkpoint::{FoundRun, Roster, existing_ancestor};
 use crate::monitor::Phase;
-use crate::multiply::{Engine, Model};
+use crate::multiply::{Cost, Engine, Model};
 use crate::number::Outline;
 use crate::store::output::folder_of;
 use crate::store::{os, probe};
@@ -21,9 +21,8 @@ const THREAD_SECONDS: f64 = 1e-3;
 const SCRATCH_OVERHEAD_BYTES: u64 = 64 << 10;
 /// No number is longer than a whole product, which takes the room of this many of the job's numbers.
 const PRODUCT_FILE_NUMBERS: u64 = 2;
-/// A two-pass transform pads each piece of such a product to whole pages, which can double it, and
-/// then the last row.
-const WORK_FILE_NUMBERS: u64 = 5;
+/// One prime's array of such a product is smaller, but its padding can double it.
+const WORK_FILE_NUMBERS: u64 = 3;
 
 pub struct Plan {
     pub machine: Machine,
@@ -38,6 +37,8 @@ pub struct Plan {
     pub memory_bytes: u64,
     /// The peak of all the run's folders together.
     pub scratch_bytes: u64,
+    /// The traffic, with that of the output, and the time of the disks and of the processor.
+    pub cost: Cost,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -155,6 +156,7 @@ impl Plan {
             linked_folder: None,
             memory_bytes,
             scratch_bytes,
+            cost: outline.total,
             notes,
             warnings,
         })
@@ -187,6 +189,13 @@ impl Plan {
             }
         }
         Ok(())
+    }
+
+    /// Adds a pass that reads so many bytes of digits, and writes so many, to the traffic.
+    pub fn add_traffic(&mut self, read_bytes: u64, written_bytes: u64) {
+        let window = self.model.limits.window_limbs();
+        self.cost += self.model.reading(read_bytes / 8, window)
+            + self.model.writing(written_bytes / 8, window);
     }
 
     /// A short job is over before many threads could be started and woken.

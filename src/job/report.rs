@@ -72,6 +72,8 @@ pub fn write(
         "planned_scratch_bytes": plan.scratch_bytes,
         "bytes_read": total(Counter::BytesRead),
         "bytes_written": total(Counter::BytesWritten),
+        "planned_bytes_read": plan.cost.read_bytes as u64,
+        "planned_bytes_written": plan.cost.written_bytes as u64,
         "folders": by_folder,
         "checkpoints": total(Counter::Checkpoints),
         "values_resumed": total(Counter::ValuesResumed),

@@ -218,3 +218,25 @@ fn saved_tuning_is_used_and_completions_are_printed() {
     assert!(folder.prints(command).contains("tuning"));
     assert!(folder.prints("completions bash").contains("--chunk-size"));
 }
+
+#[test]
+fn the_plan_has_the_traffic_and_says_what_bounds_the_run() {
+    let folder = Folder::new();
+    let plan =
+        |options: &str| folder.prints(&format!("compute pi 1e8 -o pi.txt --dry-run {options}"));
+    let bytes = |plan: &str, label: &str| -> u64 {
+        let line = plan.lines().find(|line| line.starts_with(label)).unwrap();
+        line.rsplit_once('(').unwrap().1.trim_end_matches(" bytes)").parse().unwrap()
+    };
+    let in_memory = plan("--memory 1GiB");
+    assert!(in_memory.contains("bound by:      the processor") && bytes(&in_memory, "read:") == 0);
+    assert!(bytes(&in_memory, "written:").abs_diff(100_000_002) < 8);
+    let on_disk = plan("--memory 16MiB --scratch s");
+    let [read, written] = ["read:", "written:"].map(|label| bytes(&on_disk, label));
+    assert!(read > written && written > 5_000_000_000, "{on_disk}");
+    // The plain kernels are slow enough to hide any disk.
+    assert!(
+        on_disk.contains("bound by:      the disk") || on_disk.contains("(scalar)"),
+        "{on_disk}"
+    );
+}

@@ -1,10 +1,12 @@
-//! Every formula keeps to the scratch space of its plan, and the plan asks for little more.
+//! Every formula keeps to the scratch space of its plan, the plan asks for little more, and it
+//! foresees the traffic.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::*;
 use crate::digits::file::Format;
 use crate::job::SavedPath;
+use crate::monitor::Counter;
 
 const ALGORITHMS: [Algorithm; 6] = [
     Algorithm::Chudnovsky,
@@ -73,4 +75,24 @@ fn the_iterations_in_the_least_memory() {
         [false, true].map(|trace| Compute { trace, ..task(pi_by(algorithm), 1_000_000, 10) })
     });
     assert_eq!(misplanned(tasks, None, 0.6), [""; 0]);
+}
+
+#[test]
+fn the_plan_foresees_the_traffic() {
+    let jobs = [
+        (Constant::Pi.into(), 8_000_000),
+        (AGM, 3_000_000),
+        (Constant::Sqrt(2).into(), 12_000_000),
+    ];
+    for (formula, digits) in jobs {
+        let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+        let (task, monitor) = (task(formula, digits, 10), Arc::<Monitor>::default());
+        let resources =
+            Resources { chunk_bytes: None, checkpoint_millis: None, ..tiny(scratch.path()) };
+        let planned = task.plan(&resources).unwrap().cost;
+        run(&task, &resources, &monitor).unwrap();
+        let moved = monitor.total(Counter::BytesRead) + monitor.total(Counter::BytesWritten);
+        let share = (planned.read_bytes + planned.written_bytes) / moved as f64;
+        assert!((0.8..1.2).contains(&share), "{}: {share}", task.expansion);
+    }
 }
