@@ -29,7 +29,7 @@ const LIBRARY_BYTES: u64 = 1 << 20;
 const THREAD_BYTES: u64 = 384 << 10;
 /// The address space of a computing thread: its stack of 4 MiB, with guard pages and a signal stack.
 const THREAD_ADDRESS_BYTES: u64 = (4 << 20) + (256 << 10);
-/// The same for the six threads that move data, show progress and hold a claim, at 2 MiB each.
+/// The same for the threads that show progress, hold claims and, on small stacks, move data.
 const HELPER_ADDRESS_BYTES: u64 = 14 << 20;
 const MAX_THREADS: usize = 4096;
 

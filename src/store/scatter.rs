@@ -3,7 +3,7 @@
 //! Each limb goes straight to its place in the file. Only whole pages are written, so the page that
 //! a stretch has reached waits in RAM. So does the page that it starts in, which a carry will change.
 
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::ops::Range;
 
 use super::budget::Buffer;
@@ -18,6 +18,8 @@ use crate::kernel::limbs::Overflow;
 use crate::kernel::residue::Checksum;
 
 const PAGE: usize = PAGE_WORDS as usize;
+/// A carry that passes through more pages than this writes them as it goes.
+const MAX_HELD_PAGES: usize = if cfg!(test) { 8 } else { 1024 };
 
 pub struct Scatter<'a> {
     store: &'a Store,
@@ -61,7 +63,8 @@ pub struct Piece {
 impl<'a> Scatter<'a> {
     /// For stretches that begin at `starts`.
     pub fn new(store: &'a Store, limbs: u64, starts: impl Iterator<Item = u64>) -> Result<Self> {
-        if store.has_room(limbs, 8 * limbs) {
+        // The slots may have taken the memory that numbers had left free.
+        if store.has_room(limbs, 8 * limbs) && 8 * limbs <= store.budget.free_bytes() {
             return Ok(Self { store, limbs, target: Target::Ram(store.budget.number(limbs)?) });
         }
         let (file, block_limbs) = (new_file(store, limbs)?, block_limbs(limbs));
@@ -142,9 +145,6 @@ impl<'a> Scatter<'a> {
     }
 }
 
-/// A carry that passes through more pages than this writes them as it goes.
-const MAX_HELD_PAGES: usize = if cfg!(test) { 8 } else { 256 };
-
 /// How many pieces are worth a thread.
 fn together(pieces: &[Piece]) -> usize {
     STREAM_BYTES / (8 * pieces.iter().map(|piece| piece.in_slot.len()).max().unwrap_or(0).max(1))
@@ -210,8 +210,8 @@ impl Filing {
     /// since the checksums only follow the changes.
     fn hold(&mut self, store: &Store, number: u64) -> Result<&mut [u64]> {
         let page = match self.held.entry(number) {
-            std::collections::btree_map::Entry::Occupied(held) => held.into_mut(),
-            std::collections::btree_map::Entry::Vacant(vacant) => {
+            Entry::Occupied(held) => held.into_mut(),
+            Entry::Vacant(vacant) => {
                 let (mut slot, mut batch) =
                     (Slot::new(store.budget.work(PAGE_WORDS)?), Batch::reading());
                 batch.add(&self.file, number * PAGE_WORDS, 0..PAGE)?;
