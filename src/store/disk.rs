@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 
 pub use super::disk_file::DiskFile;
 use super::drive::{Drive, LostWrite, Part};
+use super::output::has_other_names;
 use super::{Folder, Limits, Stripes, folders, os};
 use crate::error::At;
 use crate::monitor::{Monitor, lock};
@@ -299,7 +300,8 @@ impl Disk {
     pub(super) fn take_back(&self, stripes: Stripes, parts: Vec<Arc<Part>>, bytes: u64) {
         let reusable = |part: &Part| {
             let name = part.path.file_name().unwrap_or_default().to_string_lossy();
-            !part.kept.load(Relaxed) && is_scratch_name(&name)
+            // A backup made of hard links shares the file, and must not see it change.
+            !part.kept.load(Relaxed) && is_scratch_name(&name) && !has_other_names(&part.path)
         };
         let parts = parts.into_iter().map(|part| Arc::into_inner(part).filter(reusable));
         let (parts, space): (Option<Vec<Part>>, _) = (parts.collect(), &mut *lock(&self.space));

@@ -167,3 +167,18 @@ fn spare_files_serve_again_and_keep_to_the_scratch_space() {
         assert_eq!(bytes_held(&store), vec![0; folders]);
     }
 }
+
+#[test]
+fn a_file_that_a_backup_has_linked_is_not_used_again() {
+    let (store, root) = on_real_disk(1, Arc::default());
+    let (disk, backup) = (store.disk().unwrap(), root.path().join("backup"));
+    disk.keep_spares(true);
+    for byte in [1, 2] {
+        let file = disk.create(LIMBS_SUFFIX, 4096).unwrap();
+        file.write_behind(0, &[byte; 4096]).unwrap();
+        if byte == 1 {
+            std::fs::hard_link(file.path(), &backup).unwrap();
+        }
+    }
+    assert_eq!(std::fs::read(backup).unwrap(), [1; 4096]);
+}
