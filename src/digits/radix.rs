@@ -159,6 +159,9 @@ fn uses(level: usize, top: usize) -> u64 {
     (2 << (top - level)) - 1
 }
 
+/// Takes the place of some finished digits, and the digits.
+type Taker<'a> = dyn Fn(u64, &mut [u8]) -> Result<()> + Sync + 'a;
+
 /// The power of the base for each level.
 pub struct Powers {
     pub radix: Radix,
@@ -236,7 +239,7 @@ impl Powers {
         calc: Calc,
         y: Real,
         (place, digits): (u64, &mut [u8]),
-        (stretch_digits, take): (usize, &(dyn Fn(u64, &mut [u8]) -> Result<()> + Sync)),
+        (stretch_digits, take): (usize, &Taker),
     ) -> Result<()> {
         let level = self.radix.halving_level(digits.len() as u64);
         let Some(level) = level.filter(|_| digits.len() > stretch_digits) else {
