@@ -14,7 +14,8 @@ pub const SURE_FFT_LIMBS: u64 = 1 << 14;
 /// However short it is, an NTT takes as long as this many FFTs for each of its primes.
 pub const NTT_STARTS_A_PRIME: f64 = 8.0;
 
-// The next eight are from `perf record` of pi to 6.7e7 digits in 32MiB.
+// The next eight are rough. Judge them by the planned and measured seconds in the `--report` of a
+// run on disk, such as pi to 6.7e7 digits in 32MiB.
 
 /// The passes of a transform through files, with their packing, as shares of one in memory.
 pub const SPLIT_SHARE: f64 = 0.38;
