@@ -8,10 +8,25 @@ use std::ops::Range;
 
 use super::TwoPass;
 use super::array::{Array, Cells, Room};
+use super::layout::{Layout, Strips};
 use crate::Result;
 use crate::kernel::arrays::{Arrays, Output, for_runs};
 use crate::kernel::ntt::Packing;
-use crate::store::Batch;
+use crate::store::{Batch, Buffer};
+
+/// The pieces of one group of rows of several arrays, which share `slot` in their order.
+fn pieces_of<'a>(
+    arrays: impl Iterator<Item = (&'a mut Array, &'a mut [f64])>,
+    slot: &'a mut Buffer,
+    layout: &Layout,
+    group: (Strips, u64),
+) -> Vec<Packing<'a>> {
+    let (mut room, mut pieces) = (Room::new(slot), Vec::new());
+    for (array, points) in arrays {
+        array.group_pieces(layout, group, (points, &mut room), &mut pieces);
+    }
+    pieces
+}
 
 /// Runs `work` on all the pieces, on all threads.
 fn for_pieces(pieces: &mut [Packing], work: impl Fn(&mut [Packing]) + Sync) {
@@ -54,16 +69,9 @@ impl TwoPass<'_> {
 
             for group in 0..layout.groups() {
                 self.advance(seconds)?;
-                let (mut room, mut pieces) = (Room::new(reading.wait()?), Vec::new());
-                for (input, points) in inputs.iter_mut().zip(space.doubles_mut().chunks_mut(points))
-                {
-                    input.group_pieces(
-                        layout,
-                        (layout.split, group),
-                        (points, &mut room),
-                        &mut pieces,
-                    );
-                }
+                let (held, slot) = (space.doubles_mut().chunks_mut(points), reading.wait()?);
+                let mut pieces =
+                    pieces_of(inputs.iter_mut().zip(held), slot, layout, (layout.split, group));
                 for_pieces(&mut pieces, |pieces| transform.unpack(pieces));
                 let next = || match waiting.front() {
                     _ if group + 1 < layout.groups() => input_cells.reading(&inputs, group + 1),
@@ -76,19 +84,12 @@ impl TwoPass<'_> {
                     Ok(())
                 })?;
 
-                let (mut room, mut pieces) = (Room::new(writing.wait()?), Vec::new());
+                let (held, slot) = (space.doubles_mut().chunks_mut(points), writing.wait()?);
                 let targets = made
                     .iter_mut()
                     .zip(&mut inputs)
                     .map(|(made, input)| made.as_mut().unwrap_or(input));
-                for (output, points) in targets.zip(space.doubles_mut().chunks_mut(points)) {
-                    output.group_pieces(
-                        layout,
-                        (layout.join, group),
-                        (points, &mut room),
-                        &mut pieces,
-                    );
-                }
+                let mut pieces = pieces_of(targets.zip(held), slot, layout, (layout.join, group));
                 for_pieces(&mut pieces, |pieces| transform.pack(pieces));
                 writing.start(output_cells.writing(made.iter().flatten(), group)?)?;
             }
