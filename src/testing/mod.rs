@@ -1,6 +1,7 @@
 //! For the tests alone: seeded operands, an independent oracle, and injected faults.
 
 mod faults;
+pub mod folders;
 pub mod truth;
 
 use std::sync::Arc;

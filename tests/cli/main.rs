@@ -1,25 +1,5 @@
 //! The real binary, run as a user runs it.
 
-use std::cell::Cell;
-
-thread_local! {
-    /// How many scratch folders the jobs of the running test have.
-    static FOLDERS: Cell<usize> = const { Cell::new(1) };
-}
-
-/// Repeats some tests of a module, with three scratch folders for each job that has any.
-macro_rules! also_with_three_folders {
-    ($($test:ident,)*) => {
-        mod three_folders {
-            $(#[test]
-            fn $test() {
-                crate::FOLDERS.set(3);
-                super::$test();
-            })*
-        }
-    };
-}
-
 mod compute;
 mod digit_files;
 mod disks;
@@ -31,9 +11,15 @@ mod positions;
 mod recovery;
 #[cfg(target_os = "linux")]
 mod systems;
-#[path = "../../src/testing/truth.rs"]
-mod truth;
+#[path = "../../src/testing"]
+mod testing {
+    pub mod folders;
+    pub mod truth;
+}
 mod verify;
+
+use testing::folders::{FOLDERS, also_with_three_folders};
+use testing::truth;
 
 /// The MD5 of `3.` and a million decimals of pi, from FLINT.
 const MILLION_DIGITS_MD5: &str = "e87782d11eac8d992faca76ceb940433";

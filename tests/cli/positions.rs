@@ -302,6 +302,6 @@ fn a_report_shows_the_check_of_a_power_of_pi() {
     assert_eq!(folder.json("report.json")["checks"]["last_bits_match_bbp"], true);
 }
 
-also_with_three_folders! {
+super::also_with_three_folders! {
     every_method_resumes,
 }

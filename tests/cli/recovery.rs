@@ -254,7 +254,7 @@ fn a_newer_checkpoint_is_refused_and_left_alone() {
     assert!(folder.prints("clean s").contains("kept") && contents() == before);
 }
 
-also_with_three_folders! {
+super::also_with_three_folders! {
     a_hundred_seeded_kills_and_one_every_quarter,
     a_signal_prints_a_command_that_resumes,
     a_hangup_stays_ignored_under_nohup,

@@ -251,7 +251,7 @@ fn many_threads_work_in_a_limited_address_space() {
     }
 }
 
-also_with_three_folders! {
+super::also_with_three_folders! {
     calls_that_only_help_are_done_without_and_silently,
     an_output_appears_with_no_links_and_no_exclusive_renaming,
     a_folder_that_cannot_be_synced_or_measured_gets_a_warning,

@@ -169,7 +169,7 @@ fn a_crash_just_after_publishing_is_finished_by_the_same_command() {
     }
 }
 
-also_with_three_folders! {
+super::also_with_three_folders! {
     chudnovsky,
     agm,
     sqrt2,

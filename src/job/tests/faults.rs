@@ -217,7 +217,7 @@ fn a_wrong_value_of_pi_fails_the_check_against_bellard() {
     assert_eq!(crate::job::compute::check_pi(calc, &wrong).unwrap_err().kind(), ErrorKind::Check);
 }
 
-also_with_three_folders! {
+super::also_with_three_folders! {
     a_flipped_bit_anywhere_is_caught_and_put_right,
     a_lasting_fault_ends_the_run_with_no_digits,
     a_full_or_failing_disk_leaves_a_resumable_run,

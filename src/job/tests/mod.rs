@@ -1,23 +1,5 @@
 //! Whole jobs, run in this process so that faults can be injected.
 
-thread_local! {
-    /// How many scratch folders the jobs of the running test have.
-    static FOLDERS: Cell<usize> = const { Cell::new(1) };
-}
-
-/// Repeats some tests of a module, with three scratch folders for each job that has any.
-macro_rules! also_with_three_folders {
-    ($($test:ident,)*) => {
-        mod three_folders {
-            $(#[test]
-            fn $test() {
-                crate::job::tests::FOLDERS.set(3);
-                super::$test();
-            })*
-        }
-    };
-}
-
 mod crashes;
 mod digits;
 mod disks;
@@ -27,7 +9,6 @@ mod plans;
 mod positions;
 mod retries;
 
-use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -36,6 +17,7 @@ use super::compute::{Compute, Expansion};
 use crate::Result;
 use crate::constants::{Algorithm, Constant, Formula};
 use crate::monitor::Monitor;
+use crate::testing::folders::{FOLDERS, also_with_three_folders};
 
 const AGM: Formula = Formula { constant: Constant::Pi, algorithm: Algorithm::Agm };
 

@@ -123,7 +123,7 @@ fn a_published_file_is_neither_repaired_nor_shared_with_a_second_output() {
     }
 }
 
-also_with_three_folders! {
+super::also_with_three_folders! {
     the_digits_are_written_once_and_read_once,
     wrong_digits_never_get_the_name,
     a_file_that_takes_the_name_at_the_last_moment_is_kept,

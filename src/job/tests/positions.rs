@@ -215,7 +215,7 @@ fn a_wrong_pi_fails_the_check_of_each_power() {
     }
 }
 
-also_with_three_folders! {
+super::also_with_three_folders! {
     a_bad_node_is_named_and_writes_no_part,
     a_finished_shard_sums_nothing_but_a_missing_check,
     a_later_check_replaces_a_wrong_part,

@@ -99,7 +99,7 @@ fn estimates_of_quotients_and_roots_are_corrected() {
     assert_eq!([division_rounds, root_rounds], [2, 2]);
 }
 
-also_with_three_folders! {
+super::also_with_three_folders! {
     an_uncertain_last_digit_is_computed_again_with_more_guard_limbs,
     a_run_that_stops_in_its_second_round_does_not_repeat_the_first,
     uncertain_digits_at_a_position_are_summed_again_with_a_word_more,

@@ -147,6 +147,6 @@ fn a_verification_from_a_pipe_resumes_with_the_same_digits() {
     assert_eq!(verdict, "correct: positions 1 to 300000 are e in base 10");
 }
 
-also_with_three_folders! {
+crate::also_with_three_folders! {
     a_verification_from_a_pipe_resumes_with_the_same_digits,
 }
