@@ -20,6 +20,8 @@ pub const WORK_SUFFIX: &str = ".work";
 const RANDOM_CHARACTERS: usize = 10;
 /// Each keeps a file open in every folder.
 const MAX_SPARES: usize = 256;
+/// A shorter stripe would cost more in its request than in its bytes.
+const SHORT_STRIPE_BYTES: u64 = 32 << 10;
 
 /// Whether `name` is one that [`Disk::create`] gives.
 pub fn is_scratch_name(name: &str) -> bool {
@@ -27,6 +29,14 @@ pub fn is_scratch_name(name: &str) -> bool {
     stem.and_then(|stem| stem.strip_prefix(PREFIX)).is_some_and(|random| {
         random.len() == RANDOM_CHARACTERS && random.bytes().all(|c| c.is_ascii_alphanumeric())
     })
+}
+
+/// The bytes of a stripe. A stream has one window with the disks at a time, so a window should
+/// reach every folder.
+fn unit_bytes(limits: &Limits, folders: usize) -> u64 {
+    let window_bytes = 8 * limits.window_limbs();
+    let share = window_bytes / folders.next_power_of_two() as u64;
+    share.max(SHORT_STRIPE_BYTES).min(window_bytes / 2).max(os::PAGE_BYTES)
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -81,10 +91,11 @@ impl Space {
 
     /// The spare that needs the least change. If a new file would push spares out, a small one is
     /// better than none.
-    fn take_spare(&mut self, bytes: u64) -> Option<Spare> {
+    fn take_spare(&mut self, bytes: u64, suits: impl Fn(&Spare) -> bool) -> Option<Spare> {
         let is_full = self.used_bytes + self.spare_bytes() + bytes > self.most_with_spares?;
         let sizes = if is_full { 0..=2 * bytes } else { bytes / 2..=bytes + bytes / 2 };
-        let near = self.spares.iter().enumerate().filter(|(_, spare)| sizes.contains(&spare.bytes));
+        let serves = |spare: &Spare| sizes.contains(&spare.bytes) && suits(spare);
+        let near = self.spares.iter().enumerate().filter(|(_, spare)| serves(spare));
         let (index, _) = near.min_by_key(|(_, spare)| spare.bytes.abs_diff(bytes))?;
         Some(self.spares.remove(index))
     }
@@ -116,7 +127,7 @@ impl Disk {
         Ok(Arc::new(Self {
             drives: folders.iter().map(drive).collect::<Result<_>>()?,
             shares: folders::shares(folders, peak_bytes),
-            unit_bytes: (4 * limits.window_limbs()).max(os::PAGE_BYTES),
+            unit_bytes: unit_bytes(limits, folders.len()),
             allowed_bytes: limits.scratch_bytes,
             space: Mutex::new(Space { small_bytes: vec![0; folders.len()], ..Space::default() }),
             lost_write,
@@ -221,14 +232,14 @@ impl Disk {
     /// A file of arbitrary contents with at least `bytes` of space reserved, deleted when dropped unless it
     /// is kept.
     pub fn create(self: &Arc<Self>, suffix: &str, bytes: u64) -> Result<DiskFile> {
-        let spare = lock(&self.space).take_spare(bytes);
         // A small file is placed afresh, since that is how the folders come by their shares of them.
         let suits = |spare: &Spare| {
             let is_striped = spare.parts.len() > 1 && bytes >= self.round_bytes();
             self.drives.len() == 1
                 || is_striped && self.has_room(&spare.stripes, spare.bytes..bytes)
         };
-        let file = match spare.filter(suits) {
+        let spare = lock(&self.space).take_spare(bytes, suits);
+        let file = match spare {
             Some(Spare { stripes, mut parts, bytes: had }) => {
                 let is_loose = suffix == WORK_SUFFIX && lock(&self.space).allows_slack(had);
                 let bytes = if is_loose { bytes.max(had) } else { bytes };
