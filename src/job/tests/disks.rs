@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::*;
 use crate::checkpoint::Envelope;
 use crate::job::{Plan, SavedPath};
+use crate::monitor::Counter;
 use crate::multiply::Rates;
 
 struct Rack(tempfile::TempDir);
@@ -93,7 +94,7 @@ fn the_plan_adds_up_separate_disks_and_counts_a_shared_one_once() {
     assert_eq!((plan.disks.room_bytes(), speed(&plan)), (3 * room, 3e8));
 }
 
-/// Run it with `cargo test --lib three_slow_disks -- --ignored --nocapture`.
+/// Run it with `cargo test --release --lib three_slow_disks -- --ignored --nocapture`.
 #[test]
 #[ignore = "a benchmark"]
 fn three_slow_disks_against_one() {
@@ -109,7 +110,13 @@ fn three_slow_disks_against_one() {
         let started = Instant::now();
         let summary = task.run(&resources, &plan, &monitor, &mut |_| Ok(())).unwrap();
         assert!(summary.last_digits.ends_with("5348955897"));
-        started.elapsed().as_secs_f64()
+        let moved = monitor.total(Counter::BytesRead) + monitor.total(Counter::BytesWritten);
+        let (seconds, busy) = (started.elapsed().as_secs_f64(), moved as f64 / BYTES_A_SECOND);
+        let busy_percent = 100.0 * busy / folders as f64 / seconds;
+        println!(
+            "{folders}: {moved} bytes in {seconds:.1}s, with the disks {busy_percent:.0}% busy"
+        );
+        seconds
     });
     let [one, three] = seconds;
     println!("one folder: {one:.1}s; three: {three:.1}s; {:.2} times the speed", one / three);
