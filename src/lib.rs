@@ -27,6 +27,7 @@
 mod checkpoint;
 mod cli;
 mod constants;
+mod digit_file;
 mod digits;
 mod error;
 mod extract;

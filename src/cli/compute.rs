@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::console::{self, note, print, spoken};
 use super::{resources, values};
 use crate::constants::{Algorithm, Constant, Formula};
-use crate::digits::file::Format;
+use crate::digit_file::Format;
 use crate::job::compute::{Compute, Expansion};
 use crate::job::{Aim, Destination, Plan, Resources, SavedPath, Size, Task, probe_folders};
 use crate::multiply::Cost;

@@ -9,7 +9,7 @@ use super::console::{note, unwritten};
 use super::values;
 use crate::Result;
 use crate::constants::Constant;
-use crate::digits::file::{self, DigitReader, Format, Origin, Pattern, Tally};
+use crate::digit_file::{self, DigitReader, Format, Origin, Pattern, Tally};
 use crate::job::verify::Description;
 
 /// An answer up to this long is printed only once the file has passed its checks.
@@ -160,7 +160,7 @@ impl Search {
     fn run(self, out: &mut impl Write) -> Result<ExitCode> {
         let mut reader = self.input.open()?;
         let mut any = false;
-        file::search(&mut reader, &self.pattern, |position| {
+        digit_file::search(&mut reader, &self.pattern, |position| {
             any = true;
             writeln!(out, "{position}").map_err(unwritten)?;
             Ok(if self.all { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
@@ -196,7 +196,8 @@ impl Convert {
         let Self { input, output, format, block_size, force } = self;
         let format = Format::for_output(&output, format)?;
         let hints = input.description().hints()?;
-        let layout = file::convert(input.origin(), hints, &output, format, block_size, force)?;
+        let layout =
+            digit_file::convert(input.origin(), hints, &output, format, block_size, force)?;
         note(format_args!("wrote {} digits to {output:?}", layout.digits));
         Ok(ExitCode::SUCCESS)
     }

@@ -6,7 +6,7 @@ use super::console::{self, print};
 use super::{files, resources};
 use crate::Result;
 use crate::constants::Algorithm;
-use crate::digits::file::compare::Verdict;
+use crate::digit_file::compare::Verdict;
 use crate::job::verify::Verify;
 use crate::job::{Plan, Resources};
 

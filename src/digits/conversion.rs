@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use super::Staged;
 use super::converted::{Converted, heading};
-use super::file::all_digits;
 use super::radix::{Powers, Radix};
 use super::spell::DigitSum;
+use crate::digit_file::all_digits;
 use crate::kernel::arrays::fork;
 use crate::kernel::residue::MERSENNE_61;
 use crate::monitor::Counter;

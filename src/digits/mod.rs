@@ -2,7 +2,6 @@
 
 mod conversion;
 mod converted;
-pub mod file;
 mod integers;
 mod radix;
 mod spell;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Resources;
 use crate::constants::{Constant, Formula};
-use crate::digits::file::{Approximation, Head};
+use crate::digit_file::{Approximation, Head};
 use crate::digits::{spell_word, word_to_string};
 use crate::kernel::limbs::mul_word;
 use crate::multiply::Multiplier;

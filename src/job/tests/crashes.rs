@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::sync::Mutex;
 
 use super::*;
-use crate::digits::file::Format;
+use crate::digit_file::Format;
 use crate::job::{Destination, SavedPath};
 use crate::monitor::{Counter, lock};
 use crate::multiply::Engine;

@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 
 use super::*;
 use crate::checkpoint::TEXT_NAME;
-use crate::digits::file::Format;
+use crate::digit_file::Format;
 use crate::job::{Destination, SavedPath};
 use crate::monitor::Counter;
 use crate::testing::{Durable, Site, truth};

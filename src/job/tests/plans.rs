@@ -4,7 +4,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::*;
-use crate::digits::file::Format;
+use crate::digit_file::Format;
 use crate::job::SavedPath;
 use crate::monitor::Counter;
 

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::header::{Block, Header};
-use crate::digits::file::Origin;
+use crate::digit_file::Origin;
 use crate::error::At;
 use crate::{Error, Result};
 

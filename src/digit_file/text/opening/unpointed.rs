@@ -3,9 +3,9 @@
 use super::pointed::{Pointed, is_opening, is_wordy, line_at};
 use super::title::first_heavy_line;
 use super::{BODY_DIGITS, Choice, Opening, SAMPLE_BYTES, Top};
-use crate::digits::file::known;
-use crate::digits::file::text::sample::Start;
-use crate::digits::file::text::words::{has_letter, is_blank, split_back_while, split_while};
+use crate::digit_file::known;
+use crate::digit_file::text::sample::Start;
+use crate::digit_file::text::words::{has_letter, is_blank, split_back_while, split_while};
 
 impl Top<'_> {
     /// The first run of digits in which a point can be placed. `places` are those that have one.

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use tempfile::{Builder, TempDir};
 
 use super::set::{block_name, split_block_name};
-use crate::digits::file::input::Input;
+use crate::digit_file::input::Input;
 use crate::error::At;
 use crate::store::hidden;
 use crate::store::output::{OutputFile, folder_of, sync_folder};

@@ -6,7 +6,7 @@ use super::words::{
     SEPARATORS, count, fields, has_letter, is_blank, is_line_end, is_prose, is_word, split_while,
     trim,
 };
-use crate::digits::file::base;
+use crate::digit_file::base;
 
 /// Labels are judged by this many rows.
 const LABELLED_ROWS: usize = 12;

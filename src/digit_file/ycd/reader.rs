@@ -5,9 +5,9 @@ use std::path::Path;
 use super::header::{Block, damaged};
 use super::set::Set;
 use super::words::WORD_BYTES;
-use crate::digits::file::input::Input;
-use crate::digits::file::reader::{Head, Hints};
-use crate::digits::file::{LEADING_DIGITS, PIECE_BYTES, base};
+use crate::digit_file::input::Input;
+use crate::digit_file::reader::{Head, Hints};
+use crate::digit_file::{LEADING_DIGITS, PIECE_BYTES, base};
 use crate::{Error, Result};
 
 pub struct YcdReader {

@@ -4,8 +4,8 @@
 
 use byteorder::{BigEndian, ByteOrder, LittleEndian};
 
-use crate::digits::file::input::Input;
-use crate::digits::file::{PIECE_BYTES, base};
+use crate::digit_file::input::Input;
+use crate::digit_file::{PIECE_BYTES, base};
 use crate::store::os::PAGE_BYTES;
 use crate::{Error, Result};
 

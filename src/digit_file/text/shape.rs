@@ -7,7 +7,7 @@ use super::Fault;
 use super::labels::Marking;
 use super::sample::Sample;
 use super::words::{self, SEPARATORS, count, fields, is_blank, split_while};
-use crate::digits::file::base;
+use crate::digit_file::base;
 
 /// A row with fewer digits than this is *short*: it could be a count, a date or a time.
 pub const SHORT_ROW_DIGITS: usize = 16;

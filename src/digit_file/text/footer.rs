@@ -8,7 +8,7 @@ use super::words::{
     self, fields, has_letter, has_numeral, is_blank, is_prose, is_word, split_back_while,
     split_while,
 };
-use crate::digits::file::base;
+use crate::digit_file::base;
 
 /// No date, time or measurement has this many digits.
 const SUSPECT_DIGITS: usize = 24;

@@ -3,9 +3,9 @@
 
 use super::pointed::{Line, Pointed, Prefix};
 use super::{Choice, FEWEST_ON_NAMED_LINE, Top};
-use crate::digits::file::text::Fault;
-use crate::digits::file::text::sample::Start;
-use crate::digits::file::text::words::{
+use crate::digit_file::text::Fault;
+use crate::digit_file::text::sample::Start;
+use crate::digit_file::text::words::{
     has_letter, is_blank, is_line_end, split_back_while, split_while,
 };
 

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use super::words::Radix;
-use crate::digits::file::Origin;
-use crate::digits::file::input::Input;
+use crate::digit_file::Origin;
+use crate::digit_file::input::Input;
 use crate::{Error, Result};
 
 const MARK: &str = "#Compressed Digit File";

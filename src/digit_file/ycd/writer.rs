@@ -5,7 +5,7 @@ use std::path::Path;
 use super::folder::OutputFolder;
 use super::header::{Header, MOST_DIGITS};
 use super::words::Radix;
-use crate::digits::file::{LEADING_DIGITS, PIECE_BYTES};
+use crate::digit_file::{LEADING_DIGITS, PIECE_BYTES};
 use crate::store::output::OutputFile;
 use crate::{Error, Result};
 

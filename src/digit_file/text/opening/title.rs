@@ -2,8 +2,8 @@
 
 use super::pointed::{Line, is_wordy};
 use super::{BODY_DIGITS, Opening, Top};
-use crate::digits::file::text::Fault;
-use crate::digits::file::text::words::{fields, is_blank, split_while};
+use crate::digit_file::text::Fault;
+use crate::digit_file::text::words::{fields, is_blank, split_while};
 
 impl Top<'_> {
     /// Refuses a title that may be the first digits, before a stray point or a damaged start.

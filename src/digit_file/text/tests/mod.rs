@@ -4,7 +4,7 @@ mod combined;
 
 use std::io::Write;
 
-use crate::digits::file::{DigitReader, Hints, PIECE_BYTES};
+use crate::digit_file::{DigitReader, Hints, PIECE_BYTES};
 use crate::testing::truth;
 use crate::{ErrorKind, Result};
 

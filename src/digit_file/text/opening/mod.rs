@@ -10,7 +10,7 @@ use self::pointed::{Line, Pointed, Prefix, line_at};
 use super::Fault;
 use super::sample::{Sample, Start};
 use super::words::{has_letter, is_blank};
-use crate::digits::file::{Hints, known};
+use crate::digit_file::{Hints, known};
 
 /// Several times the longest of any constant here: 32 digits, for a square root in base 2.
 pub const MOST_INTEGER_DIGITS: usize = 256;

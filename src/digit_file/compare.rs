@@ -151,7 +151,7 @@ mod tests {
     use std::path::Path;
 
     use super::*;
-    use crate::digits::file::{DigitWriter, Format, Layout};
+    use crate::digit_file::{DigitWriter, Format, Layout};
 
     /// The verdict, which must not depend on how the true text is cut.
     fn judge_file(path: &Path, truth: &str, base: u32) -> Verdict {

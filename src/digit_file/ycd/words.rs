@@ -2,7 +2,7 @@
 
 use byteorder::{ByteOrder, LittleEndian};
 
-use crate::digits::file::base;
+use crate::digit_file::base;
 
 pub const WORD_BYTES: usize = 8;
 

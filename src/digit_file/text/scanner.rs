@@ -8,8 +8,8 @@ use super::opening::{self, Opening};
 use super::sample::Sample;
 use super::shape::Shape;
 use super::{Fault, ending};
-use crate::digits::file::input::Input;
-use crate::digits::file::{Hints, Origin, base};
+use crate::digit_file::input::Input;
+use crate::digit_file::{Hints, Origin, base};
 use crate::{Error, Result};
 
 /// The pattern of a body is learnt from this much of it.

@@ -9,7 +9,7 @@ use super::opening::Opening;
 use super::shape::{SHORT_ROW_DIGITS, Shape};
 use super::short_row::{Gap, LEAST_COUNT, Next, Paragraphs, ShortRow, Total, ambiguous};
 use super::words::{self, is_blank, split_back_while};
-use crate::digits::file::base;
+use crate::digit_file::base;
 
 /// A line is judged whole if it is shorter than this, and otherwise in parts as they are read.
 pub const LONG_LINE_BYTES: usize = 4096;

@@ -10,7 +10,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
 use super::{read, wrap};
-use crate::digits::file::properties::{config, random_digits};
+use crate::digit_file::properties::{config, random_digits};
 use crate::testing::truth;
 
 const TITLES: &[&str] = &[

@@ -1,6 +1,6 @@
 //! Finds the places at the start of a file that look like a number with a point.
 
-use crate::digits::file::text::words::{
+use crate::digit_file::text::words::{
     SEPARATORS, fields, has_letter, has_numeral, is_blank, is_line_end, is_word, split_back_while,
     split_while, trim,
 };

@@ -15,7 +15,7 @@ mod text;
 mod writer;
 mod ycd;
 
-pub(super) use base::all_digits;
+pub use base::all_digits;
 pub use convert::convert;
 pub use known::Approximation;
 pub use origin::{Origin, STANDARD_INPUT};
