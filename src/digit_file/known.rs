@@ -124,7 +124,7 @@ fn whole_root(digits: &[u8], base: u32) -> Option<Reading> {
         if !(1..1 << 32).contains(&integer) {
             break;
         }
-        if Fraction::of(&digits[written..], base)?.completes_root(integer, written as u64) {
+        if FirstDigits::of(&digits[written..], base)?.completes_root(integer, written as u64) {
             return Some(Reading { integer: digits[..written].to_vec(), written });
         }
     }
@@ -133,18 +133,18 @@ fn whole_root(digits: &[u8], base: u32) -> Option<Reading> {
 
 /// The square root that has these digits after its point.
 fn root_of_fraction(digits: &[u8], base: u32) -> Option<Reading> {
-    let fraction = Fraction::of(digits, base)?;
+    let fraction = FirstDigits::of(digits, base)?;
     let integer = (1..UNWRITTEN_ROOT_LIMIT).find(|&tried| fraction.completes_root(tried, tried))?;
     Some(Reading { integer: spell(integer, base), written: 0 })
 }
 
 /// The value of some digits after a point, in units of 2^-64, and how far off it may be.
-struct Fraction {
+struct FirstDigits {
     value: u64,
     error: f64,
 }
 
-impl Fraction {
+impl FirstDigits {
     fn of(digits: &[u8], base: u32) -> Option<Self> {
         let digits = &digits[..digits.len().min(64)];
         let value = digits.iter().rev().try_fold(0, |below, &digit| {

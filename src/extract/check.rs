@@ -72,7 +72,7 @@ mod tests {
     use crate::extract::gourdon::Gourdon;
     use crate::extract::gourdon::acceleration::Acceleration;
     use crate::extract::request::Request;
-    use crate::extract::series::Constant;
+    use crate::extract::series::Extractable;
     use crate::extract::summation::{Summation, shard};
     use crate::kernel::simd::Isa;
     use crate::testing::Rig;
@@ -100,7 +100,7 @@ mod tests {
 
     #[test]
     fn right_shards_pass_from_the_least_position_on() {
-        for constant in [Constant::Pi, Constant::Log2] {
+        for constant in [Extractable::Pi, Extractable::Log2] {
             for base in [2, 4, 8, 16, 32] {
                 for position in [1, 2, 3, 5000] {
                     let request = Request { constant, base, position, words: 2 };
@@ -109,7 +109,7 @@ mod tests {
             }
         }
         let rig = Rig::in_memory();
-        for constant in Constant::ALL {
+        for constant in Extractable::ALL {
             for base in [2, 10, 36] {
                 let request = Request { constant, base, position: 1, words: 2 };
                 let least = *Acceleration::positions(request).unwrap().start();
@@ -127,7 +127,7 @@ mod tests {
     #[test]
     fn any_wrong_bit_of_the_digits_fails() {
         for base in [2, 10, 16, 36] {
-            let request = Request::for_digits(Constant::Pi, base, 3000, 30).unwrap();
+            let request = Request::for_digits(Extractable::Pi, base, 3000, 30).unwrap();
             let method = Gourdon::from(Gourdon::cheapest(request, &SHARD_WEIGHTS).unwrap());
             let [sum, shifted] = sums(&method, 2, Isa::best().unwrap());
             // The digits end at least 80 bits before the sum does.

@@ -181,11 +181,12 @@ mod tests {
     use crate::extract::gourdon::Gourdon;
     use crate::extract::oracle;
     use crate::extract::request::Request;
-    use crate::extract::series::Constant;
+    use crate::extract::series::Extractable;
     use crate::extract::summation::shard;
     use crate::timings::SHARD_WEIGHTS;
 
-    const REQUEST: Request = Request { constant: Constant::Pi, base: 16, position: 2500, words: 2 };
+    const REQUEST: Request =
+        Request { constant: Extractable::Pi, base: 16, position: 2500, words: 2 };
 
     fn sum_share(
         method: &dyn Summation,

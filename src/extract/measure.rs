@@ -9,7 +9,7 @@ use super::bbp::Bbp;
 use super::gourdon::Gourdon;
 use super::gourdon::acceleration::Acceleration;
 use super::request::Request;
-use super::series::Constant;
+use super::series::Extractable;
 use super::summation::Summation;
 use crate::job::Pool;
 use crate::kernel::simd::Isa;
@@ -17,8 +17,8 @@ use crate::multiply::Engine;
 use crate::testing::Rig;
 use crate::timings::Extraction;
 
-const BY_POWER: [Constant; 4] =
-    [Constant::Pi, Constant::Catalan, Constant::PiCubed, Constant::PiFourth];
+const BY_POWER: [Extractable; 4] =
+    [Extractable::Pi, Extractable::Catalan, Extractable::PiCubed, Extractable::PiFourth];
 /// The batches of a run in about 64 MiB.
 const BATCH_LIMBS: u64 = 1 << 16;
 
@@ -44,11 +44,11 @@ fn measure(isa: Isa) -> Extraction {
     let request = |constant, base, position| Request::for_digits(constant, base, position, 10);
     let plan = |constant, position| Acceleration::new(request(constant, 10, position)?, 1000);
     let gourdon = BY_POWER.map(|constant| Gourdon::from(plan(constant, 300_000).unwrap()));
-    let bbp = Bbp::new(request(Constant::Pi, 16, 10_000_000).unwrap()).unwrap();
+    let bbp = Bbp::new(request(Extractable::Pi, 16, 10_000_000).unwrap()).unwrap();
 
     // The first batch has no walk before it, so a later one takes longer by its walk alone.
     let rig = Rig::with(Engine::Auto, isa);
-    let batched = Batched::new(rig.calc(), plan(Constant::Pi, 10_000_000).unwrap(), BATCH_LIMBS);
+    let batched = Batched::new(rig.calc(), plan(Extractable::Pi, 10_000_000).unwrap(), BATCH_LIMBS);
     let (terms, walked) = (batched.grain(1), 1_000_000);
     let [first, later] = [0, walked].map(|start| seconds(&batched, 1, start..start + terms));
     Extraction {

@@ -5,7 +5,7 @@ use num_bigint::{BigInt, Sign};
 use super::driver::Driver;
 use super::fraction::Fraction;
 use super::request::Request;
-use super::series::Constant;
+use super::series::Extractable;
 use super::summation::Summation;
 use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
@@ -25,7 +25,7 @@ fn series(
 }
 
 /// `constant * 2^bits`, wrong in its last 50 bits at most.
-fn scaled(constant: Constant, bits: u64) -> BigInt {
+fn scaled(constant: Extractable, bits: u64) -> BigInt {
     let one = BigInt::from(1) << bits;
     let arctan =
         |x: i64, sign: i64| series(&one / x, |_, t| t / (sign * x * x), |k, t| t / (2 * k + 1));
@@ -34,17 +34,17 @@ fn scaled(constant: Constant, bits: u64) -> BigInt {
         pi.pow(power) >> (bits * u64::from(power - 1))
     };
     match constant {
-        Constant::Pi => pi_to(1),
-        Constant::PiSquared => pi_to(2),
-        Constant::PiCubed => pi_to(3),
-        Constant::PiFourth => pi_to(4),
-        Constant::Log2 => 2 * arctan(3, 1),
+        Extractable::Pi => pi_to(1),
+        Extractable::PiSquared => pi_to(2),
+        Extractable::PiCubed => pi_to(3),
+        Extractable::PiFourth => pi_to(4),
+        Extractable::Log2 => 2 * arctan(3, 1),
         // 5/2 of the sum over k >= 1 of (-1)^(k - 1) / (k^3 binom(2k, k)).
-        Constant::Zeta3 => {
+        Extractable::Zeta3 => {
             series(&one * 5 / 4, |k, t| -t * (k + 2) / (4 * k + 6), |k, t| t / (k + 1).pow(3))
         }
         // Half the sum of (-8)^k (3k + 2) / ((2k + 1) binom(2k, k))^3.
-        Constant::Catalan => series(
+        Extractable::Catalan => series(
             &one / 2,
             |k, t| -t * (k + 1).pow(3) / (2 * k + 3).pow(3),
             |k, t| t * (3 * k + 2),

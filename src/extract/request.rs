@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 use super::logarithm::{LOG_ONE, log2_above};
-use super::series::Constant;
+use super::series::Extractable;
 use crate::digits::check_base;
 use crate::{Error, Result};
 
@@ -18,7 +18,7 @@ pub const MAX_WORDS: usize = 128;
 /// The fractional part of `base^(position - 1) * constant`, to `words` words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Request {
-    pub constant: Constant,
+    pub constant: Extractable,
     pub base: u32,
     pub position: u64,
     pub words: usize,
@@ -27,7 +27,12 @@ pub struct Request {
 impl Request {
     /// A request for `count` digits. It has 80 bits more than they take, of which the error
     /// bound uses under 52, so a retry with more words is rare.
-    pub fn for_digits(constant: Constant, base: u32, position: u64, count: usize) -> Result<Self> {
+    pub fn for_digits(
+        constant: Extractable,
+        base: u32,
+        position: u64,
+        count: usize,
+    ) -> Result<Self> {
         check_base(base)?;
         if !(1..=MAX_COUNT).contains(&count) {
             return Err(Error::invalid(format!(

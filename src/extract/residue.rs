@@ -8,18 +8,18 @@ use crate::kernel::simd::{ROUNDER, Simd};
 /// The largest factor of a reduced digit, and the largest word that becomes a residue.
 pub const MAX_FACTOR: u64 = 1 << 50;
 
-/// The largest `q` for [`Radix::power`]: a reduced digit times a base of 36 is at most `27q`,
+/// The largest `q` for [`Moduli::power`]: a reduced digit times a base of 36 is at most `27q`,
 /// which is below [`MAX_FACTOR`].
 pub const MAX_RADIX: u64 = 1 << 45;
 
-/// The vectors that [`Radix::multiply_all`] takes through each stage together.
+/// The vectors that [`Moduli::multiply_all`] takes through each stage together.
 const ABREAST: usize = 2;
 
 pub type Residue<S, const P: usize> = [<S as Simd>::V; P];
 
 /// One `q` for each lane, with its reciprocal.
 #[derive(Clone, Copy)]
-pub struct Radix<S: Simd> {
+pub struct Moduli<S: Simd> {
     simd: S,
     q: S::V,
     reciprocal: S::V,
@@ -38,7 +38,7 @@ pub fn progression<S: Simd>(simd: S, first: u64, step: u64) -> S::V {
     simd.mul_add(lanes, simd.splat(step as f64), simd.splat(first as f64))
 }
 
-impl<S: Simd> Radix<S> {
+impl<S: Simd> Moduli<S> {
     #[inline(always)]
     pub fn new(simd: S, q: S::V) -> Self {
         Self { simd, q, reciprocal: simd.div(simd.splat(1.0), q) }
@@ -258,7 +258,7 @@ mod tests {
 
     fn check_largest_products<S: Simd>(simd: S) {
         for q in (1..200).flat_map(|gap| [gap, MAX_RADIX + 1 - gap, (1 << 49) - gap * 999_983]) {
-            let radix = Radix::new(simd, simd.splat(q as f64));
+            let radix = Moduli::new(simd, simd.splat(q as f64));
             for slack in 0..50 {
                 let (q, y) = (i128::from(q), i128::from(MAX_FACTOR) - slack * 7919);
                 let x = 3 * q / 4 * (1 - slack % 2 * 2);

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Constant {
+pub enum Extractable {
     Pi,
     Log2,
     Zeta3,
@@ -18,14 +18,14 @@ pub enum Constant {
 
 /// `numerator / divisor` times the sum over k >= 0 of `(-1)^k / (slope * k + 1)^power`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Series {
+pub struct Alternating {
     pub numerator: u64,
     pub divisor: u64,
     pub slope: u64,
     pub power: u32,
 }
 
-impl Constant {
+impl Extractable {
     #[cfg(test)]
     pub const ALL: [Self; 7] = [
         Self::Pi,
@@ -40,7 +40,7 @@ impl Constant {
     /// Every constant is below 2 to this power.
     pub const INTEGER_BITS: u64 = 7;
 
-    pub fn series(self) -> Series {
+    pub fn series(self) -> Alternating {
         let (numerator, divisor, slope, power) = match self {
             Self::Pi => (4, 1, 2, 1),
             Self::Log2 => (1, 1, 1, 1),
@@ -50,11 +50,11 @@ impl Constant {
             Self::PiCubed => (32, 1, 2, 3),
             Self::PiFourth => (720, 7, 1, 4),
         };
-        Series { numerator, divisor, slope, power }
+        Alternating { numerator, divisor, slope, power }
     }
 }
 
-impl fmt::Display for Constant {
+impl fmt::Display for Extractable {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
             Self::Pi => "pi",
@@ -68,7 +68,7 @@ impl fmt::Display for Constant {
     }
 }
 
-impl Series {
+impl Alternating {
     /// Term `k` is `(-1)^k * radix_numerator() / radix(k)^power`: the divisor has joined the
     /// modulus, which is still a pure power.
     pub fn radix(&self, k: u64) -> u64 {

@@ -1,7 +1,7 @@
 //! Adds up fractions `x / q^P` of alternating or equal sign in the integer lanes of vectors.
 
 use super::fraction::Fraction;
-use super::residue::{Radix, Residue};
+use super::residue::{Moduli, Residue};
 use crate::kernel::simd::{MAX_LANES, ROUNDER, Simd};
 
 /// The bits of a fraction that one division yields.
@@ -37,7 +37,7 @@ impl<S: Simd> Tally<S> {
     #[inline(always)]
     pub fn add<const P: usize, const U: usize>(
         &mut self,
-        radixes: &[Radix<S>; U],
+        radixes: &[Moduli<S>; U],
         mut residues: [Residue<S, P>; U],
         terms: u64,
     ) {

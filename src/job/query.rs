@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::constants::{Constant, Formula};
 use crate::extract::request::Request;
-use crate::extract::series;
+use crate::extract::series::Extractable;
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
@@ -56,13 +56,13 @@ impl Query {
     /// What the methods that sum terms are asked for.
     pub(super) fn request(&self) -> Result<Request> {
         let constant = match self.formula.constant {
-            Constant::Pi => series::Constant::Pi,
-            Constant::PiSquared => series::Constant::PiSquared,
-            Constant::PiCubed => series::Constant::PiCubed,
-            Constant::PiFourth => series::Constant::PiFourth,
-            Constant::Log2 => series::Constant::Log2,
-            Constant::Zeta3 => series::Constant::Zeta3,
-            Constant::Catalan => series::Constant::Catalan,
+            Constant::Pi => Extractable::Pi,
+            Constant::PiSquared => Extractable::PiSquared,
+            Constant::PiCubed => Extractable::PiCubed,
+            Constant::PiFourth => Extractable::PiFourth,
+            Constant::Log2 => Extractable::Log2,
+            Constant::Zeta3 => Extractable::Zeta3,
+            Constant::Catalan => Extractable::Catalan,
             other => {
                 return Err(Error::invalid(format!(
                     "{} has no series for {other}; use --method expand",

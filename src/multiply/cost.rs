@@ -26,7 +26,7 @@ pub enum Kernel {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Method {
+pub enum Route {
     InMemory,
     Karatsuba,
     /// The longer operand is cut into pieces of this many limbs.
@@ -236,18 +236,18 @@ impl Model {
         problem: &Problem,
         memory: u64,
         scratch: u64,
-    ) -> Option<(Method, Cost)> {
+    ) -> Option<(Route, Cost)> {
         if self.strategy == Strategy::Karatsuba || problem.short <= self.timings().schoolbook_limbs
         {
             return None;
         }
         let layouts = self.layouts(self.load(problem), memory).into_iter();
-        let options = layouts.map(|layout| (Method::TwoPass(layout), self.two_pass_cost(&layout)));
+        let options = layouts.map(|layout| (Route::TwoPass(layout), self.two_pass_cost(&layout)));
         cheapest(options, if self.is_frugal { 0 } else { scratch })
     }
 
     /// Karatsuba, or balanced pieces when one operand is much the longer.
-    fn split_option(&self, problem: &Problem, memory: u64, scratch: u64) -> (Method, Cost) {
+    fn split_option(&self, problem: &Problem, memory: u64, scratch: u64) -> (Route, Cost) {
         let Problem { long, short, square, .. } = *problem;
         let half = long.div_ceil(2);
         let keeping = self.stream(problem.kept(), 2) * 0.5;
@@ -258,7 +258,7 @@ impl Model {
             let streams =
                 self.stream(half, 3) * problem.inputs() as f64 + self.stream(2 * half, 1) * 5.0;
             let summing = (streams + keeping).holding(8 * (6 * half + problem.kept()));
-            return (Method::Karatsuba, (inner * 3.0).holding(8 * 4 * half) + summing);
+            return (Route::Karatsuba, (inner * 3.0).holding(8 * 4 * half) + summing);
         }
         let most = short.max(self.limits.chunk_limbs.min(half));
         let piece = long.div_ceil(long.div_ceil(most)).max(short);
@@ -266,7 +266,7 @@ impl Model {
         let inner =
             self.best(&Problem::whole(piece, short), memory, scratch.saturating_sub(held)).1;
         let pieces = (inner + self.stream(piece + short, 1)) * long.div_ceil(piece) as f64;
-        (Method::Pieces(piece), (pieces + keeping).holding(held))
+        (Route::Pieces(piece), (pieces + keeping).holding(held))
     }
 
     pub(super) fn fits_in_memory(&self, problem: &Problem, memory_bytes: u64) -> bool {
@@ -279,11 +279,11 @@ impl Model {
     }
 
     /// The cheapest method that fits the memory and the scratch space, or else the smallest.
-    pub(super) fn best(&self, problem: &Problem, memory: u64, scratch: u64) -> (Method, Cost) {
+    pub(super) fn best(&self, problem: &Problem, memory: u64, scratch: u64) -> (Route, Cost) {
         if self.fits_in_memory(problem, memory) {
             let filed = self.limits.spills() && problem.kept() > self.limits.task_limbs();
             let cost = self.in_memory_cost(self.kernel(problem, memory), problem);
-            return (Method::InMemory, cost.holding(if filed { 8 * problem.kept() } else { 0 }));
+            return (Route::InMemory, cost.holding(if filed { 8 * problem.kept() } else { 0 }));
         }
         match self.two_pass_option(problem, memory, scratch) {
             Some(two_pass)
@@ -298,14 +298,9 @@ impl Model {
         }
     }
 
-    pub(super) fn choose(
-        &self,
-        problem: &Problem,
-        memory_bytes: u64,
-        scratch_bytes: u64,
-    ) -> Method {
+    pub(super) fn choose(&self, problem: &Problem, memory_bytes: u64, scratch_bytes: u64) -> Route {
         match self.fits_in_memory(problem, memory_bytes) {
-            true => Method::InMemory,
+            true => Route::InMemory,
             false => self.best(problem, memory_bytes, scratch_bytes).0,
         }
     }
@@ -317,7 +312,7 @@ impl Model {
 }
 
 /// Of those that fit the scratch space, or else the smallest.
-fn cheapest(options: impl Iterator<Item = (Method, Cost)>, scratch: u64) -> Option<(Method, Cost)> {
+fn cheapest(options: impl Iterator<Item = (Route, Cost)>, scratch: u64) -> Option<(Route, Cost)> {
     let excess = |cost: &Cost| cost.scratch_bytes.saturating_sub(scratch);
     options.min_by(|(_, a), (_, b)| excess(a).cmp(&excess(b)).then(a.price().total_cmp(&b.price())))
 }

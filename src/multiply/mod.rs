@@ -32,7 +32,7 @@ use crate::kernel::fft::library::Plans;
 use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
 use crate::store::{Charge, Limbs, Store};
-use cost::Method;
+use cost::Route;
 use two_pass::{Placed, Sums};
 
 pub struct Multiplier {
@@ -87,14 +87,14 @@ impl Multiplier {
         self.make_room(problem.total());
         let (memory, scratch) = (self.store.budget.free_bytes(), self.store.free_scratch_bytes());
         match self.model.choose(&problem, memory, scratch) {
-            Method::InMemory => self.in_memory(&a, &b, &problem),
-            Method::Karatsuba => {
+            Route::InMemory => self.in_memory(&a, &b, &problem),
+            Route::Karatsuba => {
                 self.checked_stream(&a, &b, &problem, |sink| self.karatsuba(&a, &b, sink))
             }
-            Method::Pieces(limbs) => {
+            Route::Pieces(limbs) => {
                 self.checked_stream(&a, &b, &problem, |sink| self.in_pieces(&a, &b, limbs, sink))
             }
-            Method::TwoPass(layout) => {
+            Route::TwoPass(layout) => {
                 let inputs = &[&a, &b].map(Placed::new)[..problem.inputs()];
                 let outputs = &[Output::times(Factor::Array(inputs.len() - 1))];
                 let windows = &[(problem.total(), problem.window)];

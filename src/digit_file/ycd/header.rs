@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::words::Radix;
+use super::words::WordBase;
 use crate::digit_file::Origin;
 use crate::digit_file::input::Input;
 use crate::{Error, Result};
@@ -22,7 +22,7 @@ pub fn is_marked(input: &mut Input) -> Result<bool> {
 
 #[derive(Clone, Debug)]
 pub struct Header {
-    pub radix: Radix,
+    pub radix: WordBase,
     /// The start of the whole number, with its integer part and point.
     pub first_digits: String,
     /// The digits in all blocks, or 0 if this block is full.
@@ -79,7 +79,7 @@ impl Header {
         }
         let base = number("Base")?;
         let header = Self {
-            radix: Radix::of(base).ok_or(format!("its Base is {base}, not 10 or 16"))?,
+            radix: WordBase::of(base).ok_or(format!("its Base is {base}, not 10 or 16"))?,
             first_digits: field("FirstDigits").unwrap_or("").to_ascii_lowercase(),
             total_digits: number("TotalDigits")?,
             block_size: number("Blocksize")?,

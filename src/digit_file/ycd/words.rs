@@ -22,12 +22,12 @@ static QUARTETS: [[u8; 4]; 10_000] = {
 
 /// The two bases that the format has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Radix {
+pub enum WordBase {
     Decimal,
     Hexadecimal,
 }
 
-impl Radix {
+impl WordBase {
     pub fn of(base: u64) -> Option<Self> {
         match base {
             10 => Some(Self::Decimal),

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::folder::OutputFolder;
 use super::header::{Header, MOST_DIGITS};
-use super::words::Radix;
+use super::words::WordBase;
 use crate::digit_file::{LEADING_DIGITS, PIECE_BYTES};
 use crate::store::output::OutputFile;
 use crate::{Error, Result};
@@ -15,7 +15,7 @@ const MOST_BLOCKS: u64 = 100_000;
 /// How digits divide into blocks.
 #[derive(Clone, Copy)]
 pub struct Blocks {
-    radix: Radix,
+    radix: WordBase,
     digits: u64,
     block_size: u64,
     is_set: bool,
@@ -25,7 +25,7 @@ impl Blocks {
     /// Refuses what the format cannot hold.
     pub fn new(base: u32, digits: u64, block_size: Option<u64>) -> Result<Self> {
         let refuse = |message: String| Err(Error::invalid(message));
-        let Some(radix) = Radix::of(base.into()) else {
+        let Some(radix) = WordBase::of(base.into()) else {
             return refuse(format!(
                 "a .ycd file holds base 10 or 16, not {base}; change --base, or write text"
             ));

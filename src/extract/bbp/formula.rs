@@ -1,6 +1,6 @@
 //! Bellard's formula for pi and the BBP series for log 2, as data.
 
-use crate::extract::series::Constant;
+use crate::extract::series::Extractable;
 use crate::extract::tally::alternating_from;
 
 /// The sum over n >= 0 of `sign * 2^(shift - decay * n) / (slope * n + intercept)`, with a further
@@ -33,10 +33,10 @@ const LOG2: [Strand; 1] =
     [Strand { sign: 1, alternates: false, shift: -1, decay: 1, slope: 1, intercept: 1 }];
 
 /// The strands that add up to `constant`. They all have one `decay`, and no `shift` is above 2.
-pub fn strands(constant: Constant) -> Option<&'static [Strand]> {
+pub fn strands(constant: Extractable) -> Option<&'static [Strand]> {
     match constant {
-        Constant::Pi => Some(&PI),
-        Constant::Log2 => Some(&LOG2),
+        Extractable::Pi => Some(&PI),
+        Extractable::Log2 => Some(&LOG2),
         _ => None,
     }
 }

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::formula::Strand;
 use super::schedule::{Schedule, VECTORS};
 use crate::extract::fraction::Fraction;
-use crate::extract::residue::{MAX_FACTOR, Radix, progression};
+use crate::extract::residue::{MAX_FACTOR, Moduli, progression};
 use crate::extract::tally::{MAX_VECTORS, Tally};
 use crate::kernel::simd::{MAX_LANES, Simd};
 
@@ -65,7 +65,7 @@ fn tally_run<S: Simd, const NARROW: bool>(
     let mut schedule = Schedule::new(simd, strand, &run);
     let modulus_step = simd.splat((S::LANES as u64 * strand.slope) as f64);
     let mut modulus = progression(simd, strand.modulus(run.start), strand.slope);
-    let mut blocks = [[Radix::new(simd, modulus); VECTORS]; 2];
+    let mut blocks = [[Moduli::new(simd, modulus); VECTORS]; 2];
     let [mut radixes, mut upcoming] = blocks.each_mut();
     next_radixes(simd, upcoming, &mut modulus, modulus_step);
     for n in run.clone().step_by(block_terms as usize) {
@@ -80,7 +80,7 @@ fn tally_run<S: Simd, const NARROW: bool>(
         let mut squarings = schedule.top_width;
         for doublings in schedule.doublings.iter().rev() {
             for _ in 1..squarings {
-                Radix::multiply_all::<NARROW, VECTORS>(
+                Moduli::multiply_all::<NARROW, VECTORS>(
                     radixes,
                     &mut x,
                     #[inline(always)]
@@ -88,7 +88,7 @@ fn tally_run<S: Simd, const NARROW: bool>(
                 );
             }
             // Doubling turns a zero into a tiny number, but the other factor is still zero.
-            Radix::multiply_all::<NARROW, VECTORS>(
+            Moduli::multiply_all::<NARROW, VECTORS>(
                 radixes,
                 &mut x,
                 #[inline(always)]
@@ -101,9 +101,14 @@ fn tally_run<S: Simd, const NARROW: bool>(
 }
 
 #[inline(always)]
-fn next_radixes<S: Simd>(simd: S, block: &mut [Radix<S>; VECTORS], modulus: &mut S::V, step: S::V) {
+fn next_radixes<S: Simd>(
+    simd: S,
+    block: &mut [Moduli<S>; VECTORS],
+    modulus: &mut S::V,
+    step: S::V,
+) {
     for radix in block {
-        *radix = Radix::new(simd, *modulus);
+        *radix = Moduli::new(simd, *modulus);
         *modulus = simd.add(*modulus, step);
     }
 }

@@ -11,7 +11,7 @@ use std::ops::{Range, RangeInclusive};
 use self::formula::Strand;
 use super::fraction::Fraction;
 use super::request::Request;
-use super::series::Constant;
+use super::series::Extractable;
 use super::summation::{Summation, check_range};
 use super::tally::{LIMB_BITS, ULPS_PER_TERM, limbs_for};
 use crate::kernel::simd::{Isa, with_simd};
@@ -39,7 +39,7 @@ pub struct Bbp {
 
 impl Bbp {
     /// The positions served, or why none is.
-    pub fn positions(constant: Constant, base: u32) -> Result<RangeInclusive<u64>> {
+    pub fn positions(constant: Extractable, base: u32) -> Result<RangeInclusive<u64>> {
         strands_of(constant)?;
         if !matches!(base, 2 | 4 | 8 | 16 | 32) {
             return Err(Error::invalid(format!(
@@ -83,7 +83,7 @@ impl Bbp {
     }
 }
 
-fn strands_of(constant: Constant) -> Result<&'static [Strand]> {
+fn strands_of(constant: Extractable) -> Result<&'static [Strand]> {
     formula::strands(constant).ok_or_else(|| {
         Error::invalid(format!("bbp serves pi and log2, not {constant}; use --method auto"))
     })
@@ -145,7 +145,7 @@ const PI_BITS_LIMBS: usize = 2;
 
 fn pi_bits_method(bit_offset: u64) -> Result<Bbp> {
     let position = bit_offset.saturating_add(1);
-    let request = Request { constant: Constant::Pi, base: 2, position, words: 2 };
+    let request = Request { constant: Extractable::Pi, base: 2, position, words: 2 };
     Ok(Bbp { limbs: PI_BITS_LIMBS, ..Bbp::new(request)? })
 }
 

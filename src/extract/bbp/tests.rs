@@ -9,7 +9,7 @@ use crate::extract::request::{MAX_COUNT, MAX_WORDS};
 #[test]
 fn agrees_with_the_oracle() {
     let mut random = oracle::seeded(1, 3000);
-    for constant in [Constant::Pi, Constant::Log2] {
+    for constant in [Extractable::Pi, Extractable::Log2] {
         for base in [2, 4, 8, 16, 32] {
             for position in (1..=12).chain([762, 1 + random(), 1 + random(), 1 + random()]) {
                 let request =
@@ -26,7 +26,7 @@ fn agrees_with_the_oracle() {
 
 #[test]
 fn gives_the_largest_count() {
-    let request = Request::for_digits(Constant::Log2, 32, 77, MAX_COUNT).unwrap();
+    let request = Request::for_digits(Extractable::Log2, 32, 77, MAX_COUNT).unwrap();
     let method = Bbp::new(request).unwrap();
     let sum = oracle::total(&method, Isa::best().unwrap());
     let truth = oracle::fraction(request).digits(32, MAX_COUNT, 2).unwrap();
@@ -37,7 +37,8 @@ fn gives_the_largest_count() {
 #[test]
 fn gives_the_published_digits() {
     let isa = Isa::best().unwrap();
-    let method = Bbp::new(Request::for_digits(Constant::Pi, 16, 1_000_000, 14).unwrap()).unwrap();
+    let method =
+        Bbp::new(Request::for_digits(Extractable::Pi, 16, 1_000_000, 14).unwrap()).unwrap();
     let digits = oracle::total(&method, isa).digits(16, 14, method.error_ulps());
     assert_eq!(digits.as_deref(), Some("26c65e52cb4593"));
     assert_eq!(
@@ -50,7 +51,8 @@ fn gives_the_published_digits() {
 fn the_bits_of_pi_keep_to_their_bound() {
     for offset in (0..40).chain([999, 9999]) {
         let found = pi_bits(offset, |bbp| Ok(oracle::total(bbp, Isa::best()?))).unwrap();
-        let request = Request { constant: Constant::Pi, base: 2, position: offset + 1, words: 1 };
+        let request =
+            Request { constant: Extractable::Pi, base: 2, position: offset + 1, words: 1 };
         assert!(
             oracle::fraction(request)
                 .is_within(found.error, &Fraction::from_words(vec![found.bits]))
@@ -73,7 +75,7 @@ fn exact_terms(method: &Bbp, strand: &Strand, range: Range<u64>) -> Fraction {
 
 #[test]
 fn terms_are_exact_around_every_threshold() {
-    for constant in [Constant::Pi, Constant::Log2] {
+    for constant in [Extractable::Pi, Extractable::Log2] {
         let position = *Bbp::positions(constant, 2).unwrap().end();
         let method = Bbp::new(Request { constant, base: 2, position, words: 2 }).unwrap();
         let moduli = [kernel::MAX_NARROW_MODULUS, 1 << 35, 1 << 43, 1 << 47];
@@ -98,9 +100,9 @@ fn terms_are_exact_around_every_threshold() {
 
 #[test]
 fn refuses_what_it_cannot_serve() {
-    let largest = *Bbp::positions(Constant::Pi, 16).unwrap().end();
+    let largest = *Bbp::positions(Extractable::Pi, 16).unwrap().end();
     assert!(largest > 70_000_000_000_000);
-    let good = Request { constant: Constant::Pi, base: 16, position: largest, words: MAX_WORDS };
+    let good = Request { constant: Extractable::Pi, base: 16, position: largest, words: MAX_WORDS };
     assert!(Bbp::new(good).is_ok());
     for bad in [
         Request { position: largest + 1, ..good },
@@ -109,10 +111,10 @@ fn refuses_what_it_cannot_serve() {
         Request { base: 0, ..good },
         Request { words: 0, ..good },
         Request { words: MAX_WORDS + 1, ..good },
-        Request { constant: Constant::Zeta3, ..good },
+        Request { constant: Extractable::Zeta3, ..good },
     ] {
         assert_eq!(Bbp::new(bad).unwrap_err().kind(), crate::ErrorKind::Invalid);
     }
     assert!(pi_bits(u64::MAX, |bbp| Ok(oracle::total(bbp, Isa::best()?))).is_err());
-    assert!(Request::for_digits(Constant::Pi, 16, 1, MAX_COUNT + 1).is_err());
+    assert!(Request::for_digits(Extractable::Pi, 16, 1, MAX_COUNT + 1).is_err());
 }

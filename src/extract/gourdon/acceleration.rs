@@ -15,7 +15,7 @@ use std::ops::RangeInclusive;
 use crate::extract::logarithm::{LOG_ONE, log2_above, log2_below};
 use crate::extract::request::Request;
 use crate::extract::residue::MAX_RADIX;
-use crate::extract::series::{Constant, Series};
+use crate::extract::series::{Alternating, Extractable};
 use crate::extract::tally::ULPS_PER_TERM;
 use crate::{Error, Result};
 
@@ -118,7 +118,7 @@ impl Acceleration {
         self.request
     }
 
-    pub fn series(&self) -> Series {
+    pub fn series(&self) -> Alternating {
         self.request.constant.series()
     }
 
@@ -164,5 +164,5 @@ fn log_gain(m: u64) -> u128 {
 
 /// At least `log2(constant / ulp)`.
 fn log_margin(request: Request) -> u128 {
-    u128::from(request.bits() + Constant::INTEGER_BITS) * LOG_ONE
+    u128::from(request.bits() + Extractable::INTEGER_BITS) * LOG_ONE
 }

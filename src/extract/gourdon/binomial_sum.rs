@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::acceleration::Acceleration;
 use super::sieve::{Sieve, WINDOW};
 use crate::extract::fraction::Fraction;
-use crate::extract::residue::{Radix, Residue, progression, round_product};
+use crate::extract::residue::{Moduli, Residue, progression, round_product};
 use crate::extract::tally::{Tally, alternating_from, limbs_for};
 use crate::kernel::simd::{Isa, MAX_LANES, Simd, with_simd};
 use crate::timings::Extraction;
@@ -63,7 +63,7 @@ fn tally_terms<S: Simd, const P: usize>(
 ) {
     let (n, factor) = (plan.n(), plan.factor());
     let (first, radix_step) = (plan.c_radix(terms.start), plan.series().radix_step());
-    let radix = Radix::new(simd, progression(simd, first, radix_step));
+    let radix = Moduli::new(simd, progression(simd, first, radix_step));
     let mut lane_steps = [0; MAX_LANES];
     for (steps, k) in lane_steps.iter_mut().zip(terms.clone()) {
         *steps = k.min(n - 1 - k);
@@ -75,10 +75,10 @@ fn tally_terms<S: Simd, const P: usize>(
     let mut s = radix.mul(numerator, inverse(simd, &radix, denominator, first, radix_step));
     if 2 * terms.start >= n {
         // s_k = 2^N - s_(N - 1 - k)
-        s = radix.sub(Radix::power(&[radix], 2, n)[0], s);
+        s = radix.sub(Moduli::power(&[radix], 2, n)[0], s);
     }
-    s = radix.mul(s, Radix::power(&[radix], factor.base, factor.base_exponent)[0]);
-    s = radix.mul(s, Radix::power(&[radix], factor.base / 2, factor.half_base_exponent)[0]);
+    s = radix.mul(s, Moduli::power(&[radix], factor.base, factor.base_exponent)[0]);
+    s = radix.mul(s, Moduli::power(&[radix], factor.base / 2, factor.half_base_exponent)[0]);
     s = radix.scale(s, simd.splat(factor.numerator as f64)).1;
     tally.add(&[radix], [s], terms.end - terms.start);
 }
@@ -91,7 +91,7 @@ fn tally_terms<S: Simd, const P: usize>(
 #[inline(always)]
 fn binomial_sums<S: Simd, const P: usize>(
     simd: S,
-    radix: &Radix<S>,
+    radix: &Moduli<S>,
     n: u64,
     lane_steps: &[u64; MAX_LANES],
     mut sieve: Sieve,
@@ -137,7 +137,7 @@ fn binomial_sums<S: Simd, const P: usize>(
 #[inline(always)]
 fn inverse<S: Simd, const P: usize>(
     simd: S,
-    radix: &Radix<S>,
+    radix: &Moduli<S>,
     unit: Residue<S, P>,
     first_radix: u64,
     radix_step: u64,

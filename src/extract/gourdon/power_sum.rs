@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::acceleration::Acceleration;
 use crate::extract::fraction::Fraction;
-use crate::extract::residue::{Radix, progression};
+use crate::extract::residue::{Moduli, progression};
 use crate::extract::tally::{MAX_VECTORS, Tally, alternating_from, limbs_for};
 use crate::kernel::simd::{Isa, MAX_LANES, Simd, with_simd};
 use crate::timings::Extraction;
@@ -70,13 +70,13 @@ fn tally_run<S: Simd, const P: usize, const U: usize>(
     let numerator = simd.splat(series.radix_numerator() as f64);
     let step = simd.splat((S::LANES as u64 * series.radix_step()) as f64);
     let mut q = progression(simd, series.radix(run.start), series.radix_step());
-    let mut radixes = [Radix::new(simd, q); U];
+    let mut radixes = [Moduli::new(simd, q); U];
     for k in run.clone().step_by(U * S::LANES) {
         for radix in &mut radixes {
-            *radix = Radix::new(simd, q);
+            *radix = Moduli::new(simd, q);
             q = simd.add(q, step);
         }
-        let mut powers = Radix::power::<P, U>(&radixes, request.base, request.position - 1);
+        let mut powers = Moduli::power::<P, U>(&radixes, request.base, request.position - 1);
         for (power, radix) in powers.iter_mut().zip(&radixes) {
             *power = radix.scale(*power, numerator).1;
         }

@@ -7,7 +7,7 @@ use super::*;
 use crate::extract::oracle;
 use crate::extract::request::MAX_WORDS;
 use crate::extract::residue::MAX_RADIX;
-use crate::extract::series::Constant;
+use crate::extract::series::Extractable;
 use crate::timings::SHARD_WEIGHTS;
 
 fn least_position(request: Request) -> u64 {
@@ -17,7 +17,7 @@ fn least_position(request: Request) -> u64 {
 #[test]
 fn agrees_with_the_oracle() {
     let mut random = oracle::seeded(2, 1200);
-    for constant in Constant::ALL {
+    for constant in Extractable::ALL {
         for base in [2, 10, 12, 16, 36] {
             let words = 1 + random() as usize % 4;
             let request = Request { constant, base, position: 1, words };
@@ -38,7 +38,7 @@ fn agrees_with_the_oracle() {
 
 #[test]
 fn any_m_gives_the_same_hundred_digits() {
-    for constant in Constant::ALL {
+    for constant in Extractable::ALL {
         let request = Request::for_digits(constant, 10, 2000, 100).unwrap();
         let truth = oracle::fraction(request).digits(10, 100, 2).unwrap();
         for m in [4, 30, 1000] {
@@ -53,7 +53,7 @@ fn any_m_gives_the_same_hundred_digits() {
 fn six_nines_ask_for_more_words() {
     let digits = |position, count, words| {
         let method = Gourdon::cheapest(
-            Request { constant: Constant::Pi, base: 10, position, words },
+            Request { constant: Extractable::Pi, base: 10, position, words },
             &SHARD_WEIGHTS,
         )
         .map(Gourdon::from)
@@ -88,7 +88,7 @@ fn exact_term(plan: &Acceleration, part: usize, k: u64) -> Fraction {
 
 #[test]
 fn terms_are_exact_at_the_largest_moduli() {
-    for (constant, base) in Constant::ALL.into_iter().flat_map(|c| [(c, 10), (c, 36)]) {
+    for (constant, base) in Extractable::ALL.into_iter().flat_map(|c| [(c, 10), (c, 36)]) {
         let request = Request { constant, base, position: MAX_POSITION, words: 3 };
         let plan =
             (500..).map_while(|half| Acceleration::new(request, 2 * half).ok()).last().unwrap();
@@ -112,7 +112,7 @@ fn terms_are_exact_at_the_largest_moduli() {
 
 #[test]
 fn serves_exactly_the_stated_positions() {
-    for constant in Constant::ALL {
+    for constant in Extractable::ALL {
         for (base, words) in (2..=36).step_by(2).flat_map(|base| [(base, 1), (base, MAX_WORDS)]) {
             let request = Request { constant, base, position: MAX_POSITION, words };
             let at = |position| {
@@ -125,7 +125,7 @@ fn serves_exactly_the_stated_positions() {
             assert!([0, least - 1, MAX_POSITION + 1, u64::MAX].into_iter().all(|p| at(p).is_err()));
         }
     }
-    let request = Request { constant: Constant::Pi, base: 10, position: 1000, words: 2 };
+    let request = Request { constant: Extractable::Pi, base: 10, position: 1000, words: 2 };
     assert!(
         Gourdon::cheapest(Request { base: 7, ..request }, &SHARD_WEIGHTS)
             .map(Gourdon::from)
