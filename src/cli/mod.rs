@@ -1,5 +1,6 @@
 //! Arguments in, results and an exit code out.
 
+mod choices;
 mod compute;
 mod console;
 mod digit;

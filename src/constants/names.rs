@@ -100,7 +100,7 @@ impl fmt::Display for Constant {
 }
 
 /// How pi is computed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Algorithm {
     /// The Chudnovskys' series, by far the fastest

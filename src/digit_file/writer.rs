@@ -10,12 +10,10 @@ use crate::store::output::OutputFile;
 use crate::{Error, Result};
 
 /// How digits are stored.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
-    /// The integer part, a point and the digits, with no final newline
     Text,
-    /// y-cruncher's compressed digits, in base 10 or 16
     Ycd,
 }
 

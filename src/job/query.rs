@@ -9,18 +9,14 @@ use crate::extract::request::Request;
 use crate::extract::series::Extractable;
 use crate::{Error, Result};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+/// How digits at a position are found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Method {
-    /// The fastest that fits the memory and the scratch folder
     Auto,
-    /// Bellard's formula for pi, or BBP's for log2, in a base that is a power of two
     Bbp,
-    /// Gourdon's method in any even base, in almost no memory
     Gourdon,
-    /// The same on big integers: faster the more memory it has
     Batched,
-    /// Compute the whole constant in binary: any constant and any base
     Expand,
 }
 

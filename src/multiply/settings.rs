@@ -14,7 +14,7 @@ pub const FFT_BYTES_A_LIMB: u64 = 2400;
 pub const MAX_NTT_OPERAND_LIMBS: u64 = 1 << 40;
 
 /// The in-memory method.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Engine {
     #[default]
@@ -47,7 +47,7 @@ impl Engine {
 }
 
 /// The method past a chunk.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Strategy {
     #[default]

@@ -1,0 +1,46 @@
+//! The words that stand for each choice on the command line. No other layer knows of flags.
+
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
+
+use crate::constants::Algorithm;
+use crate::digit_file::Format;
+use crate::job::digit::Method;
+use crate::multiply::{Engine, Strategy};
+
+macro_rules! choices {
+    ($type:ident { $($variant:ident: $word:literal $(, $help:literal)?;)* }) => {
+        impl ValueEnum for $type {
+            fn value_variants<'a>() -> &'a [Self] {
+                &[$(Self::$variant),*]
+            }
+
+            fn to_possible_value(&self) -> Option<PossibleValue> {
+                Some(match self {
+                    $(Self::$variant => PossibleValue::new($word)$(.help($help))?),*
+                })
+            }
+        }
+    };
+}
+
+choices!(Engine { Auto: "auto"; Fft: "fft"; Ntt: "ntt"; });
+
+choices!(Strategy { Auto: "auto"; Karatsuba: "karatsuba"; TwoPass: "two-pass"; });
+
+choices!(Format {
+    Text: "text", "The integer part, a point and the digits, with no final newline";
+    Ycd: "ycd", "y-cruncher's compressed digits, in base 10 or 16";
+});
+
+choices!(Method {
+    Auto: "auto", "The fastest that fits the memory and the scratch folder";
+    Bbp: "bbp", "Bellard's formula for pi, or BBP's for log2, in a base that is a power of two";
+    Gourdon: "gourdon", "Gourdon's method in any even base, in almost no memory";
+    Batched: "batched", "The same on big integers: faster the more memory it has";
+    Expand: "expand", "Compute the whole value in binary: any formula and any base";
+});
+
+choices!(Algorithm {
+    Chudnovsky: "chudnovsky"; Agm: "agm"; Borwein3: "borwein3"; Borwein4: "borwein4"; Machin: "machin"; Stormer: "stormer";
+});
