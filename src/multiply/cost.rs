@@ -246,29 +246,6 @@ impl Model {
         cheapest(options, if self.is_frugal { 0 } else { scratch })
     }
 
-    /// Karatsuba, or balanced pieces when one operand is much the longer.
-    fn split_option(&self, problem: &Problem, memory: u64, scratch: u64) -> (Route, Cost) {
-        let Problem { long, short, square, .. } = *problem;
-        let half = long.div_ceil(2);
-        let keeping = self.stream(problem.kept(), 2) * 0.5;
-        if short > half + half / 4 {
-            let part = Problem { square, ..Problem::whole(half, half) };
-            let inner = self.best(&part, memory, scratch.saturating_sub(8 * 4 * half)).1;
-            // The differences of the halves, and then five terms of twice a half each.
-            let streams =
-                self.stream(half, 3) * problem.inputs() as f64 + self.stream(2 * half, 1) * 5.0;
-            let summing = (streams + keeping).holding(8 * (6 * half + problem.kept()));
-            return (Route::Karatsuba, (inner * 3.0).holding(8 * 4 * half) + summing);
-        }
-        let most = short.max(self.limits.chunk_limbs.min(half));
-        let piece = long.div_ceil(long.div_ceil(most)).max(short);
-        let held = 8 * (problem.kept() + piece + short);
-        let inner =
-            self.best(&Problem::whole(piece, short), memory, scratch.saturating_sub(held)).1;
-        let pieces = (inner + self.stream(piece + short, 1)) * long.div_ceil(piece) as f64;
-        (Route::Pieces(piece), (pieces + keeping).holding(held))
-    }
-
     pub(super) fn fits_in_memory(&self, problem: &Problem, memory_bytes: u64) -> bool {
         let loading = if problem.long > self.limits.task_limbs() { 9 * problem.total() } else { 0 };
         // A task has its memory set aside, and splitting the smallest products would free nothing.

@@ -1,7 +1,8 @@
 //! Products of several chunks, made of smaller products and streaming sums.
 
 use super::check::Sink;
-use super::{Multiplier, Term, release_carries};
+use super::cost::Route;
+use super::{Cost, Model, Multiplier, Problem, Term, release_carries};
 use crate::Result;
 use crate::monitor::Counter;
 use crate::store::Limbs;
@@ -60,5 +61,38 @@ impl Multiplier {
             overlap = product.above(done);
         }
         Ok(())
+    }
+}
+
+impl Model {
+    /// Karatsuba, or balanced pieces when one operand is much the longer.
+    pub(super) fn split_option(
+        &self,
+        problem: &Problem,
+        memory: u64,
+        scratch: u64,
+    ) -> (Route, Cost) {
+        let Problem { long, short, square, .. } = *problem;
+        let half = long.div_ceil(2);
+        let keeping = self.stream(problem.kept(), 2) * 0.5;
+        if short > half + half / 4 {
+            // Two products of a whole each are held while the third is made, and then all three
+            // beside the result.
+            let part = Problem { square, ..Problem::whole(half, half) };
+            let inner = self.best(&part, memory, scratch.saturating_sub(8 * 4 * half)).1;
+            // The differences of the halves, and then five terms of twice a half each.
+            let streams =
+                self.stream(half, 3) * problem.inputs() as f64 + self.stream(2 * half, 1) * 5.0;
+            let summing = (streams + keeping).holding(8 * (6 * half + problem.kept()));
+            return (Route::Karatsuba, (inner * 3.0).holding(8 * 4 * half) + summing);
+        }
+        let most = short.max(self.limits.chunk_limbs.min(half));
+        let piece = long.div_ceil(long.div_ceil(most)).max(short);
+        // Beside the result, the product of the piece before is held for its overlap with the next.
+        let held = 8 * (problem.kept() + piece + short);
+        let inner =
+            self.best(&Problem::whole(piece, short), memory, scratch.saturating_sub(held)).1;
+        let pieces = (inner + self.stream(piece + short, 1)) * long.div_ceil(piece) as f64;
+        (Route::Pieces(piece), (pieces + keeping).holding(held))
     }
 }
