@@ -26,17 +26,20 @@
 
 mod checkpoint;
 mod cli;
-mod constants;
 mod digit_file;
 mod digits;
 mod error;
+mod exact;
 mod extract;
+mod formula;
+mod functions;
 mod job;
 mod kernel;
 mod library;
 mod monitor;
 mod multiply;
 mod number;
+mod series;
 mod store;
 #[cfg(test)]
 mod testing;
@@ -44,7 +47,7 @@ mod timings;
 
 #[doc(hidden)]
 pub use cli::run_command_line;
-pub use constants::Constant;
 pub use error::{Error, ErrorKind, Result};
+pub use formula::Constant;
 pub use library::{Integer, Options, Workspace};
 pub use monitor::Progress;

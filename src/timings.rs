@@ -32,6 +32,13 @@ pub const FILE_SECONDS: f64 = 100e-6;
 /// The page cache moves small pages, so a mapped read takes this many times as long as a direct one.
 pub const MAPPED_SLOWNESS: f64 = 2.0;
 
+// These two are judged likewise, by `exp(pi)` and `gamma(1e7)`.
+
+/// A leaf of a Taylor series, for each of its terms and each limb of its T.
+pub const TAYLOR_LEAF_LIMB_NANOS: f64 = 0.7;
+/// A factor in a leaf of a factorial.
+pub const RISING_TERM_NANOS: f64 = 12.0;
+
 /// The timings of every layer with one instruction set.
 pub struct Timings {
     pub arithmetic: Arithmetic,

@@ -122,7 +122,7 @@ fn mistakes_are_errors() {
         read("1-2", 10),
         read("12", 2),
         Workspace::open(&scratch, 1000).err(),
-        "tau".parse::<Constant>().err(),
+        "tao".parse::<Constant>().err(),
         workspace.digits_at(Constant::Pi, 0, 10, 10, |_| ControlFlow::Continue(())).err(),
         workspace.digits_at(Constant::Pi, 9, 10, 0, |_| ControlFlow::Continue(())).err(),
         workspace.compute(Constant::E, 10, 0, Vec::new(), |_| ControlFlow::Continue(())).err(),

@@ -1,6 +1,6 @@
 //! ludolph against its peers, in alternating runs. Run it on an idle machine.
 //!
-//!     cargo bench -- [products] [constants] [threads] [disk] [budgets] [positions] [rounds=3] [digits=3e7]
+//!     cargo bench -- [products] [constants] [formulas] [threads] [disk] [budgets] [positions] [rounds=3] [digits=3e7]
 //!
 //! FLINT is built from `benches/peer` on first use, unless `LUDOLPH_PEER` names its binary.
 
@@ -55,10 +55,34 @@ fn phases(runner: &Runner) -> String {
 }
 
 fn constants(runner: &Runner) {
+    let jobs = ["pi 1e7", "pi 1e8", "sqrt2 1e8", "e 1e8", "log2 1e7", "zeta3 1e7", "catalan 1e7"];
+    against_flint(runner, jobs.map(String::from));
+}
+
+fn formulas(runner: &Runner) {
+    let all = ["euler", "log(10)", "gamma(1/4)", "exp(pi)", "log(pi)", "sin(1)", "atan(1/e)"];
+    against_flint(runner, all.map(|formula| format!("{formula} 1e7")));
+
+    println!("\n| 1e7 digits | Seconds | Against | Seconds | Ratio |\n|---|---|---|---|---|");
+    let p = "(5-6*k)*(2*k-1)*(6*k-1)";
+    let typed = format!(
+        "426880*sqrt(10005)/(13591409+series((13591409+545140134*k)*{p},640320^3/24*k^3,{p}))"
+    );
+    for (name, formula, other) in [
+        ("The Chudnovskys' series, typed", &*typed, "pi"),
+        ("A boundary", "exp(log(pi))/pi", "exp(log(pi))/e"),
+    ] {
+        let seconds = |formula| runner.compute(&format!("{formula} 1e7 --threads 2")).seconds;
+        let [own, others, ratio] = runner.alternate(|| seconds(formula), || seconds(other));
+        println!("| {name} | {own:.2} | {other} | {others:.2} | {ratio:.2} |");
+    }
+}
+
+fn against_flint(runner: &Runner, jobs: impl IntoIterator<Item = String>) {
     println!(
         "\n| Two threads | FLINT, s | ludolph, s | Ratio | Bytes a digit | Seconds by phase |\n|---|---|---|---|---|---|"
     );
-    for job in ["pi 1e7", "pi 1e8", "sqrt2 1e8", "e 1e8", "log2 1e7", "zeta3 1e7", "catalan 1e7"] {
+    for job in jobs {
         let (mut their_bytes, mut our_bytes) = (0, 0);
         let [theirs, ours, ratio] = runner.alternate(
             || runner.peer(&format!("2 {job} theirs.txt")).note_memory(&mut their_bytes),
@@ -179,9 +203,10 @@ fn main() {
     let runner =
         Runner::new(setting("rounds=").map_or(3, |rounds| rounds.parse().expect("rounds=N")));
     let disk = |runner: &Runner| disk(runner, setting("digits=").unwrap_or("3e7"));
-    let sections: [(&str, Section); 6] = [
+    let sections: [(&str, Section); 7] = [
         ("products", &products),
         ("constants", &constants),
+        ("formulas", &formulas),
         ("threads", &threads),
         ("disk", &disk),
         ("budgets", &budgets),

@@ -296,10 +296,11 @@ impl Steps for Journal<'_> {
         }
     }
 
-    fn holds(&self, start: &str) -> bool {
+    fn held(&self, start: &str) -> Option<String> {
         let state = lock(&self.state);
         let prefix = state.full_name(start);
-        state.entries.iter().any(|entry| entry.values.is_none() && entry.name.starts_with(&prefix))
+        let mut unrecalled = state.entries.iter().filter(|entry| entry.values.is_none());
+        unrecalled.find_map(|entry| entry.name.strip_prefix(&prefix)).map(str::to_owned)
     }
 
     fn discard(&self, start: &str) {
@@ -314,11 +315,14 @@ impl Steps for Journal<'_> {
         state.open.push(OpenStep { prefix, uses: HashMap::new() });
     }
 
-    fn close(&self, name: &str, values: &[Real]) -> Result<()> {
+    fn close(&self, name: &str, values: &[Real], replaced: &[&str]) -> Result<()> {
         let mut state = lock(&self.state);
         let inside = state.open.pop().unwrap_or_default().prefix;
         let name = state.full_name(name);
-        state.retire(|entry| entry.name == name || entry.name.starts_with(&inside));
+        let replaced: Vec<String> = replaced.iter().map(|name| state.full_name(name)).collect();
+        state.retire(|entry| {
+            entry.name == name || entry.name.starts_with(&inside) || replaced.contains(&entry.name)
+        });
         state.entries.push(Entry { name, values: Some(values.to_vec()), saved: None });
         // Replaced steps keep their files until the next manifest, which must not eat the disk.
         let crowded = state.retired_bytes > self.store.limits.scratch_bytes / 32;

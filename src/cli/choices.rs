@@ -1,10 +1,12 @@
 //! The words that stand for each choice on the command line. No other layer knows of flags.
 
+use std::sync::LazyLock;
+
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
-use crate::constants::Algorithm;
 use crate::digit_file::Format;
+use crate::formula::Algorithm;
 use crate::job::digit::Method;
 use crate::multiply::{Engine, Strategy};
 
@@ -41,6 +43,14 @@ choices!(Method {
     Expand: "expand", "Compute the whole value in binary: any formula and any base";
 });
 
-choices!(Algorithm {
-    Chudnovsky: "chudnovsky"; Agm: "agm"; Borwein3: "borwein3"; Borwein4: "borwein4"; Machin: "machin"; Stormer: "stormer";
-});
+impl ValueEnum for Algorithm {
+    fn value_variants<'a>() -> &'a [Self] {
+        static ALL: LazyLock<Vec<Algorithm>> =
+            LazyLock::new(|| Algorithm::ALL.map(|(algorithm, _)| algorithm).into());
+        &ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.to_string()).help(self.serves()))
+    }
+}

@@ -6,16 +6,24 @@ use std::time::Instant;
 
 use super::console::{self, note, print, spoken};
 use super::{resources, values};
-use crate::constants::{Algorithm, Constant, Formula};
 use crate::digit_file::Format;
-use crate::job::compute::{Compute, Expansion};
-use crate::job::{Aim, Destination, Plan, Resources, SavedPath, Size, Task, probe_folders};
+use crate::formula::{Algorithm, Formula, Source};
+use crate::job::compute::Compute;
+use crate::job::{
+    Aim, Destination, Expansion, Plan, Resources, SavedPath, Size, Task, probe_folders,
+};
 use crate::multiply::Cost;
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
+Constants: pi, tau, e, phi, euler, catalan, zeta3, zeta5, lemniscate, sqrtN, logN
+Operators: + - * / ^
+Functions: sqrt, cbrt, root(x, n), exp, log, log2, log10, sin, cos, tan, asin, acos, atan, sinh,
+  cosh, tanh, asinh, acosh, atanh, agm(x, y), gamma(rational), series(a, q, p)
+
 Examples:
   ludolph compute pi 1000
+  ludolph compute 'exp(pi*sqrt(163))' 1e6 -o ramanujan.txt
   ludolph compute pi 1e9 --scratch scratch --memory 512MiB -o pi.txt
   ludolph compute sqrt2 25M --base 16 -o sqrt2.ycd
   ludolph compute pi 1e10 --scratch scratch --memory 2GiB --dry-run
@@ -25,8 +33,8 @@ Repeating an interrupted command resumes it.";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// pi, e, phi, sqrtN (such as sqrt2), log2, zeta3, catalan, pi^2, pi^3 or pi^4
-    constant: Constant,
+    /// A constant such as pi, e or sqrt2; an expression; or a y-cruncher file ending in .cfg
+    formula: PathBuf,
     /// Digits after the point: 1000000, 1e6, 2^20, 500k, 25M, 1G
     #[arg(value_parser = values::count, allow_negative_numbers = true)]
     digits: u64,
@@ -36,8 +44,14 @@ pub struct Arguments {
     /// From 2 to 36
     #[arg(long, value_name = "B", default_value = "10", value_parser = values::base, allow_negative_numbers = true)]
     base: u32,
-    /// How to compute pi
-    #[arg(long, value_name = "NAME", default_value = "chudnovsky", ignore_case = true)]
+    /// Another formula for the constants; `second` is an independent one for each
+    #[arg(
+        long,
+        value_name = "NAME",
+        default_value = "chudnovsky",
+        hide_default_value = true,
+        ignore_case = true
+    )]
     algorithm: Algorithm,
     /// [default: ycd if the output's name ends in .ycd, or else text]
     #[arg(long)]
@@ -77,9 +91,9 @@ impl Arguments {
     }
 
     pub fn run(self) -> Result<ExitCode> {
-        let formula = Formula { constant: self.constant, algorithm: self.algorithm };
+        let formula = Formula::new(Source::argument(&self.formula)?, self.algorithm);
         let task = Compute {
-            expansion: Expansion { formula, digits: self.digits, base: self.base, skipped: 0 },
+            expansion: Expansion::new(formula, self.digits, self.base),
             output: self.destination()?,
             report: self.report.as_deref().map(SavedPath::new).transpose()?,
             trace: self.trace,

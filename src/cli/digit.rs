@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use super::console::{self, note, spoken};
 use super::{resources, shard, values};
 use crate::Result;
-use crate::constants::Constant;
+use crate::formula::{Algorithm, Formula, Source};
 use crate::job::digit::{Digit, Method, Query};
 use crate::job::part::{self, Merged, Shard};
 use crate::job::{Plan, Resources, SavedPath};
@@ -23,8 +23,8 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Any constant that `compute` knows
-    constant: Constant,
+    /// Any formula that `compute` takes
+    formula: PathBuf,
     /// Of the first digit wanted: 1000000, 1e6, 2^20, 500k
     #[arg(value_parser = values::position, allow_negative_numbers = true)]
     position: u64,
@@ -62,7 +62,8 @@ pub struct Merge {
 
 impl Arguments {
     pub fn run(self) -> Result<ExitCode> {
-        let Self { constant, position, count, base, method, shard, force, check, .. } = self;
+        let formula = Formula::new(Source::argument(&self.formula)?, Algorithm::default());
+        let Self { position, count, base, method, shard, force, check, .. } = self;
         let output = self.output.map(|path| match shard {
             Some(Shard { index, count }) if path.is_dir() => {
                 path.join(format!("part-{index}-of-{count}.json"))
@@ -70,7 +71,7 @@ impl Arguments {
             _ => path,
         });
         let output = output.as_deref().map(SavedPath::new).transpose()?;
-        let query = Query { formula: constant.into(), base, position, count, method };
+        let query = Query { formula, base, position, count, method };
         let resources = self.resources.resources();
         let (task, plan) = Digit { query, shard, output, force, check }.plan(&resources)?;
         run(&task, &resources, &plan, self.resources.quiet)

@@ -8,8 +8,8 @@ use std::process::ExitCode;
 use super::console::{note, unwritten};
 use super::values;
 use crate::Result;
-use crate::constants::Constant;
 use crate::digit_file::{self, DigitReader, Format, Origin, Pattern, Tally};
+use crate::formula::{Algorithm, Formula, Source};
 use crate::job::verify::Description;
 
 /// An answer up to this long is printed only once the file has passed its checks.
@@ -49,8 +49,8 @@ pub struct Input {
     #[arg(long, value_name = "N")]
     integer_digits: Option<u8>,
     /// What the file should hold [default: recognised from its first digits]
-    #[arg(long)]
-    constant: Option<Constant>,
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+    constant: Option<PathBuf>,
 }
 
 impl Input {
@@ -58,13 +58,15 @@ impl Input {
         Origin::argument(&self.file)
     }
 
-    pub fn description(&self) -> Description {
+    pub fn description(&self) -> Result<Description> {
         let integer_digits = self.integer_digits.map(usize::from);
-        Description { base: self.base, integer_digits, constant: self.constant }
+        let source = self.constant.as_deref().map(Source::argument).transpose()?;
+        let constant = source.map(|source| Formula::new(source, Algorithm::default()));
+        Ok(Description { base: self.base, integer_digits, constant })
     }
 
     fn open(&self) -> Result<DigitReader> {
-        DigitReader::open(self.origin(), self.description().hints()?)
+        DigitReader::open(self.origin(), self.description()?.hints()?)
     }
 }
 
@@ -195,7 +197,7 @@ impl Convert {
     fn run(self) -> Result<ExitCode> {
         let Self { input, output, format, block_size, force } = self;
         let format = Format::for_output(&output, format)?;
-        let hints = input.description().hints()?;
+        let hints = input.description()?.hints()?;
         let layout =
             digit_file::convert(input.origin(), hints, &output, format, block_size, force)?;
         note(format_args!("wrote {} digits to {output:?}", layout.digits));

@@ -16,7 +16,7 @@ mod verify;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::{ErrorKind, Result};
 
@@ -25,6 +25,7 @@ Examples:
   ludolph compute pi 1000
   ludolph compute pi 1e9 --scratch scratch --memory 512MiB -o pi.txt
   ludolph compute pi 1e10 --scratch /mnt/a --scratch /mnt/b -o /mnt/a/pi.txt
+  ludolph compute 'exp(pi) - pi' 1e6 -o near.txt
   ludolph resume scratch
   ludolph verify pi.txt
   ludolph digit pi 1e8 --base 16
@@ -45,7 +46,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Compute the first digits of a constant
+    /// Compute the first digits of a constant or a formula
     Compute(compute::Arguments),
     #[command(flatten)]
     Runs(runs::Command),
@@ -56,7 +57,7 @@ enum Command {
     Digit(digit::Arguments),
     /// Combine the part files of `digit --shard`, and print the digits
     Merge(digit::Merge),
-    /// Recompute the constant in a digit file, and compare
+    /// Recompute the value in a digit file, and compare
     Verify(verify::Arguments),
     #[command(flatten)]
     Files(files::Command),
@@ -82,10 +83,39 @@ fn run(command: Command) -> Result<ExitCode> {
     }
 }
 
+/// A formula may start with a minus. That is only considered when the line has no other reading, so
+/// that `-opi.txt` stays an option.
+fn arguments() -> Arguments {
+    Arguments::try_parse().unwrap_or_else(|refusal| {
+        let unknown = refusal.get(clap::error::ContextKind::InvalidArg).map(ToString::to_string);
+        let may_be_formula = refusal.kind() == clap::error::ErrorKind::UnknownArgument
+            && unknown.is_some_and(|word| !word.starts_with("--"))
+            && !std::env::args_os().any(is_stray_flag);
+        if !may_be_formula {
+            refusal.exit();
+        }
+        let lenient = |command: clap::Command| {
+            command.mut_args(|argument| match argument.get_id() == "formula" {
+                true => argument.allow_hyphen_values(true),
+                false => argument,
+            })
+        };
+        let command = Arguments::command()
+            .mut_subcommand("compute", lenient)
+            .mut_subcommand("digit", lenient);
+        Arguments::from_arg_matches(&command.get_matches()).unwrap_or_else(|other| other.exit())
+    })
+}
+
+/// Whether a word is one letter after a minus, and is neither the constant e nor an option.
+fn is_stray_flag(word: std::ffi::OsString) -> bool {
+    matches!(word.as_encoded_bytes(), [b'-', letter] if letter.is_ascii_alphabetic() && !b"eEoq".contains(letter))
+}
+
 /// The `ludolph` binary. Not part of the library's interface.
 pub fn run_command_line() -> ExitCode {
     signals::survive_file_size_limit();
-    run(Arguments::parse().command).unwrap_or_else(|error| {
+    run(arguments().command).unwrap_or_else(|error| {
         if error.is_closed_pipe() {
             return ExitCode::SUCCESS;
         }

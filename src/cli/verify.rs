@@ -5,8 +5,8 @@ use std::process::ExitCode;
 use super::console::{self, print};
 use super::{files, resources};
 use crate::Result;
-use crate::constants::Algorithm;
 use crate::digit_file::compare::Verdict;
+use crate::formula::Algorithm;
 use crate::job::verify::Verify;
 use crate::job::{Plan, Resources};
 
@@ -23,8 +23,14 @@ Examples:
 pub struct Arguments {
     #[command(flatten)]
     input: files::Input,
-    /// How to compute pi
-    #[arg(long, value_name = "NAME", default_value = "chudnovsky", ignore_case = true)]
+    /// Another formula for the constants; `second` is an independent one for each
+    #[arg(
+        long,
+        value_name = "NAME",
+        default_value = "chudnovsky",
+        hide_default_value = true,
+        ignore_case = true
+    )]
     algorithm: Algorithm,
     #[command(flatten)]
     resources: resources::Arguments,
@@ -34,8 +40,12 @@ impl Arguments {
     pub fn run(self) -> Result<ExitCode> {
         let resources = self.resources.resources();
         resources.resolve()?;
-        let task =
-            Verify::new(self.input.origin(), self.input.description(), self.algorithm, &resources)?;
+        let task = Verify::new(
+            self.input.origin(),
+            self.input.description()?,
+            self.algorithm,
+            &resources,
+        )?;
         run(&task, &resources, &task.plan(&resources)?, self.resources.quiet)
     }
 }
@@ -46,7 +56,7 @@ pub fn run(task: &Verify, resources: &Resources, plan: &Plan, quiet: bool) -> Re
         verdict = Some(task.run(resources, plan, monitor)?);
         Ok(ExitCode::SUCCESS)
     })?;
-    let what = format!("{} in base {}", task.expansion.formula.constant, task.expansion.base);
+    let what = format!("{} in base {}", task.expansion.formula.source, task.expansion.base);
     let (first, last) = (task.first_position, task.expansion.digits - 1);
     let (line, code) = match verdict {
         None => return Ok(code),
@@ -67,6 +77,10 @@ pub fn run(task: &Verify, resources: &Resources, plan: &Plan, quiet: bool) -> Re
         Some(Verdict::WrongInteger { found, expected }) => {
             (format!("wrong: the integer part is {found}, where {what} has {expected}"), 1)
         }
+        Some(Verdict::WrongLongInteger { place }) => (
+            format!("wrong: the integer part differs from that of {what} at its character {place}"),
+            1,
+        ),
         Some(Verdict::WrongDigit { position, found, expected }) => {
             (format!("wrong: position {position} is {found}, where {what} has {expected}"), 1)
         }

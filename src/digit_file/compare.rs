@@ -1,7 +1,9 @@
 //! Checks a digit file against the true digits, as they are computed.
 
+use super::input::Input;
+use super::lead::LongInteger;
 use super::reader::Head;
-use super::{DigitReader, Hints, Origin, base};
+use super::{DigitReader, Hints, MOST_INTEGER_DIGITS, Origin, base};
 use crate::{Error, Result};
 
 /// What a file says of itself.
@@ -33,6 +35,10 @@ pub enum Verdict {
         found: String,
         expected: String,
     },
+    /// From this character on, counted from 1.
+    WrongLongInteger {
+        place: u64,
+    },
     WrongDigit {
         position: u64,
         found: char,
@@ -45,6 +51,7 @@ pub struct Comparison {
     reader: DigitReader,
     base: u32,
     true_integer: String,
+    long_integer: Option<LongInteger>,
     /// The position of the next true digit; 0 before the point.
     position: u64,
     /// The first difference, while rounding may still explain it.
@@ -57,14 +64,16 @@ impl Comparison {
     pub fn open(origin: impl Into<Origin>, hints: Hints, base: u32) -> Result<Self> {
         let reader = DigitReader::open(origin, hints)?;
         let (true_integer, position, suspect, verdict) = Default::default();
-        Ok(Self { reader, base, true_integer, position, suspect, verdict })
+        let long = |bytes| Ok(LongInteger::new(Input::open(reader.origin().clone())?, bytes));
+        let long_integer = reader.head().long_integer.clone().map(long).transpose()?;
+        Ok(Self { reader, base, true_integer, long_integer, position, suspect, verdict })
     }
 
     /// Takes the next piece, of any length, of the true text `3.14159...`.
     pub fn feed(&mut self, mut text: &[u8]) -> Result<()> {
         if self.position == 0 {
             let point = memchr::memchr(b'.', text);
-            self.true_integer += &String::from_utf8_lossy(&text[..point.unwrap_or(text.len())]);
+            self.feed_integer(&text[..point.unwrap_or(text.len())], point.is_some())?;
             let Some(point) = point else { return Ok(()) };
             self.compare_integers();
             (text, self.position) = (&text[point + 1..], 1);
@@ -92,12 +101,30 @@ impl Comparison {
         })
     }
 
+    fn feed_integer(&mut self, text: &[u8], is_last: bool) -> Result<()> {
+        if let Some(long) = self.long_integer.as_mut().filter(|_| self.verdict.is_none()) {
+            let place = long.first_difference(text, is_last)?;
+            self.verdict = place.map(|place| Verdict::WrongLongInteger { place });
+        }
+        // Past this length it differs from any short one.
+        let room = (MOST_INTEGER_DIGITS + 2).saturating_sub(self.true_integer.len());
+        self.true_integer += &String::from_utf8_lossy(&text[..room.min(text.len())]);
+        Ok(())
+    }
+
     fn compare_integers(&mut self) {
         let head = self.reader.head();
         let Some(found) = head.integer.clone().filter(|found| *found != self.true_integer) else {
             return;
         };
-        let number = |digits: &str| u128::from_str_radix(digits, self.base).ok();
+        let is_negative = self.true_integer.starts_with('-');
+        let number = |digits: &str| {
+            u128::from_str_radix(
+                if is_negative { digits.strip_prefix('-')? } else { digits },
+                self.base,
+            )
+            .ok()
+        };
         let next = number(&self.true_integer).and_then(|integer| integer.checked_add(1));
         let may_be_carry = head.first_position == 1 && next.is_some() && next == number(&found);
         let wrong = Some(Verdict::WrongInteger { found, expected: self.true_integer.clone() });

@@ -25,6 +25,11 @@ pub fn convert(
             head.first_position
         )));
     }
+    if head.long_integer.is_some() {
+        return Err(Error::invalid(format!(
+            "{input} has too long an integer part to convert; keep it as text"
+        )));
+    }
     let Some(integer) = head.integer else {
         return Err(Error::invalid(format!(
             "{input} has no valid FirstDigits, so its integer part is unknown; print its digits \
@@ -33,7 +38,9 @@ pub fn convert(
     };
     let base = if format == Format::Ycd { head.likely_base } else { reader.ceiling() };
     // Counting a text file's digits takes a pass, so a bad request is refused before it.
-    DigitWriter::create(output, Layout { format, base, digits: 1, block_size }, force)?;
+    let trial = Layout { format, base, digits: 1, block_size };
+    trial.bytes(integer.starts_with('-'), 1)?;
+    DigitWriter::create(output, trial, force)?;
     let digits = reader.into_last_position()?;
 
     let mut reader = DigitReader::open(input, hints)?;

@@ -22,6 +22,8 @@ const HELD_OF_GZIP_FILE: usize = PIECE_BYTES;
 pub struct Input {
     origin: Origin,
     bytes: Bytes,
+    /// Offsets count from after this many of them.
+    hidden: u64,
 }
 
 enum Bytes {
@@ -42,7 +44,12 @@ struct Stream {
 impl Input {
     pub fn open(origin: Origin) -> Result<Self> {
         let bytes = Bytes::of(origin.open()?).map_err(|cause| unread(&origin, cause))?;
-        Ok(Self { origin, bytes })
+        Ok(Self { origin, bytes, hidden: 0 })
+    }
+
+    /// From now on, the file seems to start so many bytes in.
+    pub fn hide_start(&mut self, bytes: u64) {
+        self.hidden = bytes;
     }
 
     pub fn origin(&self) -> &Origin {
@@ -52,8 +59,8 @@ impl Input {
     /// The length in bytes, which a stream does not know.
     pub fn length(&self) -> Option<u64> {
         match &self.bytes {
-            Bytes::File { length, .. } => Some(*length),
-            Bytes::Held(bytes) => Some(bytes.len() as u64),
+            Bytes::File { length, .. } => Some(length - self.hidden),
+            Bytes::Held(bytes) => Some(bytes.len() as u64 - self.hidden),
             Bytes::Stream(_) => None,
         }
     }
@@ -69,7 +76,7 @@ impl Input {
             }
             Bytes::Stream(_) => return Ok(None),
         };
-        Ok(Some(Self { origin: self.origin.clone(), bytes }))
+        Ok(Some(Self { origin: self.origin.clone(), bytes, hidden: self.hidden }))
     }
 
     /// The first `count` bytes, or all if there are fewer.
@@ -82,6 +89,7 @@ impl Input {
 
     /// Fills `buffer` from `offset` on, unless the bytes end first, and returns how many it read.
     pub fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
+        let offset = self.hidden + offset;
         match &mut self.bytes {
             Bytes::File { file, length } => {
                 let count = length.saturating_sub(offset).min(buffer.len() as u64) as usize;

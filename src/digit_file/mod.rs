@@ -5,6 +5,7 @@ pub mod compare;
 mod convert;
 mod input;
 mod known;
+mod lead;
 mod origin;
 #[cfg(test)]
 mod properties;
@@ -26,6 +27,9 @@ pub use writer::{DigitWriter, Format, Layout};
 
 /// Files are read this much at a time: few system calls, and a piece stays in the L2 cache.
 const PIECE_BYTES: usize = 128 << 10;
+
+/// A longer integer part is not held in memory, and has no place in a .ycd header.
+const MOST_INTEGER_DIGITS: usize = 256;
 
 /// How many fraction digits identify a constant: as many as a .ycd header carries.
 const LEADING_DIGITS: usize = 50;

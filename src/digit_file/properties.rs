@@ -62,7 +62,7 @@ fn assert_text_read_or_refused(bytes: &[u8], hints: Hints) {
 
 fn hints() -> impl Strategy<Value = Hints> {
     (prop::option::weighted(0.2, 2..=36u32), prop::option::weighted(0.2, 0..4usize))
-        .prop_map(|(base, integer_digits)| Hints { base, integer_digits, constant: None })
+        .prop_map(|(base, integer_digits)| Hints { base, integer_digits, ..Hints::default() })
 }
 
 pub fn random_digits(base: u32, count: usize, mut state: u64) -> Vec<u8> {
@@ -164,7 +164,7 @@ proptest! {
             Ok(blocks) => blocks.map(|block| block.unwrap().metadata().unwrap().len()).sum(),
             Err(_) => path.metadata().unwrap().len(),
         };
-        prop_assert_eq!(layout.bytes(2).unwrap(), bytes);
+        prop_assert_eq!(layout.bytes(false, 2).unwrap(), bytes);
         let start = start.index(count);
         let read = read_from(&path, Hints::default(), start as u64 + 1).unwrap();
         prop_assert!(read == digits[start..]);

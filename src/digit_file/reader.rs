@@ -1,6 +1,7 @@
 //! One reader for every kind of digit file.
 
 use super::input::Input;
+use super::lead::Lead;
 use super::text::TextReader;
 use super::ycd::{self, YcdReader};
 use super::{Approximation, LEADING_DIGITS, Origin, base};
@@ -18,13 +19,17 @@ pub struct Hints {
     pub integer_digits: Option<usize>,
     /// The constant that the file should hold, for text that lacks its point or its integer part.
     pub constant: Option<Approximation>,
+    /// Whether the integer part may have any length.
+    pub is_long: bool,
 }
 
 /// What the start of a file says of its number.
 #[derive(Clone, Debug)]
 pub struct Head {
-    /// The integer part in lower case. Only a .ycd header can leave it out.
+    /// The integer part in lower case, with any minus sign, unless it is long or a .ycd header leaves it out.
     pub integer: Option<String>,
+    /// The bytes of the file that hold a long one.
+    pub long_integer: Option<std::ops::Range<u64>>,
     /// Up to 50 digits from position 1, even if the file starts later.
     pub leading: String,
     /// The base, if the format or the user states it.
@@ -49,6 +54,7 @@ impl Head {
             least_base: base::least(whole).max(base::least(sample)),
             likely_base: stated_base.unwrap_or(if all_zero { guess.max(10) } else { guess }),
             first_position: 1,
+            long_integer: None,
             integer,
         }
     }
@@ -76,7 +82,6 @@ impl DigitReader {
     pub fn open(origin: impl Into<Origin>, hints: Hints) -> Result<Self> {
         let origin = origin.into();
         let as_ycd = |(reader, head)| (Source::Ycd(Box::new(reader)), head);
-        let as_text = |(reader, head)| (Source::Text(Box::new(reader)), head);
         let (source, head) = if let Some(folder) = origin.folder() {
             as_ycd(YcdReader::open_set(folder, hints)?)
         } else {
@@ -84,7 +89,14 @@ impl DigitReader {
             if ycd::is_marked(&mut input)? || origin.lasting_path().is_some_and(ycd::is_named) {
                 as_ycd(YcdReader::open(input, hints)?)
             } else {
-                as_text(TextReader::open(input, hints)?)
+                let lead = Lead::hide(&mut input, hints.is_long)?;
+                let (reader, head) = TextReader::open(input, hints)?;
+                let head = Head {
+                    integer: lead.integer(head.integer),
+                    long_integer: lead.long_integer,
+                    ..head
+                };
+                (Source::Text(Box::new(reader)), head)
             }
         };
         Ok(Self { origin, position: head.first_position, head, source, unread: 0 })

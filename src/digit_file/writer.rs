@@ -4,8 +4,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::base;
 use super::ycd::{self, Blocks, YcdWriter};
+use super::{MOST_INTEGER_DIGITS, base};
 use crate::store::output::OutputFile;
 use crate::{Error, Result};
 
@@ -43,11 +43,16 @@ pub struct Layout {
 
 impl Layout {
     /// The output's exact size, with nothing created. An impossible layout is refused.
-    pub fn bytes(&self, integer_digits: usize) -> Result<u64> {
-        Ok(match self.blocks()? {
-            Some(blocks) => blocks.bytes(integer_digits),
-            None => self.digits.saturating_add(integer_digits as u64 + 1),
-        })
+    pub fn bytes(&self, is_negative: bool, integer_digits: u64) -> Result<u64> {
+        match self.blocks()? {
+            Some(_) if is_negative || integer_digits > MOST_INTEGER_DIGITS as u64 => {
+                Err(Error::invalid(format!(
+                    "a .ycd file holds no sign, and at most {MOST_INTEGER_DIGITS} digits before the point; write text"
+                )))
+            }
+            Some(blocks) => Ok(blocks.bytes(integer_digits as usize)),
+            None => Ok(self.digits.saturating_add(u64::from(is_negative) + integer_digits + 1)),
+        }
     }
 
     fn blocks(&self) -> Result<Option<Blocks>> {
@@ -94,7 +99,11 @@ impl DigitWriter {
                 Some(at) => (&text[..at], &text[at + 1..]),
                 None => (text, &[][..]),
             };
-            self.integer.extend(integer.iter().map(|&digit| char::from(digit)));
+            if let Sink::Ycd(_) = self.sink {
+                self.integer.extend(integer.iter().map(|&digit| char::from(digit)));
+            } else {
+                integer = integer.strip_prefix(b"-").unwrap_or(integer);
+            }
             self.past_point = point.is_some();
         }
         let base = self.layout.base;

@@ -7,14 +7,14 @@
 use std::ops::Range;
 
 use super::Staged;
-use super::converted::{Converted, heading};
+use super::converted::{Converted, Form};
 use super::radix::{Powers, Radix};
 use super::spell::DigitSum;
 use crate::digit_file::all_digits;
 use crate::kernel::arrays::fork;
 use crate::kernel::residue::MERSENNE_61;
 use crate::monitor::Counter;
-use crate::number::{Calc, Outline, Real, malformed};
+use crate::number::{Bound, Calc, Outline, Real, Turn, malformed, saved_fields};
 use crate::store::Store;
 use crate::{Error, Result};
 
@@ -25,18 +25,36 @@ const STRETCH_DIGITS: usize = 1 << 18;
 /// So many threads read a file of digits back, each with its own window and reading ahead.
 const CHECK_LANES: u64 = 4;
 
-/// A number cut into pieces. As a saved state it is the fraction still to cut, the integer part,
-/// the residue modulo 2^61 - 1 so far, any values that ride along, and then each piece with its residue.
-pub struct Fraction {
+/// A fraction that is being cut into pieces.
+pub struct Cut {
+    /// What is left after the digits of the pieces so far.
+    tail: Real,
+    integer: u64,
+    /// The number that those digits and the integer part spell, modulo 2^61 - 1.
+    residue: u64,
+    /// First any values that the caller keeps here, and then each piece with the residue of its digits.
+    values: Vec<Real>,
+}
+saved_fields!(Cut { tail, integer, residue, values });
+
+/// Cuts a fraction for some digits.
+pub struct Cutter {
     radix: Radix,
     digits: u64,
-    state: Vec<Real>,
+    /// The limbs that are kept past the last digit.
+    guard_limbs: u64,
+    /// Made when first needed.
     powers: Option<Powers>,
 }
 
-const FIRST_PIECE: usize = 3;
+/// A fraction that has been cut, and is ready to be spelled.
+pub struct Pieces {
+    cutter: Cutter,
+    cut: Cut,
+    form: Form,
+}
 
-/// One piece of a [`Fraction`].
+/// One of the [`Pieces`].
 struct Piece<'a> {
     /// Which digits it holds, counted from 0.
     digits: Range<u64>,
@@ -59,62 +77,84 @@ impl Radix {
     }
 }
 
-impl Fraction {
-    /// Cuts the first number that `evaluate` gives, which is from 0 to 2^64, keeping `guard_limbs`
-    /// limbs past the last digit. Any further numbers are handed back. There is no result if the
-    /// error could change a digit.
-    pub fn cut(
-        calc: Calc,
-        (base, digits): (u32, u64),
-        guard_limbs: u64,
-        evaluate: impl FnOnce() -> Result<Vec<Real>>,
-    ) -> Result<Option<(Self, Vec<Real>)>> {
-        let radix = Radix::new(base, digits);
-        let (pieces, mut powers) = (radix.pieces(digits), None);
-        let name = format_args!("pieces with {guard_limbs} guard limbs");
-        let mut state = calc.step_list(name, || {
-            let start = || {
-                let values = evaluate()?;
-                let (x, extras) = values.split_first().ok_or_else(|| malformed(name))?;
-                calc.phase("conversion");
-                let x = x.cut_at(-((radix.limbs(digits) + guard_limbs) as i64));
-                let (integer, rest) = split_at_point(calc, &x)?;
-                let residue = Real::word(integer.top_limb() % MERSENNE_61.0);
-                Ok([&[rest.widened(x.radius), integer, residue], extras].concat())
-            };
-            let (_, state) = calc.iterate(
-                start,
-                |k, _| k >= pieces.len() as u64,
-                |k, state| {
-                    calc.phase("conversion");
-                    let piece = &pieces[k as usize - 1];
-                    let powers = match &mut powers {
-                        Some(powers) => powers,
-                        none => none.insert(Powers::new(calc, radix, digits)?),
-                    };
-                    cut_piece(calc, powers, (digits - piece.start, guard_limbs), state)
-                },
-            )?;
-            Ok(state)
-        })?;
-        let first_piece = state.len().checked_sub(2 * pieces.len()).filter(|&at| at >= FIRST_PIECE);
-        let extras =
-            state.drain(FIRST_PIECE..first_piece.ok_or_else(|| malformed(name))?).collect();
-        let tail = &state[0];
-        let room = calc.exact().sub(&Real::word(1), tail)?;
-        let clear = |x: &Real| !x.is_zero() && x.bits() > tail.radius.bits() + 1;
-        let certain = tail.radius.is_zero() || clear(tail) && clear(&room);
-        Ok(certain.then_some((Self { radix, digits, state, powers }, extras)))
+impl Cut {
+    /// The error of the value, in units of its last digit.
+    pub fn doubt(&self) -> Bound {
+        self.tail.radius
     }
 
-    /// The text before the digits, such as `3.`.
+    /// Whether the error leaves the last digit no lower than it is spelled.
+    pub fn is_clear_below(&self) -> bool {
+        self.doubt().is_zero() || self.tail.is_known_to(1)
+    }
+
+    /// Whether the error cannot change a digit.
+    pub fn is_certain(&self, calc: Calc) -> Result<bool> {
+        Ok(self.is_clear_below() && calc.exact().sub(&Real::word(1), &self.tail)?.is_known_to(1))
+    }
+}
+
+impl Cutter {
+    pub fn new(base: u32, digits: u64, guard_limbs: u64) -> Self {
+        Self { radix: Radix::new(base, digits), digits, guard_limbs, powers: None }
+    }
+
+    /// For an `x` from 0 to 2^64. The `kept` values come back with the pieces.
+    pub fn start(&self, calc: Calc, x: &Real, kept: Vec<Real>) -> Result<Cut> {
+        calc.phase("conversion");
+        let x = x.cut_at(-((self.radix.limbs(self.digits) + self.guard_limbs) as i64));
+        let (integer, rest) = split_at_point(calc, &x)?;
+        let integer = integer.top_limb();
+        Ok(Cut {
+            tail: rest.widened(x.radius),
+            integer,
+            residue: integer % MERSENNE_61.0,
+            values: kept,
+        })
+    }
+
+    /// Goes on from the start, or from a later turn of the same loop.
+    pub fn finish(&mut self, calc: Calc, from: Turn<Cut>) -> Result<Cut> {
+        let Self { radix, digits, guard_limbs, .. } = *self;
+        let pieces = radix.pieces(digits);
+        let advance = |count: u64, cut| {
+            calc.phase("conversion");
+            let powers = match &mut self.powers {
+                Some(powers) => powers,
+                none => none.insert(Powers::new(calc, radix, digits)?),
+            };
+            cut_piece(calc, powers, (digits - pieces[count as usize - 1].start, guard_limbs), cut)
+        };
+        Ok(calc.finish_loop(from, |count, _| count >= pieces.len() as u64, advance)?.state)
+    }
+
+    /// The pieces of a finished cut, and the values that were kept with it.
+    pub fn into_pieces(self, mut cut: Cut) -> Result<(Pieces, Vec<Real>)> {
+        let kept = cut.values.len().checked_sub(2 * self.radix.pieces(self.digits).len());
+        let kept =
+            cut.values.drain(..kept.ok_or_else(|| malformed(format_args!("pieces")))?).collect();
+        Ok((Pieces { cutter: self, cut, form: Form::default() }, kept))
+    }
+}
+
+impl Pieces {
+    pub fn in_form(self, form: Form) -> Self {
+        Self { form, ..self }
+    }
+
+    /// How many digits they spell.
+    pub fn digits(&self) -> u64 {
+        self.cutter.digits
+    }
+
+    /// The text before those digits, such as `3.`.
     pub fn heading(&self) -> String {
-        heading(self.state[1].top_limb(), self.radix.base)
+        self.form.heading(self.cut.integer, self.cutter.radix.base)
     }
 
     fn pieces(&self) -> Vec<Piece<'_>> {
-        let ranges = self.radix.pieces(self.digits).into_iter();
-        let pieces = ranges.zip(self.state[FIRST_PIECE..].as_chunks().0);
+        let ranges = self.cutter.radix.pieces(self.digits()).into_iter();
+        let pieces = ranges.zip(self.cut.values.as_chunks().0);
         pieces
             .map(|(digits, [value, check])| Piece { digits, value, residue: check.top_limb() })
             .collect()
@@ -124,8 +164,12 @@ impl Fraction {
     fn misspelled(&self, store: &Store, staged: &Staged) -> Result<Vec<Piece<'_>>> {
         let mut wrong = Vec::new();
         for piece in self.pieces() {
-            let found =
-                sum_of_staged(store, (staged, self.radix.base), piece.digits.clone(), CHECK_LANES)?;
+            let found = sum_of_staged(
+                store,
+                (staged, self.cutter.radix.base),
+                piece.digits.clone(),
+                CHECK_LANES,
+            )?;
             store.monitor.count(Counter::DigitRunsChecked, 1);
             if found.is_none_or(|found| found.residue != piece.residue) {
                 wrong.push(piece);
@@ -144,7 +188,8 @@ impl Fraction {
     ) -> Result<()> {
         let length = |piece: &Piece| piece.digits.end - piece.digits.start;
         let longest = pieces.first().map_or(0, length);
-        let mut powers = powers.map_or_else(|| Powers::new(calc, self.radix, longest), Ok)?;
+        let mut powers =
+            powers.map_or_else(|| Powers::new(calc, self.cutter.radix, longest), Ok)?;
         pieces.iter().try_for_each(|piece| {
             powers.narrow(calc, length(piece))?;
             spell_piece(calc, &powers, staged, piece.value, piece.digits.clone())
@@ -155,7 +200,7 @@ impl Fraction {
     /// write and covers every digit, so the file can be published without another reading.
     pub fn convert(mut self, calc: Calc, staged: Staged) -> Result<Converted> {
         calc.phase("conversion");
-        let (powers, monitor) = (self.powers.take(), calc.multiplier.monitor());
+        let (powers, monitor) = (self.cutter.powers.take(), calc.multiplier.monitor());
         self.spell(calc, powers, &self.pieces(), &staged)?;
         for attempt in 1.. {
             let wrong = self.misspelled(calc.store(), &staged)?;
@@ -187,26 +232,29 @@ impl Fraction {
     }
 
     fn converted(&self, staged: Staged) -> Converted {
-        let (base, digits) = (self.radix.base, self.digits);
-        let [integer, residue] = [1, 2].map(|at| self.state[at].top_limb());
+        let Cut { integer, residue, .. } = self.cut;
+        let (base, form) = (self.cutter.radix.base, self.form);
+        let digits = self.digits() - form.integer_digits;
         let mut expected = DigitSum::new(base);
         for piece in self.pieces() {
             expected.append(piece.residue, piece.digits.end - piece.digits.start);
         }
-        Converted { base, digits, integer, residue, staged, expected }
+        Converted { base, digits, form, integer, residue, staged, expected }
     }
 
-    /// Adds the time and space of `cut` and `convert` to an outline.
-    pub fn outline(outline: &mut Outline, base: u32, digits: u64) {
+    /// Adds the time and space of cutting and of `convert` to an outline.
+    pub fn outline(outline: &mut Outline, base: u32, digits: u64, guard_limbs: u64) {
         outline.phase("conversion");
         let radix = Radix::new(base, digits);
         let (limbs, pieces) = (radix.limbs(digits), radix.pieces(digits));
         let powers = radix.outline_powers(outline, digits);
         for piece in &pieces {
             let (left, count) = (digits - piece.start, piece.end - piece.start);
-            outline.holding(limbs + powers, |outline| radix.outline_cut(outline, left, count));
+            let cut =
+                |outline: &mut Outline| radix.outline_cut(outline, (left, guard_limbs), count);
+            outline.holding(limbs + guard_limbs + powers, cut);
         }
-        outline.holding(limbs + powers / 2 + digits / 8, |outline| {
+        outline.holding(limbs + guard_limbs + powers / 2 + digits / 8, |outline| {
             for piece in &pieces {
                 radix.outline_piece(outline, piece.end - piece.start);
             }
@@ -248,30 +296,30 @@ fn split_at_point(calc: Calc, x: &Real) -> Result<(Real, Real)> {
     Ok((x.cut_at(0).midpoint(), calc.real(false, &below, x.exponent().min(0))?))
 }
 
-/// Takes the next piece off the fraction at the head of `state`, which has `digits` digits left.
+/// Takes the next piece off the tail, which has `digits` digits left.
 fn cut_piece(
     calc: Calc,
     powers: &Powers,
     (digits, guard_limbs): (u64, u64),
-    mut state: Vec<Real>,
-) -> Result<Vec<Real>> {
+    mut cut: Cut,
+) -> Result<Cut> {
     let radix = powers.radix;
     let (count, power) = match radix.level_below(digits) {
         Some(level) => (radix.digits_at(level), powers.at(level).clone()),
         None => (digits, radix.power(calc, digits)?),
     };
-    let product = calc.exact().mul(&state[0], &power)?;
+    let product = calc.exact().mul(&cut.tail, &power)?;
     let (integer, rest) = split_at_point(calc, &product)?;
     let zeros = integer.exponent().max(0) as u64;
     let check = integer.mantissa().checksum(calc.store())?.shifted(zeros).prime;
     let residue = calc.residue(integer.mantissa(), MERSENNE_61)?;
     let residue = MERSENNE_61.mul(residue, MERSENNE_61.pow(MERSENNE_61.limb_radix(), zeros));
     let scale = MERSENNE_61.pow(radix.base.into(), count);
-    state[2] = Real::word(MERSENNE_61.mul_add(state[2].top_limb(), scale, residue));
+    cut.residue = MERSENNE_61.mul_add(cut.residue, scale, residue);
     let rest = rest.widened(product.radius);
-    state.extend([powers.leading_piece(calc, &state[0], count, &rest)?, Real::word(check)]);
-    state[0] = rest.cut_at(-((radix.limbs(digits - count) + guard_limbs) as i64));
-    Ok(state)
+    cut.values.extend([powers.leading_piece(calc, &cut.tail, count, &rest)?, Real::word(check)]);
+    cut.tail = rest.cut_at(-((radix.limbs(digits - count) + guard_limbs) as i64));
+    Ok(cut)
 }
 
 fn spell_piece(
@@ -283,7 +331,7 @@ fn spell_piece(
 ) -> Result<()> {
     let (digits, radix) = (range.end - range.start, powers.radix);
     let saved = calc.saving_if_large(2 * radix.limbs(digits));
-    let [] = saved.step(format_args!("digits {range:?}"), || {
+    saved.step(format_args!("digits {range:?}"), || {
         // Digits take up to eight times the room of their limbs.
         let task_digits = 20 * calc.store().limits.task_limbs();
         let fits = radix.limbs(digits) <= calc.store().limits.task_limbs() && digits <= task_digits;
@@ -302,13 +350,12 @@ fn spell_piece(
                     stretches,
                 )
             })?;
-            return Ok([]);
+            return Ok(());
         };
-        let [left, right] = saved.step(format_args!("halves"), || powers.halves(calc, y, level))?;
+        let (left, right) = saved.step(format_args!("halves"), || powers.halves(calc, y, level))?;
         let middle = range.start + digits / 2;
         spell_piece(saved, powers, staged, &left, range.start..middle)?;
         drop(left);
-        spell_piece(saved, powers, staged, &right, middle..range.end).map(|()| [])
-    })?;
-    Ok(())
+        spell_piece(saved, powers, staged, &right, middle..range.end)
+    })
 }

@@ -1,4 +1,4 @@
-//! Digits of a number: radix conversion, and the files that hold them.
+//! Radix conversion: from a number to its digits, and back.
 
 mod conversion;
 mod converted;
@@ -7,8 +7,8 @@ mod radix;
 mod spell;
 mod staged;
 
-pub use conversion::Fraction;
-pub use converted::Converted;
+pub use conversion::{Cut, Cutter, Pieces};
+pub use converted::{Converted, Form};
 pub use integers::{Parser, spell_integer};
 pub use radix::{Radix, check_base};
 pub use spell::{spell_word, word_to_string};

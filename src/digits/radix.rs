@@ -88,19 +88,38 @@ impl Radix {
 
     /// The fractional part of `x base^digits`, to `limbs` limbs. Its error is modulo 1.
     pub fn skip(self, calc: Calc, x: &Real, digits: u64, limbs: u64) -> Result<Real> {
-        let power = calc.value(format_args!("power"), || self.power(calc, digits))?;
+        let power = calc.step(format_args!("power"), || self.power(calc, digits))?;
         let fraction = calc.fractional_product(x, &power, limbs)?;
         Ok(fraction.widened(x.radius * power.size() + Bound::limb(-(limbs as i64)) * 2.0))
+    }
+
+    /// `x / base^digits`, to `limbs` limbs.
+    pub fn scaled_down(self, calc: Calc, x: &Real, digits: u64, limbs: u64) -> Result<Real> {
+        let power = calc.step(format_args!("power"), || self.power(calc, digits))?;
+        calc.at(limbs).div(x, &power)
+    }
+
+    /// Adds the time and space of `scaled_down`.
+    pub fn outline_scaled_down(self, outline: &mut Outline, digits: u64, limbs: u64) {
+        outline.holding(limbs + self.power_limbs(digits), |outline| {
+            self.outline_power(outline, digits);
+            outline.div(limbs);
+        });
+    }
+
+    fn outline_power(self, outline: &mut Outline, digits: u64) {
+        let power = self.power_limbs(digits);
+        outline.repeating(2.0, |outline| {
+            outline.product(&Problem::whole(power / 2, power / 2).squared())
+        });
+        outline.stream(power, 4);
     }
 
     /// Adds the time and space of `skip`.
     pub fn outline_skip(self, outline: &mut Outline, digits: u64) {
         let power = self.power_limbs(digits);
         outline.holding(self.limbs(digits) + power, |outline| {
-            outline.repeating(2.0, |outline| {
-                outline.product(&Problem::whole(power / 2, power / 2).squared())
-            });
-            outline.stream(power, 4);
+            self.outline_power(outline, digits);
             outline.product(&Problem::new(power + 4, power, power..power + 4));
         });
     }
@@ -113,8 +132,8 @@ impl Radix {
     }
 
     /// Adds the time and space of an exact product with the power for `count` digits.
-    pub fn outline_cut(self, outline: &mut Outline, digits: u64, count: u64) {
-        let (fraction, power) = (self.limbs(digits), self.power_limbs(count));
+    pub fn outline_cut(self, outline: &mut Outline, (digits, guard_limbs): (u64, u64), count: u64) {
+        let (fraction, power) = (self.limbs(digits) + guard_limbs, self.power_limbs(count));
         outline.product(&Problem::whole(fraction, power));
         outline.holding(fraction + power, |outline| outline.stream(self.limbs(count), 3));
     }
@@ -223,13 +242,13 @@ impl Powers {
     }
 
     /// Cuts a piece into two of this level.
-    pub fn halves(&self, calc: Calc, y: &Real, level: usize) -> Result<[Real; 2]> {
+    pub fn halves(&self, calc: Calc, y: &Real, level: usize) -> Result<(Real, Real)> {
         let (half, (power, prepared)) = (self.radix.digits_at(level), &self.levels[level]);
         let limbs = self.radix.limbs(half) + 1;
         let right = calc.fraction_by(y, power, limbs, |window| {
             calc.multiplier.prepared_window(y.mantissa(), prepared, window)
         })?;
-        Ok([self.leading_piece(calc, y, half, &right)?, right])
+        Ok((self.leading_piece(calc, y, half, &right)?, right))
     }
 
     /// Like `spell`, but each stretch of about `stretch_digits` goes to `take` with its place, as soon
@@ -245,7 +264,7 @@ impl Powers {
         let Some(level) = level.filter(|_| digits.len() > stretch_digits) else {
             return self.spell(calc, y, digits).and_then(|()| take(place, digits));
         };
-        let [left, right] = self.halves(calc, &y, level)?;
+        let (left, right) = self.halves(calc, &y, level)?;
         drop(y);
         let (first, second) = digits.split_at_mut(digits.len() / 2);
         let (middle, half) = (place + first.len() as u64, |y, part| {
@@ -260,7 +279,7 @@ impl Powers {
         let Some(level) = self.radix.halving_level(digits.len() as u64) else {
             return self.spell_leaf(calc, &y, digits);
         };
-        let [left, right] = self.halves(calc, &y, level)?;
+        let (left, right) = self.halves(calc, &y, level)?;
         drop(y);
         let (first, second) = digits.split_at_mut(digits.len() / 2);
         if first.len() < PARALLEL_DIGITS {

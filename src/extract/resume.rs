@@ -53,8 +53,10 @@ fn step(
     seconds: f64,
 ) -> Result<Sums> {
     let words = driver.method.words();
-    let values = calc.step_list(name, || {
-        let saved = calc.saved_state()?.map(|values| decode(&values, words, driver.share.len()));
+    let values = calc.step(name, || {
+        let saved = calc
+            .saved_state::<Vec<Real>>()?
+            .map(|values| decode(&values, words, driver.share.len()));
         let state = match (saved.or(start), driver.check) {
             (Some(state), Some(check)) if state.sums.shifted.is_none() => {
                 confirm(calc, driver, check, state, seconds)?

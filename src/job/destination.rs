@@ -4,14 +4,13 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::compute::Expansion;
 use super::disks::OutputRoom;
 use super::folders::check_file_fits;
-use super::{Plan, SavedPath, Size};
+use super::{Expansion, Plan, SavedPath, Size};
 use crate::checkpoint::{FoundRun, TEXT_NAME, existing_ancestor};
 use crate::digit_file::compare::{Comparison, Survey, Verdict};
 use crate::digit_file::{DigitWriter, Format, Hints, Layout};
-use crate::digits::{Converted, word_to_string};
+use crate::digits::Converted;
 use crate::error::At;
 use crate::number::Calc;
 use crate::store::output::{
@@ -28,15 +27,6 @@ pub struct Destination {
     pub force: bool,
 }
 
-impl Expansion {
-    /// The length of the text, point included, in this format.
-    pub fn output_bytes(&self, format: Format, block_size: Option<u64>) -> Result<u64> {
-        let integer = super::recognise::integer_part(self.formula.constant)?;
-        let layout = Layout { format, base: self.base, digits: self.digits, block_size };
-        layout.bytes(word_to_string(integer, self.base).len())
-    }
-}
-
 /// Refuses an output of `bytes` that `folder` has no room for, beside what the run holds there.
 fn check_room(folder: &Path, bytes: u64, expansion: &Expansion, plan: &Plan) -> Result<()> {
     let volume = probe::volume(folder)?;
@@ -49,7 +39,7 @@ fn check_room(folder: &Path, bytes: u64, expansion: &Expansion, plan: &Plan) -> 
         bytes.saturating_sub(saved)
     } else {
         // While the output is copied, the run holds its digits and their pieces.
-        bytes + (expansion.digits + 8 * expansion.limbs()).saturating_sub(saved)
+        bytes + (expansion.spelled_digits()? + 8 * expansion.limbs()?).saturating_sub(saved)
     };
     let free = os::free_bytes(folder).at("measure", folder)?;
     if needed > free {
@@ -77,7 +67,11 @@ impl Destination {
     /// Whether the file may be this very job's, from a run that died just after publishing it.
     fn may_be_ours(&self, expansion: &Expansion, bytes: u64) -> bool {
         match self.format {
-            Format::Text => self.path.0.metadata().is_ok_and(|file| file.len() == bytes),
+            Format::Text => self
+                .path
+                .0
+                .metadata()
+                .is_ok_and(|file| (bytes - 1..=bytes + 1).contains(&file.len())),
             Format::Ycd => Survey::of(&self.path.0, Hints::default())
                 .is_ok_and(|file| file.last_position == expansion.digits),
         }
@@ -94,7 +88,10 @@ impl Destination {
 
     /// A folder where the run can stage the whole text, in a file that can be given the output's name.
     fn linkable_folder(&self, expansion: &Expansion, plan: &Plan) -> Option<u8> {
-        if self.format != Format::Text || expansion.formula.constant.whole().is_some() {
+        if self.format != Format::Text
+            || expansion.formula.whole().is_some()
+            || expansion.spelled_digits().ok()? > expansion.digits
+        {
             return None;
         }
         let run = FoundRun { path: plan.folder.clone()? };
@@ -139,7 +136,8 @@ impl Destination {
     }
 
     fn holds(&self, converted: &Converted, store: &Store) -> Result<bool> {
-        let hints = Hints { base: Some(converted.base), ..Hints::default() };
+        let is_long = converted.form.integer_digits > 0;
+        let hints = Hints { base: Some(converted.base), is_long, ..Hints::default() };
         let mut comparison = Comparison::open(&self.path.0, hints, converted.base)?;
         converted.deliver(store, |text| comparison.feed(text))?;
         comparison.feed(b"0")?;
@@ -156,11 +154,11 @@ impl Destination {
         let store = calc.store();
         let bytes = expansion.output_bytes(self.format, self.block_size)?;
         let text = match plan.linked_folder.map(Stripes::whole) {
-            Some(whole) => converted.text_file()?.filter(|text| text.stripes == whole),
+            Some(whole) => converted.text_file()?.filter(|(text, _)| text.stripes == whole),
             None => None,
         };
         // A file that an earlier process published is not linked again, or two outputs would be one.
-        let was_published = text.is_some_and(|text| has_other_names(text.path()));
+        let was_published = text.is_some_and(|(text, _)| has_other_names(text.path()));
         if (was_published || !self.force)
             && self.may_be_ours(expansion, bytes)
             && self.holds(converted, store).unwrap_or(false)
@@ -169,7 +167,7 @@ impl Destination {
             return sync_folder(folder_of(&follow_links(&self.path.0)));
         }
         let is_linked = match text.filter(|_| !was_published) {
-            Some(text) => {
+            Some((text, bytes)) => {
                 text.sync()?;
                 store.disk()?.settle()?;
                 store.monitor.proceed()?;

@@ -4,6 +4,7 @@ pub mod compute;
 mod destination;
 pub mod digit;
 mod disks;
+mod expansion;
 mod folders;
 pub mod part;
 mod plan;
@@ -24,6 +25,7 @@ use serde::{Deserialize, Serialize};
 
 pub use destination::Destination;
 pub use disks::check_scratch;
+pub use expansion::Expansion;
 pub use folders::probe_folders;
 pub use plan::Plan;
 pub use pool::Pool;

@@ -104,8 +104,8 @@ impl Part {
     }
 
     /// Whether it is this shard of this job.
-    pub fn answers(&self, query: Query, shard: Shard) -> bool {
-        self.job.query == query && self.own_shard() == shard
+    pub fn answers(&self, query: &Query, shard: Shard) -> bool {
+        self.job.query == *query && self.own_shard() == shard
     }
 
     /// Its sum, if that is over exactly these terms, to the precision of `method`.
@@ -129,7 +129,7 @@ impl Part {
 
     /// The digits of all the parts of a job, if the error bound leaves them certain.
     pub fn digits(parts: &[Part]) -> Option<String> {
-        let Whole { query, words, error_ulps, .. } = parts.first()?.job;
+        let Whole { ref query, words, error_ulps, .. } = parts.first()?.job;
         let mut total = Fraction::zero(words);
         parts.iter().try_for_each(|part| part.fraction().map(|sum| total += &sum))?;
         total.digits(query.base, query.count as usize, error_ulps)

@@ -4,9 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::constants::{Constant, Formula};
 use crate::extract::request::Request;
 use crate::extract::series::Extractable;
+use crate::formula::{Constant, Formula};
 use crate::{Error, Result};
 
 /// How digits at a position are found.
@@ -27,7 +27,7 @@ impl fmt::Display for Method {
 }
 
 /// Which digits are wanted, and how they are found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Query {
     #[serde(flatten)]
     pub formula: Formula,
@@ -43,7 +43,7 @@ impl fmt::Display for Query {
         write!(
             formatter,
             "{count} digits of {} in base {base} at position {position} by {method}",
-            formula.constant
+            formula.source
         )
     }
 }
@@ -51,18 +51,18 @@ impl fmt::Display for Query {
 impl Query {
     /// What the methods that sum terms are asked for.
     pub(super) fn request(&self) -> Result<Request> {
-        let constant = match self.formula.constant {
-            Constant::Pi => Extractable::Pi,
-            Constant::PiSquared => Extractable::PiSquared,
-            Constant::PiCubed => Extractable::PiCubed,
-            Constant::PiFourth => Extractable::PiFourth,
-            Constant::Log2 => Extractable::Log2,
-            Constant::Zeta3 => Extractable::Zeta3,
-            Constant::Catalan => Extractable::Catalan,
-            other => {
+        let constant = match self.formula.constant() {
+            Some(Constant::Pi) => Extractable::Pi,
+            Some(Constant::PiSquared) => Extractable::PiSquared,
+            Some(Constant::PiCubed) => Extractable::PiCubed,
+            Some(Constant::PiFourth) => Extractable::PiFourth,
+            Some(Constant::Log2) => Extractable::Log2,
+            Some(Constant::Zeta3) => Extractable::Zeta3,
+            Some(Constant::Catalan) => Extractable::Catalan,
+            _ => {
                 return Err(Error::invalid(format!(
-                    "{} has no series for {other}; use --method expand",
-                    self.method
+                    "{} has no series for {}; use --method expand",
+                    self.method, self.formula.source
                 )));
             }
         };

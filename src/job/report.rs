@@ -2,18 +2,22 @@
 
 use serde_json::json;
 
-use super::compute::Summary;
-use super::{Destination, Job, Plan, SavedPath};
+use super::{Destination, Plan, SavedPath};
 use crate::checkpoint::resolved;
 use crate::monitor::Counter;
 use crate::store::output::{OutputFile, follow_links};
 use crate::store::{Store, memory};
 use crate::{Error, Result};
 
-/// The results of the checks that only a whole job makes.
-pub struct Checks {
+/// What a finished job has to say.
+pub struct Summary {
+    pub last_digits: String,
+    /// For each iteration, the digits that it had right.
+    pub trace: Vec<u64>,
+    /// The number that all the digits spell, modulo 2^61 - 1.
     pub residue: u64,
-    pub bbp: bool,
+    /// Whether Bellard's formula has confirmed a pi.
+    pub is_pi_checked: bool,
 }
 
 /// A report replaces an earlier one, but not the digits.
@@ -34,10 +38,9 @@ pub fn check_path(path: &SavedPath, output: Option<&Destination>) -> Result<()> 
 
 pub fn write(
     path: &SavedPath,
-    (job, plan): (&Job, &Plan),
+    (task, plan): (&impl serde::Serialize, &Plan),
     store: &Store,
     summary: &Summary,
-    checks: Checks,
 ) -> Result<()> {
     let total = |counter| store.monitor.total(counter);
     let phases = store.monitor.phase_times();
@@ -54,7 +57,7 @@ pub fn write(
     let report = json!({
         "format": "ludolph-report",
         "version": 1,
-        "job": job.task,
+        "job": task,
         "resources": {
             "memory_bytes": plan.machine.memory_bytes,
             "chunk_bytes": store.limits.spills().then_some(8 * store.limits.chunk_limbs),
@@ -93,9 +96,9 @@ pub fn write(
             "damaged_values": total(Counter::DamagedValues),
             "digit_runs": total(Counter::DigitRunsChecked),
             "digit_run_retries": total(Counter::DigitRunRetries),
-            "last_bits_match_bbp": checks.bbp.then_some(true),
+            "last_bits_match_bbp": summary.is_pi_checked.then_some(true),
             // A string, since many JSON readers round numbers above 2^53.
-            "residue_mod_2^61-1": checks.residue.to_string(),
+            "residue_mod_2^61-1": summary.residue.to_string(),
         },
     });
     OutputFile::write_whole(&path.0, true, format!("{report:#}\n").as_bytes())

@@ -6,7 +6,7 @@ use super::{Job, Plan, Pool, probe_folders};
 use crate::checkpoint::{
     HeldRun, Journal, Manifest, Roster, RunFolder, TEXT_NAME, changed_meanwhile,
 };
-use crate::digits::{Converted, Fraction, Staged};
+use crate::digits::{Converted, Pieces, Staged};
 use crate::monitor::{Counter, Monitor};
 use crate::multiply::Multiplier;
 use crate::number::{Calc, Steps};
@@ -159,27 +159,27 @@ impl Run<'_> {
         }
     }
 
-    /// Converts a fraction of `digits` digits: into the run's folder if it has one, where they
+    /// Spells the digits: into the run's folder if it has one, where they
     /// survive a crash.
-    pub fn convert(&self, fraction: Fraction, digits: u64) -> Result<Converted> {
-        let store = self.calc.store();
+    pub fn convert(&self, pieces: Pieces) -> Result<Converted> {
+        let (store, digits) = (self.calc.store(), pieces.digits());
         let Some(journal) = self.journal else {
-            return fraction.convert(self.calc, Staged::in_ram(store, digits)?);
+            return pieces.convert(self.calc, Staged::in_ram(store, digits)?);
         };
         let heading =
-            if journal.staged_name == TEXT_NAME { fraction.heading() } else { String::new() };
+            if journal.staged_name == TEXT_NAME { pieces.heading() } else { String::new() };
         let heading_bytes = heading.len() as u64;
         let open = || journal.staged(heading_bytes + digits, self.linked_folder);
         // An earlier process made the file its output, and died. It is the user's now, who may
         // have changed it or made it read-only, so it is never written again.
         if journal.staged_is_shared() {
-            let accept = |file| fraction.accept(store, Staged::File { file, heading_bytes });
+            let accept = |file| pieces.accept(store, Staged::File { file, heading_bytes });
             if let Ok(Some(converted)) = open().and_then(accept) {
                 return Ok(converted);
             }
             store.monitor.proceed()?;
             journal.abandon_staged()?;
         }
-        fraction.convert(self.calc, Staged::after_heading(open()?, &heading)?)
+        pieces.convert(self.calc, Staged::after_heading(open()?, &heading)?)
     }
 }

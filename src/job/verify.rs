@@ -1,32 +1,37 @@
-//! Recomputes the constant in a digit file, and compares.
+//! Recomputes the value in a digit file, and compares.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::compute::Expansion;
 use super::recognise::{approximation, recognise};
-use super::{Job, Plan, Resources, Run, SavedPath, Task};
-use crate::constants::{Algorithm, Constant, Formula};
+use super::{Expansion, Job, Plan, Resources, Run, SavedPath, Task};
 use crate::digit_file::compare::{Comparison, Survey, Verdict};
 use crate::digit_file::{Hints, Origin, STANDARD_INPUT};
 use crate::error::At;
+use crate::formula::{Algorithm, Formula};
 use crate::monitor::Monitor;
 use crate::{Error, Result};
 
 /// What the user says of a digit file.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Description {
     pub base: Option<u32>,
     pub integer_digits: Option<usize>,
-    pub constant: Option<Constant>,
+    pub constant: Option<Formula>,
 }
 
 impl Description {
-    pub fn hints(self) -> Result<Hints> {
-        let Self { base, integer_digits, constant } = self;
-        Ok(Hints { base, integer_digits, constant: constant.map(approximation).transpose()? })
+    pub fn hints(&self) -> Result<Hints> {
+        let Self { base, integer_digits, .. } = *self;
+        let start = self.constant.as_ref().map(approximation).transpose()?;
+        Ok(Hints {
+            base,
+            integer_digits,
+            constant: start.flatten(),
+            is_long: matches!(start, Some(None)),
+        })
     }
 }
 
@@ -59,15 +64,10 @@ impl Verify {
     ) -> Result<Self> {
         let file = rereadable(file, resources)?;
         let Survey { head, last_position } = Survey::of(file.clone(), description.hints()?)?;
-        let (constant, base) = recognise(&head, description.constant)?;
-        let formula = Formula { constant, algorithm };
+        let (source, base) = recognise(&head, description.constant.as_ref())?;
+        let formula = Formula::new(source, algorithm);
         Ok(Self {
-            expansion: Expansion {
-                formula,
-                digits: last_position.saturating_add(1),
-                base,
-                skipped: 0,
-            },
+            expansion: Expansion::new(formula, last_position.saturating_add(1), base),
             file: file
                 .lasting_path()
                 .map_or(Ok(SavedPath(STANDARD_INPUT.into())), SavedPath::new)?,
@@ -93,7 +93,7 @@ impl Verify {
         let description = Description {
             base: self.base_is_stated.then_some(self.expansion.base),
             integer_digits: self.integer_digits,
-            constant: self.constant_is_stated.then_some(self.expansion.formula.constant),
+            constant: self.constant_is_stated.then(|| self.expansion.formula.clone()),
         };
         let hints = description.hints()?;
         let file = self.surveyed.clone().map_or_else(|| self.survey_again(hints, resources), Ok)?;

@@ -229,7 +229,7 @@ pub fn fork<A: Send, B: Send>(
     first: impl FnOnce() -> A + Send,
     second: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    match bytes >= 2 * PARALLEL_BYTES && rayon::current_thread_index().is_some() {
+    match bytes >= 2 * PARALLEL_BYTES {
         true => join(first, second),
         false => (first(), second()),
     }

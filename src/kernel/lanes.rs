@@ -4,6 +4,8 @@
 //! A number is a list of digits in doubles, lowest first, each within a little over half the radix
 //! of zero.
 
+use std::borrow::Cow;
+
 use super::arrays::bundle;
 use super::limbs::negate;
 use super::pack::Packer;
@@ -22,6 +24,30 @@ const HIGH_ROUNDER: f64 = ROUNDER * RADIX;
 
 pub type Digit<S> = [<S as Simd>::V; VECTORS];
 pub type Number<S> = Vec<Digit<S>>;
+
+/// The digits of an integer that is the same in every lane.
+pub struct Coefficient(Cow<'static, [f64]>);
+
+impl Coefficient {
+    pub const ZERO: Self = Self(Cow::Borrowed(&[]));
+    pub const ONE: Self = Self(Cow::Borrowed(&[1.0]));
+    pub const TWO: Self = Self(Cow::Borrowed(&[2.0]));
+
+    pub fn new(negative: bool, limbs: &[u64]) -> Self {
+        let (mut digits, mut rest, mut bits) = (Vec::new(), 0i128, 0);
+        // Empty limbs at the end take what the balancing has carried up.
+        for &limb in limbs.iter().chain(&[0, 0]) {
+            (rest, bits) = (rest + (i128::from(limb) << bits), bits + 64);
+            while bits >= DIGIT_BITS {
+                let digit = rest << (128 - DIGIT_BITS) >> (128 - DIGIT_BITS);
+                digits.push(if negative { -digit } else { digit } as f64);
+                (rest, bits) = ((rest - digit) >> DIGIT_BITS, bits - DIGIT_BITS);
+            }
+        }
+        while digits.pop_if(|digit| *digit == 0.0).is_some() {}
+        Self(digits.into())
+    }
+}
 
 /// The operations, and the space of numbers that are no longer needed.
 pub struct Lanes<S: Simd> {
@@ -109,20 +135,19 @@ impl<S: Simd> Lanes<S> {
         bundle!(x, |v| simd.mul_add(x[v], simd.splat(slope as f64), simd.splat(offset as f64)))
     }
 
-    /// The same number in every lane.
+    /// The digit of a coefficient at this place, in every lane.
     #[inline(always)]
-    fn constant(&self, value: i64) -> [Digit<S>; 2] {
-        let low = value << (64 - DIGIT_BITS) >> (64 - DIGIT_BITS);
-        let high = (value >> DIGIT_BITS) + i64::from(low < 0);
-        [[self.simd.splat(low as f64); VECTORS], [self.simd.splat(high as f64); VECTORS]]
+    fn digit_of(&self, Coefficient(digits): &Coefficient, place: usize) -> Digit<S> {
+        [self.simd.splat(digits.get(place).copied().unwrap_or(0.0)); VECTORS]
     }
 
     /// The same number in every lane.
     #[inline(always)]
-    pub fn number(&mut self, value: i64) -> Number<S> {
+    pub fn number(&mut self, value: &Coefficient) -> Number<S> {
         let mut number = self.spares.pop().unwrap_or_default();
-        number.extend(self.constant(value));
-        self.trim(&mut number);
+        for place in 0..value.0.len().max(1) {
+            number.push(self.digit_of(value, place));
+        }
         number
     }
 
@@ -144,15 +169,14 @@ impl<S: Simd> Lanes<S> {
 
     /// `number = number * factor + addend`
     #[inline(always)]
-    pub fn scale(&self, number: &mut Number<S>, factor: Digit<S>, addend: i64) {
-        let (simd, addend) = (self.simd, self.constant(addend));
-        let mut carrier = Carrier::new(simd);
+    pub fn scale(&self, number: &mut Number<S>, factor: Digit<S>, addend: &Coefficient) {
+        let (simd, mut carrier) = (self.simd, Carrier::new(self.simd));
+        number.resize(number.len().max(addend.0.len()) + 1, [simd.splat(0.0); VECTORS]);
         for (place, digit) in number.iter_mut().enumerate() {
-            let mut column = Column::new(simd, &addend, place);
+            let mut column = Column::new(simd, &[self.digit_of(addend, place)], 0);
             column.add(simd, *digit, factor);
             *digit = carrier.digit(column);
         }
-        number.push(carrier.digit(Column::new(simd, &addend, number.len())));
         self.trim(number);
     }
 
@@ -198,7 +222,7 @@ impl<S: Simd> Lanes<S> {
         );
     }
 
-    /// Of one product or two.
+    /// Of a few products.
     pub fn sum_of_products<'a>(
         &mut self,
         pairs: impl IntoIterator<Item = [&'a Number<S>; 2]>,

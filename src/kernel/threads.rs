@@ -76,12 +76,15 @@ pub fn linger(mut is_done: impl FnMut() -> bool) {
     }
 }
 
-/// Runs both closures, on two threads if one is free.
+/// Runs both closures, on two threads if this is one of a pool's and another is free.
 pub fn join<A: Send, B: Send>(
     first: impl FnOnce() -> A + Send,
     second: impl FnOnce() -> B + Send,
 ) -> (A, B) {
     const UNDER_WAY: u8 = 1;
+    if rayon::current_thread_index().is_none() {
+        return (first(), second());
+    }
     // Only how this thread waits depends on it; rayon does the synchronising.
     let stage = AtomicU8::new(0);
     let first = || {

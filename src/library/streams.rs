@@ -104,23 +104,9 @@ impl Integer {
     /// checked against the binary value before any is written.
     pub fn write_text(&self, mut output: impl Write, base: u32) -> Result<()> {
         check_base(base)?;
-        let converted = self
-            .workspace
-            .calculate(|calc| spell_integer(calc, &self.value.with_sign(false), base))?;
-        let mut write = |text: &[u8]| output.write_all(text).map_err(unwritten);
-        write(if self.is_negative() {
-            b"-"
-        } else if self.bits() == 0 {
-            b"0"
-        } else {
-            b""
-        })?;
-        let mut leading = true;
-        converted.deliver_fraction(self.workspace.store(), |digits| {
-            let zeros =
-                if leading { digits.iter().take_while(|&&digit| digit == b'0').count() } else { 0 };
-            leading &= zeros == digits.len();
-            write(&digits[zeros..])
+        let converted = self.workspace.calculate(|calc| spell_integer(calc, &self.value, base))?;
+        converted.deliver(self.workspace.store(), |text| {
+            output.write_all(text.strip_suffix(b".").unwrap_or(text)).map_err(unwritten)
         })?;
         output.flush().map_err(unwritten)
     }

@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use crate::checkpoint::RunFolder;
-use crate::constants::Constant;
 use crate::error::At;
-use crate::job::compute::{Compute, Expansion};
+use crate::formula::Constant;
+use crate::job::compute::Compute;
 use crate::job::digit::{Digit, Method, Query};
-use crate::job::{MIN_MEMORY_BYTES, Pool, Resources, check_scratch};
+use crate::job::{Expansion, MIN_MEMORY_BYTES, Pool, Resources, check_scratch};
 use crate::monitor::{Monitor, Progress, lock, watching};
 use crate::multiply::Multiplier;
 use crate::number::Calc;
@@ -140,7 +140,7 @@ impl Workspace {
         mut output: impl Write,
         progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
     ) -> Result<()> {
-        let expansion = Expansion { formula: constant.into(), digits, base, skipped: 0 };
+        let expansion = Expansion::new(constant.into(), digits, base);
         let task = Compute { expansion, output: None, report: None, trace: false };
         let mut write =
             |text: &[u8]| output.write_all(text).and_then(|()| output.flush()).map_err(unwritten);

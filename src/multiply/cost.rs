@@ -47,6 +47,23 @@ pub struct Model {
 }
 
 impl Model {
+    /// For work that is done on the caller's thread, in RAM, before a job has its own resources.
+    pub fn for_short_numbers(memory_bytes: u64) -> crate::Result<Self> {
+        let (engine, strategy, rates) = Default::default();
+        let chunk_limbs = Engine::precision_limit_limbs(engine);
+        let limits =
+            Limits { memory_bytes, resident_bytes: None, chunk_limbs, scratch_bytes: u64::MAX };
+        Ok(Self {
+            limits,
+            isa: Isa::best()?,
+            engine,
+            strategy,
+            rates,
+            threads: 1,
+            is_frugal: false,
+        })
+    }
+
     pub fn timings(&self) -> &'static Arithmetic {
         &Timings::of(self.isa).arithmetic
     }

@@ -46,6 +46,12 @@ impl<'a> Calc<'a> {
         Real::new(self.store(), negative, limbs, exponent)
     }
 
+    /// A short number on the heap, which keeps no buffer or file alive.
+    pub fn copied(self, x: &Real) -> Result<Real> {
+        let limbs = x.mantissa().to_vec(self.store())?;
+        Ok(Real::from_limbs(x.is_negative(), limbs, x.exponent()).widened(x.radius))
+    }
+
     pub fn add(self, a: &Real, b: &Real) -> Result<Real> {
         let (large, small) = if a.rough_size() >= b.rough_size() { (a, b) } else { (b, a) };
         if small.is_zero() {

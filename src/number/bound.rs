@@ -45,6 +45,10 @@ impl Bound {
         if self.is_zero() { i64::MIN / 4 } else { self.exponent + 1 }
     }
 
+    pub fn log2(self) -> f64 {
+        self.fraction.log2() + self.exponent as f64
+    }
+
     /// At least `self / x`, for any `x` that `divisor` bounds to within one part in 2^40.
     pub fn over(self, divisor: Bound) -> Bound {
         let slack = 1.0 + 1.0 / (1u64 << 39) as f64;

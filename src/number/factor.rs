@@ -1,4 +1,4 @@
-//! A factor of two products in one Newton step, which is transformed only once if there is room.
+//! A factor of several products, which is transformed only once if there is room.
 
 use super::{Calc, Real};
 use crate::Result;
@@ -17,7 +17,15 @@ impl<'a> SharedFactor<'a> {
         Self { calc, prepared: Prepared::plain(value.mantissa()), value }
     }
 
-    /// The first product. The transform is kept for the second if the other factor is long, and if
+    /// For many products with other factors of up to `other_limbs`, all in RAM.
+    pub fn kept(calc: Calc<'a>, value: &Real, other_limbs: u64) -> Result<Self> {
+        let plain = Self::new(calc, value);
+        let problem = Problem::whole(other_limbs, plain.value.len());
+        let prepared = calc.multiplier.prepare_in_ram(plain.value.mantissa(), &problem)?;
+        Ok(Self { prepared, ..plain })
+    }
+
+    /// The first of two products, as in a Newton step. The transform is kept for the second if the other factor is long, and if
     /// that leaves room for a product as large in between.
     pub fn first(&mut self, other: &Real) -> Result<Real> {
         let (multiplier, factor, limbs) =
@@ -44,9 +52,14 @@ impl<'a> SharedFactor<'a> {
     }
 
     fn times(&self, other: &Real) -> Result<Real> {
-        let multiplier = self.calc.multiplier;
-        self.calc.mul_by(other, &self.value, |a, _, window| {
-            multiplier.prepared_window(a, &self.prepared, window)
+        self.times_at(self.calc, other)
+    }
+
+    /// A product at the precision of `calc`, which may cut this factor too.
+    pub fn times_at(&self, calc: Calc, other: &Real) -> Result<Real> {
+        calc.mul_by(other, &self.value, |a, own, window| match own.len() == self.value.len() {
+            true => calc.multiplier.prepared_window(a, &self.prepared, window),
+            false => calc.multiplier.window(a, own, window),
         })
     }
 }

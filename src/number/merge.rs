@@ -1,7 +1,7 @@
 //! The merge of binary splitting.
 
 use super::products::{Operand, Products, Shaped};
-use super::{Calc, Outline, Real};
+use super::{Calc, Outline, Real, saved_fields};
 use crate::Result;
 use crate::multiply::Problem;
 
@@ -81,17 +81,7 @@ impl Ways {
     }
 }
 
-impl From<[Real; 3]> for Terms {
-    fn from([p, q, t]: [Real; 3]) -> Self {
-        Self { p, q, t }
-    }
-}
-
-impl From<Terms> for [Real; 3] {
-    fn from(Terms { p, q, t }: Terms) -> Self {
-        [p, q, t]
-    }
-}
+saved_fields!(Terms { p, q, t });
 
 impl Terms {
     pub fn is_exact(&self) -> bool {
@@ -150,7 +140,7 @@ impl Calc<'_> {
             None => {
                 let products = left.followed_by(&right);
                 let (near, far) = products.parts_of_t();
-                let t = self.value(format_args!("T"), || {
+                let t = self.step(format_args!("T"), || {
                     // Through files, summing the transforms can cost less than a pass to add.
                     if whole.store().limits.spills()
                         && !self.is_resuming()
@@ -158,7 +148,7 @@ impl Calc<'_> {
                     {
                         return Ok(t);
                     }
-                    let far = self.value(format_args!("P1 T2"), || later.sum(far))?;
+                    let far = self.step(format_args!("P1 T2"), || later.sum(far))?;
                     whole.add(&whole.sum(near)?, &far)
                 })?;
                 (left.t, right.t) = (Real::word(0), Real::word(0));
@@ -182,11 +172,7 @@ impl Outline {
         let products = left.followed_by(&right);
         let (ways, (near, _)) = (Ways::of(products, needs), products.parts_of_t());
         let [t, q] = [products.t, products.q].map(|sum| sum.limbs().min(needs.sum));
-        let top = |a: u64, b: u64, limbs: u64| {
-            let (a, b) = (a.min(limbs), b.min(limbs));
-            Problem::new(a, b, (a + b).saturating_sub(limbs)..a + b)
-        };
-        let far = top(left.p, right.t, needs.right);
+        let far = Problem::top(left.p, right.t, needs.right);
         // In RAM, sharing needs memory that may not be there, so it is only counted as time saved.
         let in_ram = if t < self.model().limits.task_limbs() { 0.85 } else { 1.0 };
 
@@ -212,14 +198,16 @@ impl Outline {
                         return;
                     }
                     this.product(&far);
-                    this.holding(far.kept(), |this| this.product(&top(left.t, right.q, needs.sum)));
+                    this.holding(far.kept(), |this| {
+                        this.product(&Problem::top(left.t, right.q, needs.sum))
+                    });
                     this.holding(far.kept() + t, |this| this.stream(t, 3));
                 });
                 let held = held - left.t - right.t + t;
-                this.holding(held, |this| this.product(&top(left.q, right.q, needs.sum)));
+                this.holding(held, |this| this.product(&Problem::top(left.q, right.q, needs.sum)));
             });
         }
-        let ratio = top(left.p, right.p, needs.ratio.unwrap_or(0));
+        let ratio = Problem::top(left.p, right.p, needs.ratio.unwrap_or(0));
         self.holding(left.p + right.p + t + q, |this| this.product(&ratio));
     }
 }

@@ -10,15 +10,21 @@ mod newton;
 mod outline;
 mod products;
 mod real;
+mod saved;
 mod steps;
 
 pub use arithmetic::Calc;
 pub use bound::Bound;
 pub use divisor::Divisor;
+pub use factor::SharedFactor;
 pub use merge::{Needs, Terms};
+pub use newton::lost_precision;
 pub use outline::Outline;
+pub use products::{Operand, Products};
 pub use real::Real;
-pub use steps::{Steps, malformed};
+pub(crate) use saved::saved_fields;
+pub use saved::{Quotient, Saved};
+pub use steps::{Steps, Turn, malformed};
 
 #[cfg(test)]
 mod tests;

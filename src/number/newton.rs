@@ -5,18 +5,25 @@
 
 use super::arithmetic::product_radius;
 use super::factor::SharedFactor;
-use super::{Bound, Calc, Real};
+use super::{Bound, Calc, Real, saved_fields};
 use crate::multiply::Term;
 use crate::{Error, Result};
 
 /// A double starts the iteration, and two steps take it to this many limbs.
 const START_LIMBS: u64 = 2;
 
-fn lost_precision() -> Error {
+pub fn lost_precision() -> Error {
     Error::check(
         "a Newton step did not converge; run again, and test the memory if it fails elsewhere",
     )
 }
+
+/// A result to half the precision, and what it leaves of the operand.
+struct Halfway {
+    estimate: Real,
+    remainder: Real,
+}
+saved_fields!(Halfway { estimate, remainder });
 
 impl Calc<'_> {
     fn halved(self) -> Self {
@@ -58,7 +65,7 @@ impl Calc<'_> {
         Ok(self.real(negative, &limbs, low)?.widened(radius))
     }
 
-    /// `a^(-1/k)` for a positive `a` and `k` from 1 to 4.
+    /// `a^(-1/k)` for a positive `a` and `k` from 1 to 2^16.
     pub fn inverse_root(self, a: &Real, k: u64) -> Result<Real> {
         let a = a.truncated(self.limbs);
         if a.is_zero() || a.is_negative() || a.relative_radius().bits() > -40 {
@@ -69,7 +76,7 @@ impl Calc<'_> {
             return calc.refine_root(&a, k, &calc.refine_root(&a, k, &rough_inverse_root(&a, k))?);
         }
         let calc = self.saving_if_large(self.limbs);
-        calc.value(format_args!("inverse root {k} to {} limbs", self.limbs), || {
+        calc.step(format_args!("inverse root {k} to {} limbs", self.limbs), || {
             calc.refine_root(&a, k, &calc.halved().inverse_root(&a, k)?)
         })
     }
@@ -79,14 +86,14 @@ impl Calc<'_> {
         let x = rough.midpoint();
         let known =
             (rough.relative_radius() + a.relative_radius() + Bound::limb(-(self.limbs as i64)))
-                * 64.0;
+                * (16 * k.max(4)) as f64;
         let e = self.residual(&Real::word(1), a, &self.pow(&x, k)?, known)?;
         self.corrected(&x, &e, k)
     }
 
-    /// `x (1 - e)^(-1/k)`, which is `x (1 + e / k + r)` with `|r| <= 2 e^2` while `|e| <= 1/2`.
+    /// `x (1 - e)^(-1/k)`, which is `x (1 + e / k + r)` with `|r| <= 2 e^2 / k` while `|e| <= 1/2`.
     fn corrected(self, x: &Real, e: &Real, k: u64) -> Result<Real> {
-        let size = e.size() + e.radius;
+        let size = e.magnitude();
         if size.bits() > -1 {
             return Err(lost_precision());
         }
@@ -97,7 +104,7 @@ impl Calc<'_> {
             }
             product => self.add(x, &half.div_word(&product, k)?)?,
         };
-        Ok(sum.widened((x.size() + x.radius) * size * size * 2.0))
+        Ok(sum.widened(x.magnitude() * size * size * (2.0 / k as f64)))
     }
 
     /// `a / (b sqrt(word))` for a positive `b`, by one iteration for the inverse root of `word b^2`.
@@ -110,30 +117,26 @@ impl Calc<'_> {
         }
         let calc = self.saving_if_large(self.limbs);
         let name = format_args!("quotient by a root to {} limbs", self.limbs);
-        let [quotient] = calc.estimate_step(name, "scaled", || {
+        calc.step_before(name, &["scaled"], || {
             let mut shared = None;
-            let [y, e] =
-                calc.estimate_step(format_args!("estimate and remainder"), "product", || {
+            let Halfway { estimate: y, remainder: e } =
+                calc.step_before(format_args!("estimate and remainder"), &["product"], || {
                     let rough = calc.halved().over_root(&Real::word(1), &b, word)?;
                     let y = rough.midpoint();
-                    let scaled = calc.value(format_args!("scaled"), || match a.len() > 1 {
+                    let scaled = calc.step(format_args!("scaled"), || match a.len() > 1 {
                         true => shared.insert(SharedFactor::new(self, &y)).first(&b),
                         false => self.mul(&b, &y),
                     })?;
                     let known = (rough.relative_radius() + scaled.relative_radius()) * 64.0;
-                    Ok([
-                        y,
-                        self.scaled_residual(
-                            &Real::word(1),
-                            (word.into(), &scaled, &scaled),
-                            known,
-                        )?,
-                    ])
+                    let square = (word.into(), &scaled, &scaled);
+                    Ok(Halfway {
+                        estimate: y,
+                        remainder: self.scaled_residual(&Real::word(1), square, known)?,
+                    })
                 })?;
             let shared = shared.unwrap_or_else(|| SharedFactor::new(self, &y));
-            Ok([self.corrected(&calc.value(format_args!("product"), || shared.last(a))?, &e, 2)?])
-        })?;
-        Ok(quotient)
+            self.corrected(&calc.step(format_args!("product"), || shared.last(a))?, &e, 2)
+        })
     }
 
     pub fn reciprocal(self, a: &Real) -> Result<Real> {
@@ -145,14 +148,16 @@ impl Calc<'_> {
         let negative = a.is_negative() != b.is_negative();
         let [a, b] = [a, b].map(|x| x.truncated(self.limbs).with_sign(false));
         let (calc, half) = (self.saving_if_large(self.limbs), self.halved());
-        calc.value(format_args!("quotient to {} limbs", self.limbs), || {
+        calc.step(format_args!("quotient to {} limbs", self.limbs), || {
             let mut inverse = SharedFactor::new(half, &calc.halved().inverse_root(&b, 1)?);
-            let [q, rest] = calc.step(format_args!("estimate and remainder"), || {
-                let rough = calc.value(format_args!("estimate"), || inverse.first(&a))?;
-                let (q, known) = (rough.midpoint(), b.size() * rough.radius * 4.0);
-                let rest = if q.is_zero() { a.clone() } else { self.residual(&a, &b, &q, known)? };
-                Ok([q, rest])
-            })?;
+            let Halfway { estimate: q, remainder: rest } =
+                calc.step(format_args!("estimate and remainder"), || {
+                    let rough = calc.step(format_args!("estimate"), || inverse.first(&a))?;
+                    let (q, known) = (rough.midpoint(), b.size() * rough.radius * 4.0);
+                    let rest =
+                        if q.is_zero() { a.clone() } else { self.residual(&a, &b, &q, known)? };
+                    Ok(Halfway { estimate: q, remainder: rest })
+                })?;
             let size = self.add(&q, &inverse.last(&rest)?)?;
             Ok(if negative { size.negated() } else { size })
         })
@@ -163,16 +168,17 @@ impl Calc<'_> {
     pub fn sqrt(self, a: &Real) -> Result<Real> {
         let a = a.truncated(self.limbs);
         let (calc, half) = (self.saving_if_large(self.limbs), self.halved());
-        calc.value(format_args!("square root to {} limbs", self.limbs), || {
+        calc.step(format_args!("square root to {} limbs", self.limbs), || {
             let inverse = calc.halved().inverse_root(&a, 2)?;
             let (size, mut shared) = (inverse.size(), SharedFactor::new(half, &inverse));
             drop(inverse);
-            let [rough, rest] = calc.step(format_args!("estimate and remainder"), || {
-                let rough = shared.first(&a)?;
-                let s = rough.midpoint();
-                let rest = self.residual(&a, &s, &s, s.size() * rough.radius * 8.0)?;
-                Ok([rough, rest])
-            })?;
+            let Halfway { estimate: rough, remainder: rest } =
+                calc.step(format_args!("estimate and remainder"), || {
+                    let rough = shared.first(&a)?;
+                    let s = rough.midpoint();
+                    let rest = self.residual(&a, &s, &s, s.size() * rough.radius * 8.0)?;
+                    Ok(Halfway { estimate: rough, remainder: rest })
+                })?;
             let shared = shared.widened(size * rough.relative_radius() * 2.0);
             let twice = shared.last(&rest)?;
             drop(rest);
@@ -187,13 +193,12 @@ impl Calc<'_> {
 }
 
 fn rough_inverse_root(a: &Real, k: u64) -> Real {
-    let (place, k) = (a.top() - 1, k as i64);
-    let leading = a.leading() * 2f64.powi(64 * place.rem_euclid(k) as i32);
-    // Above 2^-64 and at most 1.
-    let root = leading.powf(-1.0 / k as f64);
-    let scaled = (root * 2f64.powi(127)) as u128;
-    let limbs = vec![(scaled << 1) as u64, (scaled >> 63) as u64, (scaled >> 127) as u64];
-    let x = Real::from_limbs(false, limbs, -2 - place.div_euclid(k));
-    let error = x.size() * (Bound::power_of_two(-44) + a.relative_radius());
+    // a is 2^(whole k + part), with the part from 0 to k.
+    let (bits, k) = (a.bits() - 1, k as i64);
+    let leading = a.leading() / 2f64.powi(bits.rem_euclid(64) as i32);
+    let (whole, part) = (bits.div_euclid(k), bits.rem_euclid(k) as f64 + leading.log2());
+    let root = (-part / k as f64).exp2() * 2f64.powi((-whole).rem_euclid(64) as i32);
+    let x = Real::from_double(root).shifted_limbs((-whole).div_euclid(64));
+    let error = x.size() * (Bound::power_of_two(-46) + a.relative_radius());
     x.widened(error)
 }

@@ -88,7 +88,7 @@ impl Outline {
     }
 
     /// Adds sums that share their transforms through files, or says that they would not.
-    pub(super) fn shared<const N: usize>(&mut self, sums: [Products<u64>; N], limbs: u64) -> bool {
+    pub fn shared<const N: usize>(&mut self, sums: [Products<u64>; N], limbs: u64) -> bool {
         let (model, Some(sharing)) = (self.model, Sharing::of(sums)) else { return false };
         let (sums, memory) = (sharing.fusion(limbs), model.limits.work_bytes());
         let in_ram = sums.inputs.iter().all(|input| !model.is_filed(input.limbs));
@@ -137,25 +137,31 @@ impl Outline {
     }
 
     pub fn mul(&mut self, limbs: u64) {
-        self.product(&Problem::new(limbs, limbs, limbs..2 * limbs));
+        self.product(&Problem::top(limbs, limbs, limbs));
     }
 
     pub fn square(&mut self, limbs: u64) {
-        self.product(&Problem::new(limbs, limbs, limbs..2 * limbs).squared());
+        self.product(&Problem::top(limbs, limbs, limbs).squared());
     }
 
-    /// Of an operand of `operand_limbs`, for `k` of 1 or 2.
-    fn inverse_root(&mut self, operand_limbs: u64, k: u64, limbs: u64) {
+    /// Of an operand of `operand_limbs`, for the index `k`.
+    pub fn inverse_root(&mut self, operand_limbs: u64, k: u64, limbs: u64) {
         let half = limbs / 2;
         if half < 64 {
             return;
         }
         self.inverse_root(operand_limbs, k, half);
         self.holding(half, |outline| {
-            if k == 2 {
+            if k >= 2 {
                 outline.product(&Problem::whole(half, half).squared());
             }
-            let (operand, power) = (operand_limbs.min(limbs), k * half);
+            if k > 2 {
+                let products = f64::from(k.ilog2() + k.count_ones() - 2);
+                outline.holding(limbs, |outline| {
+                    outline.repeating(products, |outline| outline.mul(limbs))
+                });
+            }
+            let (operand, power) = (operand_limbs.min(limbs), k.min(2) * half);
             let low = (operand + power).saturating_sub(limbs);
             outline.holding(power, |outline| {
                 outline.product(&Problem::new(operand, power, low..low + half))

@@ -42,6 +42,19 @@ impl Real {
         Self::from_limbs(false, vec![1 << exponent.rem_euclid(64)], exponent.div_euclid(64))
     }
 
+    /// Exactly a finite double.
+    pub fn from_double(value: f64) -> Self {
+        let (bits, field) = (value.to_bits(), (value.to_bits() >> 52 & 0x7ff) as i64);
+        let mantissa = bits & ((1 << 52) - 1) | u64::from(field > 0) << 52;
+        let exponent = field.max(1) - 1075;
+        let moved = u128::from(mantissa) << exponent.rem_euclid(64);
+        Self::from_limbs(
+            value < 0.0,
+            vec![moved as u64, (moved >> 64) as u64],
+            exponent.div_euclid(64),
+        )
+    }
+
     pub fn is_negative(&self) -> bool {
         self.negative
     }
@@ -86,6 +99,21 @@ impl Real {
     /// A tight bound on the midpoint's size.
     pub fn size(&self) -> Bound {
         Bound::new(self.leading(), 64 * (self.top() - 1))
+    }
+
+    /// A bound on the size of every value within the radius.
+    pub fn magnitude(&self) -> Bound {
+        self.size() + self.radius
+    }
+
+    /// log2 of the midpoint's size, as a double.
+    pub fn log2(&self) -> f64 {
+        64.0 * (self.top() - 1) as f64 + self.leading().log2()
+    }
+
+    /// Whether the radius is below the midpoint's size by at least so many bits, which is then not zero.
+    pub fn is_known_to(&self, bits: i64) -> bool {
+        !self.is_zero() && self.radius.bits() + bits < self.bits()
     }
 
     /// The radius over the midpoint's size, which must not be zero.

@@ -2,7 +2,7 @@
 
 use std::fmt::Arguments;
 
-use super::{Calc, Real};
+use super::{Calc, Real, Saved};
 use crate::{Error, Result};
 
 /// Where finished steps are remembered. Calls come from one thread at a time.
@@ -11,14 +11,30 @@ pub trait Steps: Sync {
     fn unique(&self, name: String) -> String;
     /// The values saved under `name` within the open step, if they are intact.
     fn recall(&self, name: &str) -> Result<Option<Vec<Real>>>;
-    /// Whether the open step holds steps from an earlier process that are not yet recalled, and
-    /// whose names have this start.
-    fn holds(&self, start: &str) -> bool;
+    /// The rest of the name of a step from an earlier process that is not yet recalled, and whose
+    /// name within the open step has this start.
+    fn held(&self, start: &str) -> Option<String>;
     /// Forgets the steps in the open step whose names have this start.
     fn discard(&self, start: &str);
     fn open(&self, name: &str);
-    /// Ends the open step. Its values, saved under `name`, replace those of the steps inside it.
-    fn close(&self, name: &str, values: &[Real]) -> Result<()>;
+    /// Ends the open step. Its values, saved under `name`, replace those of the steps inside it, and
+    /// of the steps beside it that are named in `replaced`.
+    fn close(&self, name: &str, values: &[Real], replaced: &[&str]) -> Result<()>;
+}
+
+/// The state of a loop after so many turns.
+pub struct Turn<S> {
+    pub count: u64,
+    pub state: S,
+}
+
+/// What a step does to the steps beside it.
+#[derive(Default)]
+struct Neighbours<'a> {
+    /// If it must be computed, those whose names start so are forgotten first.
+    outdated: &'a [&'a str],
+    /// These are not needed once it is done.
+    replaced: &'a [&'a str],
 }
 
 impl Calc<'_> {
@@ -39,7 +55,13 @@ impl Calc<'_> {
 
     /// Whether some of that work is in a step whose name has this start.
     pub fn is_resuming_in(self, start: &str) -> bool {
-        self.steps.is_some_and(|steps| steps.holds(start))
+        self.saved_name(start).is_some()
+    }
+
+    /// The rest of the name of that step.
+    pub fn saved_name(self, start: &str) -> Option<String> {
+        let path = self.steps?.held(start)?;
+        path.split('/').next().map(str::to_owned)
     }
 
     /// Saves steps only if numbers of `limbs` limbs take long enough to be worth it.
@@ -51,113 +73,135 @@ impl Calc<'_> {
         }
     }
 
-    /// The saved values of this step, or else those of `compute`, which are then saved.
+    /// Tells midpoints apart in the name of a step. One that is computed again may differ in its last
+    /// limbs, and then the work on the old one must not be used.
+    pub fn fingerprint(self, x: &Real) -> Result<String> {
+        if !self.is_saving() {
+            return Ok(String::new());
+        }
+        let (sign, sum) =
+            (if x.is_negative() { "-" } else { "" }, x.mantissa().checksum(self.store())?);
+        Ok(format!("{sign}{:016x} at {}", sum.prime, x.exponent()))
+    }
+
+    /// The saved result of this step, or else that of `compute`, which is then saved.
     ///
-    /// The name must say what the values are, whatever the memory, threads or engine.
-    pub fn step<const N: usize>(
-        self,
-        name: Arguments,
-        compute: impl FnOnce() -> Result<[Real; N]>,
-    ) -> Result<[Real; N]> {
-        let values = self.step_list(name, || compute().map(Vec::from))?;
-        values.try_into().map_err(|_| malformed(name))
+    /// The name must say what the result is, whatever the memory, threads or engine.
+    pub fn step<T: Saved>(self, name: Arguments, compute: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.recall_or(name, Neighbours::default(), compute)
     }
 
     /// `step` for values of which only the ratios have meaning. Computed again, they may come out
     /// scaled otherwise, so the merge or the division that was under way with them starts again.
-    pub fn ratio_step<const N: usize>(
+    pub fn ratio_step<T: Saved>(
         self,
         name: Arguments,
-        compute: impl FnOnce() -> Result<[Real; N]>,
-    ) -> Result<[Real; N]> {
-        let values = self.recall_or(name, &["T", "quotient"], || compute().map(Vec::from))?;
-        values.try_into().map_err(|_| malformed(name))
+        compute: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        self.step_before(name, &["T", "quotient"], compute)
     }
 
-    /// `step` for an estimate that the step `dependent` beside it was worked out from. Computed
-    /// again, an estimate may differ in its last limbs, so that step is then done again too.
-    pub fn estimate_step<const N: usize>(
+    /// `step` for a result that the steps whose names start as `dependents` were worked out from.
+    /// Computed again, it may differ in its last limbs, so those are then done again too.
+    pub fn step_before<T: Saved>(
         self,
         name: Arguments,
-        dependent: &str,
-        compute: impl FnOnce() -> Result<[Real; N]>,
-    ) -> Result<[Real; N]> {
-        let values = self.recall_or(name, &[dependent], || compute().map(Vec::from))?;
-        values.try_into().map_err(|_| malformed(name))
+        dependents: &[&str],
+        compute: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        self.recall_or(name, Neighbours { outdated: dependents, ..Neighbours::default() }, compute)
     }
 
-    /// `step` for one value.
-    pub fn value(self, name: Arguments, compute: impl FnOnce() -> Result<Real>) -> Result<Real> {
-        self.step(name, || Ok([compute()?])).map(|[value]| value)
-    }
-
-    /// `step` for any number of values.
-    pub fn step_list(
+    /// `step` for the last use of the steps beside it that are named in `replaced`.
+    pub fn step_after<T: Saved>(
         self,
         name: Arguments,
-        compute: impl FnOnce() -> Result<Vec<Real>>,
-    ) -> Result<Vec<Real>> {
-        self.recall_or(name, &[], compute)
+        replaced: &[&str],
+        compute: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        self.recall_or(name, Neighbours { replaced, ..Neighbours::default() }, compute)
     }
 
-    /// If the values must be computed, the steps whose names start as `outdated` are forgotten.
-    fn recall_or(
+    /// The saved result of a step, if there is one.
+    pub fn recall<T: Saved>(self, name: &str) -> Result<Option<T>> {
+        let values = self.steps.map_or(Ok(None), |steps| steps.recall(name))?;
+        values
+            .map(|values| T::restore(values).ok_or_else(|| malformed(format_args!("{name}"))))
+            .transpose()
+    }
+
+    fn recall_or<T: Saved>(
         self,
         name: Arguments,
-        outdated: &[&str],
-        compute: impl FnOnce() -> Result<Vec<Real>>,
-    ) -> Result<Vec<Real>> {
+        neighbours: Neighbours,
+        compute: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
         let Some(steps) = self.steps else { return compute() };
         let name = steps.unique(name.to_string());
-        if let Some(values) = steps.recall(&name)? {
-            return Ok(values);
+        if let Some(result) = self.recall(&name)? {
+            return Ok(result);
         }
-        outdated.iter().for_each(|start| steps.discard(start));
+        neighbours.outdated.iter().for_each(|start| steps.discard(start));
         steps.open(&name);
-        let values = compute()?;
-        steps.close(&name, &values)?;
-        Ok(values)
+        let result = compute()?;
+        steps.close(&name, &result.values(), neighbours.replaced)?;
+        Ok(result)
     }
 
     /// The latest state of the loop in the open step.
-    pub fn saved_state(self) -> Result<Option<Vec<Real>>> {
-        self.steps.map_or(Ok(None), |steps| steps.recall("state"))
+    pub fn saved_state<S: Saved>(self) -> Result<Option<S>> {
+        self.recall("state")
     }
 
     /// Replaces that state, for a loop whose turns have no steps of their own.
-    pub fn save_state(self, state: &[Real]) -> Result<()> {
+    pub fn save_state(self, state: &impl Saved) -> Result<()> {
         self.steps.map_or(Ok(()), |steps| {
             steps.open("turn");
-            steps.close("state", state)
+            steps.close("state", &state.values(), &[])
         })
     }
 
-    /// Replaces a state by `advance(k, state)` for k = 1, 2, .. until `done(k, state)`, saving each.
-    /// Returns the last k and state. Call it inside a step, once.
-    pub fn iterate(
+    /// Replaces a state by `advance(k, state)` for k = 1, 2, .. until `is_done(k, state)`, saving
+    /// each. Call it inside a step, once.
+    pub fn iterate<S: Saved>(
         self,
-        start: impl FnOnce() -> Result<Vec<Real>>,
-        done: impl Fn(u64, &[Real]) -> bool,
-        mut advance: impl FnMut(u64, Vec<Real>) -> Result<Vec<Real>>,
-    ) -> Result<(u64, Vec<Real>)> {
-        let (mut k, mut state) = match self.saved_state()? {
-            Some(mut state) => (state.pop().map_or(0, |k| k.top_limb()), state),
-            None => (0, self.iteration(0, start)?),
-        };
-        while !done(k, &state) {
-            k += 1;
-            state = self.iteration(k, || advance(k, state))?;
-        }
-        Ok((k, state))
+        start: impl FnOnce() -> Result<S>,
+        is_done: impl Fn(u64, &S) -> bool,
+        advance: impl FnMut(u64, S) -> Result<S>,
+    ) -> Result<Turn<S>> {
+        self.finish_loop(self.begin_loop(start)?, is_done, advance)
     }
 
-    /// The saved state has `k` as its last value.
-    fn iteration(self, k: u64, compute: impl FnOnce() -> Result<Vec<Real>>) -> Result<Vec<Real>> {
-        let Some(steps) = self.steps else { return compute() };
-        steps.open(&format!("iteration {k}"));
+    /// The first half of [`Self::iterate`]: the latest saved turn, or else the start.
+    pub fn begin_loop<S: Saved>(self, start: impl FnOnce() -> Result<S>) -> Result<Turn<S>> {
+        let Some(mut values) = self.saved_state::<Vec<Real>>()? else { return self.turn(0, start) };
+        let saved = values.pop().map(|count| count.top_limb()).zip(S::restore(values));
+        saved
+            .map(|(count, state)| Turn { count, state })
+            .ok_or_else(|| malformed(format_args!("state")))
+    }
+
+    /// The second half.
+    pub fn finish_loop<S: Saved>(
+        self,
+        mut last: Turn<S>,
+        is_done: impl Fn(u64, &S) -> bool,
+        mut advance: impl FnMut(u64, S) -> Result<S>,
+    ) -> Result<Turn<S>> {
+        while !is_done(last.count, &last.state) {
+            last = self.turn(last.count + 1, || advance(last.count + 1, last.state))?;
+        }
+        Ok(last)
+    }
+
+    /// The saved state has `count` as its last value.
+    fn turn<S: Saved>(self, count: u64, compute: impl FnOnce() -> Result<S>) -> Result<Turn<S>> {
+        self.steps.inspect(|steps| steps.open(&format!("iteration {count}")));
         let state = compute()?;
-        steps.close("state", &[&state[..], &[Real::word(k)]].concat())?;
-        Ok(state)
+        if let Some(steps) = self.steps {
+            steps.close("state", &[state.values(), count.values()].concat(), &[])?;
+        }
+        Ok(Turn { count, state })
     }
 }
 

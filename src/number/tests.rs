@@ -2,13 +2,12 @@
 
 use num_bigint::BigInt;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::kernel::simd::Isa;
 use crate::monitor::Counter;
 use crate::multiply::{Engine, Strategy};
-use crate::testing::{Operand, Rig};
+use crate::testing::{Operand, Rig, seeded};
 
 type Operation<'a> = &'a dyn Fn(&Real) -> crate::Result<Real>;
 
@@ -26,7 +25,7 @@ fn shifted(x: BigInt, limbs: i64) -> BigInt {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(2), failure_persistence: None, cases: 150, ..ProptestConfig::default() })]
+    #![proptest_config(seeded(150))]
 
     #[test]
     fn bounds_hold(
@@ -51,7 +50,7 @@ proptest! {
         check(&rig, &calc.sqrt(&x)?, limbs, |at| shifted(m.clone(), places.0 - 2 * at).sqrt());
         let radicand = (word as u32).max(1);
         check(&rig, &calc.over_root(&x, &y, radicand)?, limbs, |at| (shifted(&m * &m, 2 * (places.0 - places.1 - at)) / (&n * &n * radicand)).sqrt());
-        for k in 1..=4 {
+        for k in [1, 2, 3, 4, 9] {
             let root = calc.inverse_root(&x, k as u64)?;
             check(&rig, &root, limbs, |at| (shifted(one(), -places.0 - k * at) / &m).nth_root(k as u32));
         }

@@ -1,17 +1,21 @@
 //! For the tests alone: seeded operands, an independent oracle, and injected faults.
 
+pub mod expressions;
 mod faults;
+pub mod fixed;
 pub mod folders;
 pub mod truth;
 
 use std::sync::Arc;
 
 use num_bigint::{BigInt, BigUint, Sign};
+use proptest::prelude::ProptestConfig;
 use tempfile::TempDir;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 pub use faults::{Durable, Faults, Sectors, Site};
 
+use crate::exact::Int;
 use crate::job::Resources;
 use crate::kernel::simd::Isa;
 use crate::monitor::Counter;
@@ -51,6 +55,16 @@ impl Operand {
 
 pub fn oracle(limbs: &[u64]) -> BigUint {
     BigUint::from_bytes_le(bytemuck::cast_slice(limbs))
+}
+
+pub fn big(x: &Int) -> BigInt {
+    BigInt::from_biguint(if x.is_negative() { Sign::Minus } else { Sign::Plus }, oracle(x.limbs()))
+}
+
+/// So many cases of a property test, the same on every run.
+pub fn seeded(cases: u32) -> ProptestConfig {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(2);
+    ProptestConfig { rng_seed, failure_persistence: None, cases, ..ProptestConfig::default() }
 }
 
 /// A multiplier with a scratch folder of its own.

@@ -150,7 +150,7 @@ fn what_cannot_work_is_refused_before_any_work() {
         ("pi 1e30", "too large"),
         ("pi 1e14", "at most 1e13"),
         ("pi 1e13 --memory 1GiB", "scratch space"),
-        ("tau 10", "unknown constant"),
+        ("tao 10", "did you mean"),
         ("sqrt-2 10", "sqrtN"),
         ("pi 10 --base 37", "2 to 36"),
         ("e 10 --algorithm agm", "leave out --algorithm"),

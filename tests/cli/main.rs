@@ -4,6 +4,7 @@ mod compute;
 mod digit_files;
 mod disks;
 mod folder;
+mod formulas;
 #[cfg(target_os = "linux")]
 #[path = "../../src/store/os/testing.rs"]
 mod kernel;

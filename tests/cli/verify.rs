@@ -40,9 +40,9 @@ fn it_names_the_first_wrong_position_and_forgives_rounding() {
         assert!(verdict.starts_with(&format!("wrong: position {position} is")), "{verdict}");
     }
     assert!(Folder::with("pi.txt", "3.1415926536\n").prints("verify pi.txt").contains("rounded"));
-    let unknown = Folder::with("gamma.txt", "0.57721566490153286060");
-    unknown.refuses("verify gamma.txt", "--constant");
-    assert!(unknown.exits(1, "verify gamma.txt --constant log2").0.contains("position 1 "));
+    let unknown = Folder::with("omega.txt", "0.56714329040978387299");
+    unknown.refuses("verify omega.txt", "--constant");
+    assert!(unknown.exits(1, "verify omega.txt --constant log2").0.contains("position 1 "));
 }
 
 #[test]

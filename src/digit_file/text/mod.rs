@@ -24,12 +24,12 @@ mod words;
 
 use std::fmt::Display;
 
-use self::opening::{MOST_INTEGER_DIGITS, Opening};
+use self::opening::Opening;
 use self::scanner::Scanner;
 use self::shape::BASE_SAMPLE_DIGITS;
 use super::input::Input;
 use super::reader::{Head, Hints};
-use super::{Origin, known};
+use super::{MOST_INTEGER_DIGITS, Origin, known};
 use crate::{Error, Result};
 
 /// Before a jump to a position, this much is checked at each end of the stretch. Lines of any

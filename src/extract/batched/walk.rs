@@ -43,7 +43,7 @@ fn split(calc: Calc, n: u64, steps: Range<u64>) -> Result<Terms> {
         grow_by_word(&mut p, above, 0);
         grow_by_word(&mut d, below, 0);
     }
-    Ok([p, d, t].map(|limbs| Real::from_limbs(false, limbs, 0)).into())
+    Ok(Terms { p, q: d, t }.map(|limbs| Real::from_limbs(false, limbs, 0)))
 }
 
 /// The integer that `x` stands for. Anything else means a fault.

@@ -1,9 +1,9 @@
-//! Digits at a position by `expand`, which computes the whole constant in binary.
+//! Digits at a position by `expand`, which computes the whole value in binary.
 
 use super::Digit;
 use crate::digits::{Converted, Staged};
-use crate::job::compute::{Expansion, MAX_DIGITS};
-use crate::job::{Plan, Resources, Run};
+use crate::job::expansion::MAX_DIGITS;
+use crate::job::{Expansion, Plan, Resources, Run};
 use crate::number::Calc;
 use crate::store::disk::WORK_SUFFIX;
 use crate::{Error, Result};
@@ -19,7 +19,7 @@ const COMPARED_DIGITS: u64 = 1 << 14;
 impl Digit {
     /// The digits as an expansion of their own, after those that are skipped.
     fn expansion(&self) -> Result<Expansion> {
-        let query = self.query;
+        let query = &self.query;
         if !(1..=MAX_COUNT).contains(&query.count) {
             return Err(Error::invalid(
                 "give a --count from 1 to 1e6; for more digits, use `ludolph compute`",
@@ -32,26 +32,31 @@ impl Digit {
             )));
         }
         Ok(Expansion {
-            formula: query.formula,
+            formula: query.formula.clone(),
             digits: query.count,
             base: query.base,
-            skipped: query.position - 1,
+            skipped: Some(query.position - 1),
         })
     }
 
+    /// How many digits a check has before the wanted ones.
+    fn earlier_digits(&self) -> u64 {
+        (self.query.position - 1).min(SHIFT_DIGITS)
+    }
+
     /// The wider expansion that checks `wanted`. A whole number computes nothing, and needs none.
-    fn shifted(&self, wanted: Expansion) -> Option<Expansion> {
-        let earlier = wanted.skipped.min(SHIFT_DIGITS);
-        (self.check && wanted.formula.constant.whole().is_none()).then_some(Expansion {
-            skipped: wanted.skipped - earlier,
+    fn shifted(&self, wanted: &Expansion) -> Option<Expansion> {
+        let earlier = self.earlier_digits();
+        (self.check && wanted.formula.whole().is_none()).then(|| Expansion {
+            skipped: wanted.skipped.map(|skipped| skipped - earlier),
             digits: earlier + wanted.digits + SHIFT_DIGITS,
-            ..wanted
+            ..wanted.clone()
         })
     }
 
     pub(super) fn plan_expansion(&self, resources: &Resources) -> Result<Plan> {
         let wanted = self.expansion()?;
-        let Some(shifted) = self.shifted(wanted) else {
+        let Some(shifted) = self.shifted(&wanted) else {
             return wanted.plan(resources, &self.folder_name(), false);
         };
         // The two run one after the other, in the room of the larger, beside the first one's digits.
@@ -67,24 +72,23 @@ impl Digit {
     pub(super) fn expanded_digits(&self, run: &Run) -> Result<String> {
         let (calc, wanted) = (run.calc, self.expansion()?);
         let (digits, _) = wanted.expand(run, false)?;
-        if let Some(shifted) = self.shifted(wanted) {
-            let check = || confirm(calc, &digits, shifted, wanted.skipped - shifted.skipped);
-            let [] =
-                run.compute(|| calc.step(format_args!("digits checked"), || check().map(|()| [])))?;
+        if let Some(shifted) = self.shifted(&wanted) {
+            let check = || confirm(calc, &digits, &shifted, self.earlier_digits());
+            run.compute(|| calc.step(format_args!("digits checked"), check))?;
         }
         digits.read(calc.store(), 0..wanted.digits)
     }
 }
 
 /// Computes `shifted`, and fails unless it has `digits` after its first `earlier` ones.
-fn confirm(calc: Calc, digits: &Converted, shifted: Expansion, earlier: u64) -> Result<()> {
-    let (store, (fraction, _)) = (calc.store(), shifted.certain_fraction(calc, false)?);
+fn confirm(calc: Calc, digits: &Converted, shifted: &Expansion, earlier: u64) -> Result<()> {
+    let (store, (pieces, _)) = (calc.store(), shifted.certain_pieces(calc, false)?);
     // The run's own file of digits is taken by the first expansion.
     let staged = match store.limits.spills() {
         true => Staged::in_file(store.disk()?.create(WORK_SUFFIX, shifted.digits)?.into())?,
         false => Staged::in_ram(store, shifted.digits)?,
     };
-    let again = fraction.convert(calc.unsaved(), staged)?;
+    let again = pieces.convert(calc.unsaved(), staged)?;
     for start in (0..digits.digits).step_by(COMPARED_DIGITS as usize) {
         let end = digits.digits.min(start + COMPARED_DIGITS);
         if digits.read(store, start..end)? != again.read(store, earlier + start..earlier + end)? {

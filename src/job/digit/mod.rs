@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::part::{Part, Shard};
 pub use super::query::{Method, Query};
 use super::{Job, Plan, Resources, Run, SavedPath, Task};
-use crate::constants::Constant;
+use crate::formula::Constant;
 use crate::monitor::Monitor;
 use crate::store::output::OutputFile;
 use crate::{Error, ErrorKind, Result};
@@ -30,13 +30,13 @@ pub struct Digit {
 impl Digit {
     /// Runs with and without a check share a folder, so that each can continue the other's work.
     pub fn folder_name(&self) -> String {
-        let Query { formula, base, position, count, method } = self.query;
+        let Query { formula, base, position, count, method } = &self.query;
         let shard = self
             .shard
             .map_or(String::new(), |shard| format!("-shard{}of{}", shard.index, shard.count));
         format!(
             "{}-at{position}-count{count}-base{base}-{method}{shard}",
-            formula.constant.folder_name()
+            formula.source.folder_name()
         )
     }
 
@@ -45,7 +45,7 @@ impl Digit {
         let (shard, SavedPath(path)) = self.shard.zip(self.output.as_ref())?;
         // Reading anything else, such as a pipe, might never end.
         let part = path.is_file().then(|| Part::read(path))?.ok()?;
-        part.answers(self.query, shard).then_some(part)
+        part.answers(&self.query, shard).then_some(part)
     }
 
     /// Whether this is a shard whose output already holds all that was asked for.
@@ -71,6 +71,7 @@ impl Digit {
     /// Settles an automatic method, and refuses whatever would stop the job from finishing.
     pub fn plan(&self, resources: &Resources) -> Result<(Digit, Plan)> {
         resources.resolve()?;
+        self.query.formula.estimate()?;
         let (task, plan) = self.choose_method(resources)?;
         if let Some(path) = task.output.as_ref().filter(|_| !task.is_done()) {
             OutputFile::create(&path.0, task.may_replace_output())?;
@@ -80,7 +81,7 @@ impl Digit {
 
     fn choose_method(&self, resources: &Resources) -> Result<(Digit, Plan)> {
         let with = |method| {
-            let task = Digit { query: Query { method, ..self.query }, ..self.clone() };
+            let task = Digit { query: Query { method, ..self.query.clone() }, ..self.clone() };
             task.plan_method(resources).map(|plan| (task, plan))
         };
         // A run that lacks a folder must stop, and not begin afresh by another method.
@@ -120,8 +121,8 @@ impl Digit {
 
     /// The method whose refusal explains best why none serves.
     fn last_resort(&self) -> Method {
-        match self.query.formula.constant {
-            Constant::Pi | Constant::Log2 if self.query.base.is_power_of_two() => Method::Bbp,
+        match self.query.formula.constant() {
+            Some(Constant::Pi | Constant::Log2) if self.query.base.is_power_of_two() => Method::Bbp,
             _ if self.shard.is_some() && self.query.request().is_ok() => Method::Batched,
             _ => Method::Expand,
         }

@@ -14,7 +14,7 @@ use crate::extract::summation::{Summation, shard, share_seconds};
 use crate::job::part::{Cut, Part, Shard};
 use crate::job::query::Method;
 use crate::job::{Machine, Plan, Resources, Run};
-use crate::number::{Calc, Real, malformed};
+use crate::number::{Calc, Real};
 use crate::timings::{SHARD_WEIGHTS, Timings};
 use crate::{Error, Result};
 
@@ -97,17 +97,16 @@ impl Digit {
     fn cut(&self, calc: Calc, machine: &Machine, request: Request) -> Result<Cut> {
         let name = format_args!("share of {} words", request.words);
         let own = self.shard.unwrap_or(Shard { index: 1, count: 1 });
-        let saved = calc.step_list(name, || {
+        let (m, ends): (u64, Vec<Real>) = calc.step(name, || {
             let m = self.best_m(request, machine)?;
             let method = self.summation(calc, request, m, NOMINAL_BATCH_LIMBS)?;
             let terms = shard(&*method, own.index, own.count)?;
             let ends = terms.iter().flat_map(|range| [range.start, range.end]);
-            Ok([m].into_iter().chain(ends).map(Real::word).collect())
+            Ok((m, ends.map(Real::word).collect()))
         })?;
-        let (m, ends) = saved.split_first().ok_or_else(|| malformed(name))?;
         let terms: Vec<Range<u64>> =
             ends.chunks_exact(2).map(|ends| ends[0].top_limb()..ends[1].top_limb()).collect();
-        Ok(Cut { shard: own, m: m.top_limb(), terms })
+        Ok(Cut { shard: own, m, terms })
     }
 
     /// Sums this job's share to the precision of `request`.
@@ -127,7 +126,7 @@ impl Digit {
                 let sum = sum_resumably(calc, method, &cut.terms, plan.seconds())?;
                 Sums { sum, shifted: None }
             };
-            Ok(Part::new(self.query, cut, method, &sums, &node))
+            Ok(Part::new(self.query.clone(), cut, method, &sums, &node))
         })
     }
 

@@ -14,7 +14,7 @@ use crate::testing::{Durable, truth};
 
 type Files = BTreeMap<PathBuf, Vec<u8>>;
 
-/// With several folders, about this many of the crashes in the midst of a run are tried.
+/// With several folders or a long run, about this many of the crashes in the midst of a run are tried.
 const SAMPLED_CRASHES: usize = 120;
 
 /// What the disks are sure to hold, as a run goes.
@@ -58,6 +58,10 @@ impl Disk {
 }
 
 fn resumes_after_every_crash(formula: Formula, truth: &str) {
+    resumes_after_crashes(formula, truth, FOLDERS.get() > 1);
+}
+
+fn resumes_after_crashes(formula: Formula, truth: &str, is_sampled: bool) {
     // These thousands of runs need no real disk: the syncs are simulated.
     let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     let (task, monitor) = (task(formula, truth.len() as u64 - 2, 10), Arc::<Monitor>::default());
@@ -75,7 +79,7 @@ fn resumes_after_every_crash(formula: Formula, truth: &str) {
         manifest.is_some_and(|text| memchr::memmem::find(text, b"\"steps\":[{").is_some())
     };
     let (amid, at_the_ends): (Vec<_>, Vec<_>) = crashes.iter().partition(|files| has_steps(files));
-    let stride = if folders.len() > 1 { amid.len().div_ceil(SAMPLED_CRASHES) } else { 1 };
+    let stride = if is_sampled { amid.len().div_ceil(SAMPLED_CRASHES) } else { 1 };
     let amid: Vec<_> = amid.into_iter().step_by(stride).collect();
     for (index, files) in amid.iter().chain(&at_the_ends).enumerate() {
         for (path, contents) in *files {
@@ -110,12 +114,24 @@ fn chudnovsky() {
 
 #[test]
 fn agm() {
-    resumes_after_every_crash(AGM, &truth::text(10, 10_500, truth::pi));
+    resumes_after_every_crash(pi_by_agm(), &truth::text(10, 10_500, truth::pi));
 }
 
 #[test]
 fn sqrt2() {
     resumes_after_every_crash(Constant::Sqrt(2).into(), &truth::text(10, 45_000, truth::sqrt(2)));
+}
+
+#[test]
+fn expressions() {
+    let jobs = [
+        ("exp(sqrt2) - sqrt2", 4000),
+        ("atan(1/e) * log(pi)", 4000),
+        ("euler * agm(1, 3) - gamma(1500)", 5500),
+    ];
+    for (text, length) in jobs {
+        resumes_after_crashes(typed(text), &digits(&task(typed(text), length, 10)), true);
+    }
 }
 
 #[test]

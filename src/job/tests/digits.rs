@@ -14,10 +14,10 @@ fn every_length_through_the_six_nines() {
     assert_eq!(&pi[763..769], "999999");
     for length in 0..=1100 {
         for (formula, truth) in
-            [(Constant::Pi.into(), &pi), (AGM, &pi), (Constant::Sqrt(2).into(), &root)]
+            [(Constant::Pi.into(), &pi), (pi_by_agm(), &pi), (Constant::Sqrt(2).into(), &root)]
         {
             assert_eq!(
-                digits(&task(formula, length, 10)),
+                digits(&task(formula.clone(), length, 10)),
                 truth[..length as usize + 2],
                 "{formula:?}"
             );
@@ -35,10 +35,10 @@ fn around_powers_of_two_in_digits_and_in_limbs() {
         (1..=16).map(|log| 1 << log).chain(in_limbs).flat_map(|n| n.saturating_sub(1)..=n + 1)
     {
         for (formula, truth) in
-            [(Constant::Pi.into(), &pi), (AGM, &pi), (Constant::Sqrt(2).into(), &root)]
+            [(Constant::Pi.into(), &pi), (pi_by_agm(), &pi), (Constant::Sqrt(2).into(), &root)]
         {
             assert!(
-                digits(&task(formula, length, 10)) == truth[..length as usize + 2],
+                digits(&task(formula.clone(), length, 10)) == truth[..length as usize + 2],
                 "{formula:?} {length}"
             );
         }
@@ -71,17 +71,18 @@ fn square_roots_with_runs_and_none() {
 
 #[test]
 fn an_uncertain_last_digit_gives_no_digits() {
-    use crate::digits::Fraction;
-    use crate::number::{Bound, Real};
+    use crate::digits::Cutter;
+    use crate::number::{Bound, Real, Turn};
     let rig = crate::testing::Rig::in_memory();
     for offset in [Real::power_of_two(-200), Real::power_of_two(-200).negated()] {
-        let x = rig.calc().add(&Real::power_of_two(-1), &offset).unwrap();
-        let cut = |guard, error| {
-            Fraction::cut(rig.calc(), (10, 5), guard, || Ok(vec![x.clone().widened(error)]))
-                .unwrap()
+        let (calc, half) = (rig.calc(), Real::power_of_two(-1));
+        let is_certain = |guard, error| {
+            let (mut cutter, x) = (Cutter::new(10, 5, guard), calc.add(&half, &offset).unwrap());
+            let state = cutter.start(calc, &x.widened(error), Vec::new()).unwrap();
+            cutter.finish(calc, Turn { count: 0, state }).unwrap().is_certain(calc).unwrap()
         };
-        assert!(cut(2, Bound::limb(-5)).is_none() && cut(4, Bound::limb(-3)).is_none());
-        assert!(cut(4, Bound::limb(-5)).is_some());
+        assert!(!is_certain(2, Bound::limb(-5)) && !is_certain(4, Bound::limb(-3)));
+        assert!(is_certain(4, Bound::limb(-5)));
     }
 }
 
@@ -161,10 +162,10 @@ fn tiny_chunks_with_every_engine_and_strategy() {
             checkpoint_millis: None,
             ..tiny(scratch.path())
         };
-        for formula in [Constant::Pi.into(), AGM] {
+        for formula in [Constant::Pi.into(), pi_by_agm()] {
             let monitor = Arc::default();
             assert!(
-                run(&task(formula, 40_000, 10), &resources, &monitor).unwrap() == pi,
+                run(&task(formula.clone(), 40_000, 10), &resources, &monitor).unwrap() == pi,
                 "{resources:?}"
             );
             assert!(
@@ -179,13 +180,12 @@ fn tiny_chunks_with_every_engine_and_strategy() {
 fn every_formula_is_the_same_through_files() {
     let scratch = tempfile::tempdir().unwrap();
     let resources = Resources { checkpoint_millis: None, ..tiny(scratch.path()) };
-    let pi = Algorithm::value_variants()
-        .iter()
-        .map(|&algorithm| Formula { constant: Constant::Pi, algorithm });
+    let pi = Algorithm::value_variants().iter().map(|&algorithm| by(Constant::Pi, algorithm));
+    let others = pi.filter(|formula| formula.estimate().is_ok()).chain(EXPRESSIONS.map(typed));
     for (formula, base) in
-        Constant::named().map(Formula::from).chain(pi).zip([10, 7, 16, 2].into_iter().cycle())
+        Constant::named().map(Formula::from).chain(others).zip([10, 7, 16, 2].into_iter().cycle())
     {
-        let task = task(formula, 90_000 / u64::from(u32::ilog2(base) + 1), base);
+        let task = task(formula.clone(), 90_000 / u64::from(u32::ilog2(base) + 1), base);
         assert!(run(&task, &resources, &Arc::default()).unwrap() == digits(&task), "{formula:?}");
     }
 }

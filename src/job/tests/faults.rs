@@ -165,9 +165,18 @@ fn any_flipped_cut_or_missing_file_is_named_and_made_good() {
                     .any(|step| step.name.starts_with("digits 0..") && step.values.is_empty())
                     .then_some("ludolph-text"),
             );
-            names.extend((FOLDERS.get() > 1).then_some("ludolph-folder.json"));
+            // Without its marker, a further folder is known only by a number that the manifest names.
+            let mut folders = run_folders(trial.scratch.path(), &trial.task);
+            let is_known = |folder: &PathBuf| {
+                manifest
+                    .steps
+                    .iter()
+                    .flat_map(|step| step.files())
+                    .any(|file| folder.join(file.0).exists())
+            };
+            names.extend(folders[1..].iter().any(is_known).then_some("ludolph-folder.json"));
             if let Some(name) = names.get(index) {
-                let folders = run_folders(trial.scratch.path(), &trial.task);
+                folders.retain(|folder| *name != "ludolph-folder.json" || is_known(folder));
                 let mut parts: Vec<PathBuf> =
                     folders.iter().map(|folder| folder.join(name)).collect();
                 parts.retain(|part| part.metadata().is_ok_and(|part| part.len() > 100));
@@ -209,12 +218,15 @@ fn a_manifest_cannot_reach_other_files() {
 fn a_wrong_value_of_pi_fails_the_check_against_bellard() {
     let rig = crate::testing::Rig::in_memory();
     let calc = rig.calc().at(100);
-    let pi = Formula::from(Constant::Pi).evaluate(calc, false).unwrap().value;
-    assert!(crate::job::compute::check_pi(calc, &pi).is_ok());
+    let pi = crate::functions::pi::chudnovsky::Chudnovsky::new().value(calc).unwrap();
+    assert!(crate::functions::pi::check::check(calc, &pi).is_ok());
     let slightly_off =
         calc.add(&crate::number::Real::word(1), &crate::number::Real::power_of_two(-3000)).unwrap();
     let wrong = calc.mul(&pi, &slightly_off).unwrap();
-    assert_eq!(crate::job::compute::check_pi(calc, &wrong).unwrap_err().kind(), ErrorKind::Check);
+    assert_eq!(
+        crate::functions::pi::check::check(calc, &wrong).unwrap_err().kind(),
+        ErrorKind::Check
+    );
 }
 
 super::also_with_three_folders! {

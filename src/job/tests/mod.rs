@@ -4,6 +4,7 @@ mod crashes;
 mod digits;
 mod disks;
 mod faults;
+mod formulas;
 mod outputs;
 mod plans;
 mod positions;
@@ -12,17 +13,40 @@ mod retries;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Resources;
-use super::compute::{Compute, Expansion};
+use super::compute::Compute;
+use super::{Expansion, Resources};
 use crate::Result;
-use crate::constants::{Algorithm, Constant, Formula};
+use crate::formula::{Algorithm, Constant, Formula, Source};
 use crate::monitor::Monitor;
 use crate::testing::folders::{FOLDERS, also_with_three_folders};
 
-const AGM: Formula = Formula { constant: Constant::Pi, algorithm: Algorithm::Agm };
+/// Between them, they have every kind of operation that is more than a pass.
+const EXPRESSIONS: [&str; 9] = [
+    "euler",
+    "log10",
+    "gamma(1/4)",
+    "gamma(1/7)",
+    "exp(pi) - pi",
+    "log(sqrt2 + 1)",
+    "atan(1/e) * tan(sqrt3)",
+    "agm(1, cbrt(2)) / series(1, 3*k^2 + 1, k^2 + k + 1)",
+    "gamma(30000) / 7^100000",
+];
+
+fn by(constant: Constant, algorithm: Algorithm) -> Formula {
+    Formula::new(Source::Named(constant), algorithm)
+}
+
+fn pi_by_agm() -> Formula {
+    by(Constant::Pi, Algorithm::Agm)
+}
+
+fn typed(text: &str) -> Formula {
+    Formula::new(Source::typed(text), Algorithm::default())
+}
 
 fn task(formula: impl Into<Formula>, digits: u64, base: u32) -> Compute {
-    let expansion = Expansion { formula: formula.into(), digits, base, skipped: 0 };
+    let expansion = Expansion::new(formula.into(), digits, base);
     Compute { expansion, output: None, report: None, trace: false }
 }
 

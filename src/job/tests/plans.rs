@@ -20,7 +20,7 @@ const OTHER_CONSTANTS: [&str; 9] =
     ["pi^2", "pi^3", "pi^4", "e", "phi", "sqrt2", "log2", "zeta3", "catalan"];
 
 fn pi_by(algorithm: Algorithm) -> Formula {
-    Formula { constant: Constant::Pi, algorithm }
+    by(Constant::Pi, algorithm)
 }
 
 fn every_formula() -> impl Iterator<Item = Formula> {
@@ -41,14 +41,14 @@ fn misplanned(
     let fault = |task: Compute| {
         let (task, monitor) =
             (Compute { report: Some(SavedPath(path.clone())), ..task }, Arc::<Monitor>::default());
-        let (plan, expansion) = (task.plan(&resources).unwrap(), task.expansion);
+        let (plan, expansion) = (task.plan(&resources).unwrap(), &task.expansion);
         run(&task, &resources, &monitor).unwrap();
         let report: serde_json::Value =
             serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
         let share = report["peak_scratch_bytes"].as_f64().unwrap() / plan.scratch_bytes as f64;
         let text_bytes = expansion.output_bytes(Format::Text, None).unwrap();
         let file_share = monitor.faults.largest_file_bytes.load(Relaxed) as f64
-            / plan.largest_file_bytes(expansion.limbs()).max(text_bytes) as f64;
+            / plan.largest_file_bytes(expansion.limbs().unwrap()).max(text_bytes) as f64;
         (!(least_share..=1.0).contains(&share) || file_share > 1.0).then(|| {
             format!("{expansion}: {share:.3} of its space, {file_share:.3} of its largest file")
         })
@@ -69,8 +69,15 @@ fn every_formula_in_memory_with_checkpoints() {
 }
 
 #[test]
+fn expressions_through_files_and_in_memory() {
+    let tasks = |digits| EXPRESSIONS.into_iter().map(move |text| task(typed(text), digits, 10));
+    assert_eq!(misplanned(tasks(250_000), Some(64 << 10), 0.45), [""; 0]);
+    assert_eq!(misplanned(tasks(100_000), None, 0.1), [""; 0]);
+}
+
+#[test]
 fn the_iterations_in_the_least_memory() {
-    let iterations = ALGORITHMS.into_iter().filter(|algorithm| algorithm.is_iterative());
+    let iterations = [Algorithm::Agm, Algorithm::Borwein3, Algorithm::Borwein4].into_iter();
     let tasks = iterations.flat_map(|algorithm| {
         [false, true].map(|trace| Compute { trace, ..task(pi_by(algorithm), 1_000_000, 10) })
     });
@@ -81,7 +88,7 @@ fn the_iterations_in_the_least_memory() {
 fn the_plan_foresees_the_traffic() {
     let jobs = [
         (Constant::Pi.into(), 8_000_000),
-        (AGM, 3_000_000),
+        (pi_by_agm(), 3_000_000),
         (Constant::Sqrt(2).into(), 12_000_000),
     ];
     for (formula, digits) in jobs {

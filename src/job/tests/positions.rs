@@ -19,9 +19,9 @@ pub(super) fn digit(method: Method, base: u32, position: u64, check: bool) -> Di
     Digit { query, shard: None, output: None, force: false, check }
 }
 
-pub(super) fn true_digits(Query { base, position, count, .. }: Query) -> String {
-    let text = truth::text(base, position + count - 1, truth::pi);
-    text[text.len() - count as usize..].into()
+pub(super) fn true_digits(Query { base, position, count, .. }: &Query) -> String {
+    let text = truth::text(*base, position + count - 1, truth::pi);
+    text[text.len() - *count as usize..].into()
 }
 
 pub(super) fn armed(site: Site, wrong: Range<u64>) -> Arc<Monitor> {
@@ -68,7 +68,7 @@ impl Cluster {
     fn merges_right(&self) -> bool {
         (1..=3).for_each(|index| self.run(index, false, &Arc::default()).unwrap());
         let merged = merge(&[1, 2, 3].map(|index| self.part(index))).unwrap();
-        merged.digits == true_digits(self.whole.query)
+        merged.digits == true_digits(&self.whole.query)
     }
 }
 
@@ -76,7 +76,7 @@ impl Cluster {
 fn a_fault_in_any_slice_spoils_an_unchecked_sum_and_is_put_right_in_a_checked_one() {
     for (method, base) in SUMS {
         let [plain, checked] = [false, true].map(|check| digit(method, base, POSITION, check));
-        let (resources, truth) = (Resources::default(), true_digits(plain.query));
+        let (resources, truth) = (Resources::default(), true_digits(&plain.query));
         assert_ne!(answer(&plain, &resources, &armed(Site::Sum, 0..1)).unwrap(), truth);
 
         let sound = armed(Site::Sum, 0..0);
@@ -164,7 +164,7 @@ fn a_sum_that_was_finished_but_not_delivered_still_gets_its_check() {
     let plan = task.plan(&resources).unwrap().1;
     task.run(&resources, &plan, &armed(Site::Sum, 0..1), &mut full).unwrap_err();
     let (task, monitor) = (Digit { check: true, ..task }, Arc::default());
-    assert_eq!(answer(&task, &resources, &monitor).unwrap(), true_digits(task.query));
+    assert_eq!(answer(&task, &resources, &monitor).unwrap(), true_digits(&task.query));
     assert!(monitor.take_warnings()[0].contains("left unchecked"));
 }
 
@@ -204,7 +204,7 @@ fn a_wrong_constant_fails_the_check_of_expand() {
 #[test]
 fn a_wrong_pi_fails_the_check_of_each_power() {
     for constant in [Constant::PiSquared, Constant::PiCubed, Constant::PiFourth] {
-        for formula in [constant.into(), Formula { constant, ..AGM }] {
+        for formula in [constant.into(), by(constant, Algorithm::Agm)] {
             let (task, scratch) = (task(formula, 2000, 10), tempfile::tempdir().unwrap());
             let (resources, sound) = (tiny(scratch.path()), Arc::default());
             run(&task, &resources, &sound).unwrap();

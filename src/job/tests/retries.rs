@@ -19,15 +19,17 @@ fn an_uncertain_last_digit_is_computed_again_with_more_guard_limbs() {
     let scratch = tempfile::tempdir().unwrap();
     for resources in [Resources::default(), tiny(scratch.path())] {
         for (formula, truth) in
-            [(Constant::Pi.into(), &pi), (AGM, &pi), (Constant::Sqrt(2).into(), &root)]
+            [(Constant::Pi.into(), &pi), (pi_by_agm(), &pi), (Constant::Sqrt(2).into(), &root)]
         {
             let monitor = armed(Site::Precision, 0..1);
-            assert!(run(&task(formula, 12_000, 10), &resources, &monitor).unwrap() == *truth);
+            assert!(
+                run(&task(formula.clone(), 12_000, 10), &resources, &monitor).unwrap() == *truth
+            );
             assert_eq!(monitor.faults.visits(), 2, "{formula:?}");
         }
         let (task, monitor) =
             (digit(Method::Expand, 10, 11_000, false), armed(Site::Precision, 0..1));
-        assert_eq!(answer(&task, &resources, &monitor).unwrap(), true_digits(task.query));
+        assert_eq!(answer(&task, &resources, &monitor).unwrap(), true_digits(&task.query));
         assert_eq!(monitor.faults.visits(), 2);
     }
 }
@@ -58,7 +60,7 @@ fn uncertain_digits_at_a_position_are_summed_again_with_a_word_more() {
             let monitor = armed(Site::Round, 0..0);
             let digits =
                 Run::with(&plan, &job, &monitor, |run| task.summed_digits(run, &plan, first));
-            assert_eq!(digits.unwrap(), true_digits(task.query), "{method}");
+            assert_eq!(digits.unwrap(), true_digits(&task.query), "{method}");
             assert_eq!(monitor.faults.visits(), 2, "{method}");
         }
     }

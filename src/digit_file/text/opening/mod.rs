@@ -10,10 +10,7 @@ use self::pointed::{Line, Pointed, Prefix, line_at};
 use super::Fault;
 use super::sample::{Sample, Start};
 use super::words::{has_letter, is_blank};
-use crate::digit_file::{Hints, known};
-
-/// Several times the longest of any constant here: 32 digits, for a square root in base 2.
-pub const MOST_INTEGER_DIGITS: usize = 256;
+use crate::digit_file::{Hints, MOST_INTEGER_DIGITS, known};
 
 /// This many digits make a body: no date, count or measurement has as many.
 const BODY_DIGITS: usize = 24;
@@ -60,7 +57,7 @@ pub fn find(text: &[u8], hints: Hints) -> Result<Opening, Fault> {
     let Choice { opening, title_lines, .. } = top.choose()?;
     top.check_title(title_lines, &opening)?;
     if opening.integer.len() > MOST_INTEGER_DIGITS {
-        let cause = "too many digits come before the point; move the point";
+        let cause = "too many digits come before the point; move the point, or name the value with --constant";
         return Err(Fault::new(opening.line, cause));
     }
     Ok(opening)

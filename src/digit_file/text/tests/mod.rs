@@ -192,7 +192,7 @@ fn what_breaks_the_pattern_is_refused_at_its_line() {
         (format!("3.{digits} 1000"), 1),
         (format!("3.{digits}e999"), 1),
         (format!("3{digits}e5"), 1),
-        (format!("-3.{digits}"), 1),
+        (format!("x -3.{digits}"), 1),
         (format!("3.{}, {}", &digits[..990], &digits[990..]), 1),
         (format!("3.{}\x1b[{}", &digits[..900], &digits[900..]), 1),
         (each_line(&rows, |at, row| format!("Line {at}: {row}")), 2),

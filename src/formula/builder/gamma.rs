@@ -1,0 +1,102 @@
+//! The gamma function of a rational: a product takes the argument to between 0 and 1.
+
+use std::f64::consts::{LN_2, LOG2_E};
+
+use super::{Builder, Height, Value};
+use crate::exact::{Int, Polynomial, Ratio};
+use crate::formula::fault::{Objection, Outcome};
+use crate::formula::operations::Widened;
+use crate::formula::{Algorithm, Constant, catalogue, text};
+use crate::functions::rising::Rising;
+use crate::series::Definition;
+
+/// The trial at low precision has to multiply every factor.
+const MAX_FACTORS: u64 = 100_000_000;
+/// Up to this many are multiplied as exact rationals.
+const FEW_FACTORS: u64 = 64;
+
+impl Builder {
+    pub fn gamma(&mut self, x: &Value) -> Outcome<Value> {
+        let Some(x) = x.exact() else {
+            return Err(
+                self.fault("gamma takes only a short rational; write one, as in gamma(1/4)")
+            );
+        };
+        if x.integer().is_some() && (x.is_negative() || x.is_zero()) {
+            return Err(self.objection(Objection::OutsideDomain));
+        }
+        // x is `steps + s`, with s above 0 and at most 1.
+        let steps = &-&(-x).floor() - &1.into();
+        let s = x + &(-&steps).into();
+        let count = steps.abs().to::<u64>().filter(|&count| count <= MAX_FACTORS);
+        let count = count.ok_or_else(|| {
+            self.fault("this argument is past the limit; keep it within 1e8 of zero")
+        })?;
+        let start = self.gamma_below_one(&s)?;
+        if !steps.is_negative() {
+            let product = self.rising(&s, count)?;
+            return self.mul(&start, &product);
+        }
+        // The factors from x up to s - 1 are negative, and their sizes rise from 1 - s.
+        let product = self.rising(&(&Ratio::from(1) + &-&s), count)?;
+        let size = self.div(&start, &product)?;
+        if count % 2 == 1 { self.negated(&size) } else { Ok(size) }
+    }
+
+    /// `first (first + 1) ..`, with `count` factors.
+    fn rising(&mut self, first: &Ratio, count: u64) -> Outcome<Value> {
+        if count <= FEW_FACTORS {
+            return (0..count)
+                .try_fold(1.into(), |product, k| self.mul(&product, &(first + &k.into()).into()));
+        }
+        let is_short = (&first.denominator * &(count + 1).into()).bits() <= 64;
+        let words = first.numerator.to().zip(first.denominator.to()).filter(|_| is_short);
+        let Some((first, stride)) = words else {
+            return Err(
+                self.fault("this argument is past the limit; keep its numerator below 2^63")
+            );
+        };
+        let rising = Rising { first, stride, count };
+        let product = self.push(
+            rising,
+            &[],
+            Some(Height { numerator: rising.bits() + 1.0, denominator: 0.0 }),
+        )?;
+        let scale = self.whole_power(&stride.into(), &count.into())?;
+        self.div(&Value::Node(product), &scale)
+    }
+
+    fn gamma_below_one(&mut self, s: &Ratio) -> Outcome<Value> {
+        let words = s.numerator.to::<u64>().zip(s.denominator.to::<u64>());
+        let identity =
+            catalogue::GAMMA_BY_IDENTITY.iter().find(|(fraction, _)| Some(*fraction) == words);
+        match (words, identity) {
+            (Some((1, 1)), _) => Ok(1.into()),
+            _ if self.algorithm == Algorithm::Incomplete => {
+                self.is_algorithm_used = true;
+                self.incomplete_gamma(s)
+            }
+            (Some((1, 3)), _) => self.catalogued(catalogue::GAMMA_THIRD),
+            (Some((1, 4)), _) => self.catalogued(catalogue::GAMMA_QUARTER),
+            (_, Some((_, formula))) => text::parse_built_in(self, formula),
+            _ => self.incomplete_gamma(s),
+        }
+    }
+
+    /// The integral up to M is `M^s e^-M` times the sum of `M^k / (s (s + 1) .. (s + k))` from
+    /// k = 0, and the rest of it is below `e^-M`.
+    fn incomplete_gamma(&mut self, s: &Ratio) -> Outcome<Value> {
+        let least = (64.0 * self.precision() as f64 * LN_2) as u64 + 1;
+        // With few bits set, its powers are mostly an exponent.
+        let m = least.next_multiple_of(1 << (least.ilog2() - 3));
+        let Ratio { numerator: a, denominator: b } = s;
+        let (q, p) = (Polynomial::linear(b.clone(), a - b), Polynomial::constant(b * &m.into()));
+        let sum = self.series(Definition::new(Polynomial::constant(b.clone()), q, p))?;
+        let power = self.power(&m.into(), &s.clone().into())?;
+        let scaled = self.mul(&sum, &power)?;
+        let e = self.constant(Constant::E)?;
+        let growth = self.whole_power(&e, &Int::from(m))?;
+        let integral = self.div(&scaled, &growth)?;
+        self.apply(Widened(1 - (m as f64 * LOG2_E) as i64), &[&integral])
+    }
+}

@@ -1,0 +1,226 @@
+//! Turns the parts of a formula into the nodes of an expression. Both parsers speak to it.
+//!
+//! Short rational values are worked out at once, so that a function can see an exact argument and
+//! choose a quicker way, and so that a rational formula is known to be one.
+
+mod arithmetic;
+mod constants;
+mod functions;
+mod gamma;
+mod logarithm;
+
+use std::collections::HashMap;
+
+pub use functions::Function;
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::expression::{Expression, Node};
+use super::fault::{Blame, Fault, Objection, Outcome};
+use super::operations::{self, Operation, SeriesSum};
+use super::{Algorithm, Constant};
+use crate::exact::{Int, Ratio};
+use crate::series::{Definition, Series};
+
+const MAX_NODES: usize = 20_000;
+const MAX_SERIES: usize = 500;
+
+#[derive(Clone)]
+pub enum Value {
+    Exact(Ratio),
+    Node(usize),
+}
+
+impl<T: Into<Ratio>> From<T> for Value {
+    fn from(exact: T) -> Self {
+        Self::Exact(exact.into())
+    }
+}
+
+impl Value {
+    pub fn exact(&self) -> Option<&Ratio> {
+        if let Self::Exact(ratio) = self { Some(ratio) } else { None }
+    }
+
+    /// Whether it is exactly this integer.
+    fn is(&self, integer: i32) -> bool {
+        self.exact() == Some(&integer.into())
+    }
+}
+
+/// Bounds on the bits of the two integers of a rational value.
+#[derive(Clone, Copy)]
+struct Height {
+    numerator: f64,
+    denominator: f64,
+}
+
+pub struct Builder {
+    pub algorithm: Algorithm,
+    /// Whether any constant so far had a formula of that name.
+    pub is_algorithm_used: bool,
+    /// For the nodes that are made next.
+    pub blame: Blame,
+    /// The working precision, and whether any node so far depends on it.
+    limbs: u64,
+    depends_on_precision: bool,
+    nodes: Vec<Node>,
+    /// For each node, a hash of all that it computes, and its height if it is rational.
+    hashes: Vec<u128>,
+    heights: Vec<Option<Height>>,
+    by_hash: HashMap<u128, usize>,
+    series: Vec<usize>,
+    /// The constants so far, each with whether it had a formula of the algorithm's name.
+    constants: HashMap<(Constant, Algorithm), (Value, bool)>,
+    /// Long rationals take long to reduce, so only so many more are worked out at once.
+    long_folds_left: u32,
+}
+
+impl Builder {
+    pub fn new(algorithm: Algorithm, limbs: u64) -> Self {
+        Self {
+            algorithm,
+            is_algorithm_used: false,
+            blame: Blame::default(),
+            limbs,
+            depends_on_precision: false,
+            nodes: Vec::new(),
+            hashes: Vec::new(),
+            heights: Vec::new(),
+            by_hash: HashMap::new(),
+            series: Vec::new(),
+            constants: HashMap::new(),
+            long_folds_left: 100,
+        }
+    }
+
+    pub fn finish(mut self, root: Value) -> Outcome<Expression> {
+        let root = self.node_of(&root)?;
+        self.nodes.truncate(root + 1);
+        // The step around the expression holds the root's result.
+        self.nodes[root].name.take_if(|name| *name == hashed_name(self.hashes[root]));
+        Ok(Expression {
+            nodes: self.nodes,
+            depends_on_precision: self.depends_on_precision,
+            denominator_bits: self.heights[root].map(|height| height.denominator),
+        })
+    }
+
+    pub fn fault(&self, message: impl std::fmt::Display) -> Fault {
+        Fault::new(self.blame.at, message)
+    }
+
+    fn objection(&self, objection: Objection) -> Fault {
+        self.blame.fault(objection, self.limbs)
+    }
+
+    /// The working precision, for a limit that must be taken far enough for it.
+    fn precision(&mut self) -> u64 {
+        self.depends_on_precision = true;
+        self.limbs
+    }
+
+    /// Gives a result another checkpoint name than its hash, or none.
+    pub fn name(&mut self, value: &Value, name: Option<String>) {
+        if let Value::Node(index) = *value {
+            self.nodes[index].name = name;
+        }
+    }
+
+    /// The sums of the series so far, in order.
+    pub fn series_values(&self) -> Vec<Value> {
+        self.series.iter().copied().map(Value::Node).collect()
+    }
+
+    fn hash(&self, key: &str, operands: &[usize]) -> u128 {
+        let operands: String =
+            operands.iter().map(|&at| format!(" {:032x}", self.hashes[at])).collect();
+        xxh3_128(format!("{key} of{operands}").as_bytes())
+    }
+
+    /// The node for an operation, which is added unless an equal one is there.
+    fn push(
+        &mut self,
+        operation: impl Operation + 'static,
+        operands: &[&Value],
+        height: Option<Height>,
+    ) -> Outcome<usize> {
+        let operands: Vec<usize> =
+            operands.iter().map(|value| self.node_of(value)).collect::<Outcome<_>>()?;
+        let (hash, index) = (self.hash(&operation.key(), &operands), self.nodes.len());
+        if let Some(&known) = self.by_hash.get(&hash) {
+            return Ok(known);
+        } else if index == MAX_NODES {
+            return Err(
+                self.fault(format_args!("the formula has over {MAX_NODES} operations; shorten it"))
+            );
+        }
+        let (name, blame) = (Some(hashed_name(hash)), self.blame.clone());
+        self.nodes.push(Node { operation: Box::new(operation), operands, name, blame });
+        self.by_hash.insert(hash, index);
+        self.hashes.push(hash);
+        self.heights.push(height);
+        Ok(index)
+    }
+
+    /// An operation whose result is not known to be rational.
+    fn apply(
+        &mut self,
+        operation: impl Operation + 'static,
+        operands: &[&Value],
+    ) -> Outcome<Value> {
+        self.push(operation, operands, None).map(Value::Node)
+    }
+
+    fn height(&self, value: &Value) -> Option<Height> {
+        match value {
+            Value::Node(index) => self.heights[*index],
+            Value::Exact(Ratio { numerator, denominator }) => {
+                Some(Height { numerator: numerator.bits() as f64, denominator: denominator.log2() })
+            }
+        }
+    }
+
+    fn node_of(&mut self, value: &Value) -> Outcome<usize> {
+        let (height, Ratio { numerator, denominator }) = match value {
+            Value::Node(index) => return Ok(*index),
+            Value::Exact(ratio) => (self.height(value), ratio.clone()),
+        };
+        if !denominator.is_one() {
+            return self.push(operations::Ratio, &[&numerator.into(), &denominator.into()], height);
+        }
+        let index = self.push(operations::Integer(numerator), &[], height)?;
+        self.nodes[index].name = None;
+        Ok(index)
+    }
+
+    pub fn series(&mut self, Definition { a, q, p, end }: Definition) -> Outcome<Value> {
+        // A factor of both p and q would only lengthen every number.
+        let common = if q.is_zero() { Int::from(1) } else { p.content().gcd(&q.content()) };
+        let definition = Definition { q: q.divided(&common), p: p.divided(&common), a, end };
+        let key = SeriesSum::key_of(&definition);
+        if let Some(&known) = self.by_hash.get(&self.hash(&key, &[])) {
+            return self.div(&Value::Node(known), &common.into());
+        } else if self.series.len() == MAX_SERIES {
+            return Err(
+                self.fault(format_args!("the formula has over {MAX_SERIES} series; shorten it"))
+            );
+        }
+        let is_empty = definition.a.is_zero();
+        let series = Series::new(definition).map_err(|flaw| self.fault(flaw))?;
+        if is_empty {
+            return Ok(0.into());
+        }
+        let height = |denominator: f64| Height {
+            numerator: denominator + series.tail_bits(1).max(0.0),
+            denominator,
+        };
+        let height = series.denominator_bits().map(height);
+        let index = self.push(SeriesSum { key, series }, &[], height)?;
+        self.series.push(index);
+        self.div(&Value::Node(index), &common.into())
+    }
+}
+
+fn hashed_name(hash: u128) -> String {
+    format!("result {hash:032x}")
+}

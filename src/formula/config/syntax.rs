@@ -1,0 +1,220 @@
+//! The syntax of y-cruncher's configuration files: JSON without commas, and with bare keys.
+
+use crate::formula::fault::{Fault, MAX_DEPTH, Outcome};
+
+/// A value, and the byte of the text that it starts at.
+pub struct Element {
+    pub at: usize,
+    pub kind: Kind,
+}
+
+pub enum Kind {
+    Integer(i64),
+    /// `true`, `false` and `null` are strings, with or without their quotes.
+    String(String),
+    Array(Vec<Element>),
+    Object(Vec<Entry>),
+}
+
+pub struct Entry {
+    pub at: usize,
+    pub key: String,
+    pub value: Element,
+}
+
+struct Reader<'a> {
+    text: &'a str,
+    at: usize,
+}
+
+/// The first value of a file. What follows it is ignored, as y-cruncher ignores it.
+pub fn read(text: &str) -> Outcome<Element> {
+    Reader { text, at: 0 }.element(0)
+}
+
+impl<'a> Reader<'a> {
+    fn rest(&self) -> &'a str {
+        &self.text[self.at..]
+    }
+
+    /// The next character that is neither white space nor in a comment.
+    fn peek(&mut self) -> Option<char> {
+        loop {
+            self.at =
+                self.text.len() - self.rest().trim_start_matches([' ', '\t', '\r', '\n']).len();
+            if !self.rest().starts_with("//") {
+                return self.rest().chars().next();
+            }
+            self.at += self.rest().find('\n').unwrap_or(self.rest().len());
+        }
+    }
+
+    fn take(&mut self, mark: char) -> bool {
+        let is_there = self.peek() == Some(mark);
+        self.at += usize::from(is_there);
+        is_there
+    }
+
+    fn word(&mut self) -> &'a str {
+        let rest = self.rest();
+        let length = rest.find(|c: char| !c.is_ascii_alphanumeric() && !"_-.".contains(c));
+        self.at += length.unwrap_or(rest.len());
+        &rest[..length.unwrap_or(rest.len())]
+    }
+
+    fn unexpected(&mut self, expected: &str) -> Fault {
+        let message = match self.peek() {
+            None => format!("the file ends here; add {expected}"),
+            Some(',') => "a .cfg file has no commas; separate the elements with spaces".into(),
+            Some(found) => format!("{found:?} cannot stand here; write {expected}"),
+        };
+        Fault::new(self.at, message)
+    }
+
+    fn element(&mut self, depth: usize) -> Outcome<Element> {
+        let (first, at) = (self.peek(), self.at);
+        if depth > MAX_DEPTH {
+            return Err(Fault::too_deep(at));
+        }
+        let kind = match first {
+            Some('"') => Kind::String(self.string()?),
+            Some('[') => Kind::Array(self.array(depth)?),
+            Some('{') => Kind::Object(self.object(depth)?),
+            _ => match self.word() {
+                "" => return Err(self.unexpected("a value, or a closing bracket")),
+                word @ ("true" | "false" | "null") => Kind::String(word.into()),
+                word if word.starts_with(|c: char| c == '-' || c.is_ascii_digit()) => {
+                    let fix = "this is no 64-bit integer; write a whole number in decimal, or a product of several";
+                    Kind::Integer(word.parse().map_err(|_| Fault::new(at, fix))?)
+                }
+                _ => {
+                    return Err(Fault::new(
+                        at,
+                        "a name needs quotes, and a call needs braces; add them",
+                    ));
+                }
+            },
+        };
+        Ok(Element { at, kind })
+    }
+
+    fn string(&mut self) -> Outcome<String> {
+        let (mut string, mut characters) = (String::new(), self.rest().char_indices().skip(1));
+        while let Some((offset, character)) = characters.next() {
+            match character {
+                '"' => {
+                    self.at += offset + 1;
+                    return Ok(string);
+                }
+                '\\' => match characters.next() {
+                    Some((_, escaped @ ('"' | '\\'))) => string.push(escaped),
+                    _ => {
+                        return Err(Fault::new(
+                            self.at + offset,
+                            "this escape is unknown; write \\\\ for a backslash",
+                        ));
+                    }
+                },
+                _ => string.push(character),
+            }
+        }
+        Err(Fault::new(self.at, "this string never ends; add its closing quote"))
+    }
+
+    fn array(&mut self, depth: usize) -> Outcome<Vec<Element>> {
+        let mut elements = Vec::new();
+        self.at += 1;
+        while !self.take(']') {
+            elements.push(self.element(depth + 1)?);
+        }
+        Ok(elements)
+    }
+
+    fn object(&mut self, depth: usize) -> Outcome<Vec<Entry>> {
+        let (mut entries, mut keys) = (Vec::new(), std::collections::HashSet::new());
+        self.at += 1;
+        while !self.take('}') {
+            let (at, key) = (self.at, self.word());
+            if key.is_empty() {
+                return Err(self.unexpected("a key, or a closing brace"));
+            } else if !keys.insert(key) {
+                return Err(Fault::new(at, "this key is given twice; remove one"));
+            } else if !self.take(':') {
+                return Err(self.unexpected("a colon"));
+            }
+            entries.push(Entry { at, key: key.into(), value: self.element(depth + 1)? });
+        }
+        Ok(entries)
+    }
+}
+
+impl Element {
+    pub fn expected(&self, what: &str) -> Fault {
+        Fault::new(self.at, format_args!("this has the wrong form; write {what}"))
+    }
+
+    pub fn integer(&self) -> Outcome<i64> {
+        if let Kind::Integer(integer) = self.kind {
+            Ok(integer)
+        } else {
+            Err(self.expected("an integer"))
+        }
+    }
+
+    pub fn string(&self) -> Outcome<&str> {
+        if let Kind::String(string) = &self.kind {
+            Ok(string)
+        } else {
+            Err(self.expected("a string"))
+        }
+    }
+
+    pub fn boolean(&self) -> Outcome<bool> {
+        self.string()
+            .ok()
+            .and_then(|word| word.parse().ok())
+            .ok_or_else(|| self.expected("\"true\" or \"false\""))
+    }
+
+    pub fn array(&self) -> Outcome<&[Element]> {
+        if let Kind::Array(all) = &self.kind {
+            Ok(all)
+        } else {
+            Err(self.expected("a list in square brackets"))
+        }
+    }
+
+    pub fn pair(&self) -> Outcome<&[Element; 2]> {
+        self.array()
+            .ok()
+            .and_then(|all| all.try_into().ok())
+            .ok_or_else(|| self.expected("two values in square brackets"))
+    }
+
+    pub fn entries(&self) -> Outcome<&[Entry]> {
+        if let Kind::Object(all) = &self.kind {
+            Ok(all)
+        } else {
+            Err(self.expected("keys and values in braces"))
+        }
+    }
+
+    /// The value of a key, if this is an object that has it.
+    pub fn get(&self, key: &str) -> Option<&Element> {
+        self.entries().ok()?.iter().find(|entry| entry.key == key).map(|entry| &entry.value)
+    }
+
+    pub fn need(&self, key: &str) -> Outcome<&Element> {
+        self.entries()?;
+        self.get(key)
+            .ok_or_else(|| Fault::new(self.at, format_args!("the key {key} is missing; add it")))
+    }
+
+    /// Refuses any other keys, since a misspelt one could change the value.
+    pub fn allow(&self, keys: &[&str]) -> Outcome<()> {
+        let stray = self.entries()?.iter().find(|entry| !keys.contains(&&*entry.key));
+        stray.map_or(Ok(()), |entry| {
+            Err(Fault::unknown(entry.at, ("key", &entry.key), keys.iter().copied()))
+        })
+    }
+}

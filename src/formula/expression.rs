@@ -1,0 +1,159 @@
+//! A graph of operations, and the walks over it: to evaluate, to try at low precision, and to plan.
+
+use super::fault::{Blame, Fault, Objection};
+use super::operations::{Length, Operation, Stop, within_range};
+use crate::number::{Bound, Calc, Outline, Real};
+use crate::{Error, Result};
+
+/// A trial gives every result that is not exact at least this many bits of error in its last limb,
+/// so that it does not promise more than a long run keeps.
+const TRIAL_DOUBT_BITS: i64 = 16;
+
+pub struct Node {
+    pub operation: Box<dyn Operation>,
+    /// Earlier nodes.
+    pub operands: Vec<usize>,
+    /// The checkpoint step that holds its result. Without one, it works in the step around it.
+    pub name: Option<String>,
+    pub blame: Blame,
+}
+
+/// Equal parts of a formula are one node, so each is computed once.
+pub struct Expression {
+    /// The last is the root. Some of the others may not be needed.
+    pub nodes: Vec<Node>,
+    /// Whether it has a limit, such as Euler's constant, that serves only the precision that it was
+    /// built for.
+    pub depends_on_precision: bool,
+    /// If its value is known to be rational, a bound on the bits of the denominator.
+    pub denominator_bits: Option<f64>,
+}
+
+/// Why a walk ended early: a failure, or what the node of this number objected to.
+pub enum Halt {
+    Failed(Error),
+    Objection(usize, Objection),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Expression {
+    pub fn root(&self) -> &Node {
+        &self.nodes[self.nodes.len() - 1]
+    }
+
+    /// How often each node's result is still to be used, when those that `is_done` need no operands.
+    fn uses(&self, mut is_done: impl FnMut(usize) -> Result<bool>) -> Result<Vec<u32>> {
+        let mut uses = vec![0; self.nodes.len()];
+        uses[self.nodes.len() - 1] = 1;
+        for (index, node) in self.nodes.iter().enumerate().rev() {
+            if uses[index] > 0 && !is_done(index)? {
+                node.operands.iter().for_each(|&operand| uses[operand] += 1);
+            }
+        }
+        Ok(uses)
+    }
+
+    fn all_uses(&self) -> Vec<u32> {
+        self.uses(|_| Ok(false)).unwrap_or_default()
+    }
+
+    /// The nodes that the root depends on, and the root, in order.
+    pub fn needed(&self) -> impl Iterator<Item = &Node> {
+        self.nodes.iter().zip(self.all_uses()).filter(|(_, uses)| *uses > 0).map(|(node, _)| node)
+    }
+
+    /// Refuses a precision that some operation cannot reach.
+    pub fn check_size(&self, limbs: u64) -> std::result::Result<(), Fault> {
+        let excess = |node: &Node| Some(Fault::new(node.blame.at, node.operation.excess(limbs)?));
+        self.needed().find_map(excess).map_or(Ok(()), Err)
+    }
+
+    /// Its value at the precision of `calc`, once a trial has found no objection.
+    pub fn evaluate(&self, calc: Calc) -> Result<Real> {
+        self.walk(calc, |value| value).map_err(|halt| match halt {
+            Halt::Failed(error) => error,
+            Halt::Objection(..) => Error::check(
+                "a value lies outside the bounds that it had at low precision; test this machine's \
+                 memory, then `ludolph clean` any saved run and start again",
+            ),
+        })
+    }
+
+    /// Its value with the most error that this precision allows, or what stands in the way.
+    pub fn try_out(&self, calc: Calc) -> std::result::Result<Real, Halt> {
+        let doubt = Bound::power_of_two(TRIAL_DOUBT_BITS - 64 * calc.limbs as i64);
+        self.walk(calc, |value| match value.radius.is_zero() {
+            true => value,
+            false => value.clone().widened(value.size() * doubt),
+        })
+    }
+
+    /// Each result is a checkpoint step until its last use.
+    fn walk(&self, calc: Calc, adjust: impl Fn(Real) -> Real) -> std::result::Result<Real, Halt> {
+        let mut values: Vec<Option<Real>> = vec![None; self.nodes.len()];
+        let mut uses = self.uses(|index| {
+            values[index] =
+                self.nodes[index].name.as_ref().map_or(Ok(None), |name| calc.recall(name))?;
+            Ok(values[index].is_some())
+        })?;
+        for (index, node) in self.nodes.iter().enumerate() {
+            if uses[index] == 0 || values[index].is_some() {
+                continue;
+            }
+            let (mut operands, mut replaced) = (Vec::new(), Vec::new());
+            for &operand in &node.operands {
+                uses[operand] -= 1;
+                operands.extend(if uses[operand] > 0 {
+                    values[operand].clone()
+                } else {
+                    values[operand].take()
+                });
+                replaced.extend(self.nodes[operand].name.as_deref().filter(|_| uses[operand] == 0));
+            }
+            let mut objection = None;
+            let mut compute =
+                || match node.operation.evaluate(calc, &operands).and_then(within_range) {
+                    Ok(value) => Ok(adjust(value)),
+                    Err(Stop::Failed(error)) => Err(error),
+                    Err(Stop::Objection(raised)) => {
+                        objection = Some(raised);
+                        Err(Error::invalid("an operation objected"))
+                    }
+                };
+            let value = match &node.name {
+                Some(name) => calc.step_after(format_args!("{name}"), &replaced, compute),
+                None => compute(),
+            };
+            let halt = |error| {
+                objection.map_or(Halt::Failed(error), |raised| Halt::Objection(index, raised))
+            };
+            values[index] = Some(value.map_err(halt)?);
+        }
+        Ok(values.pop().flatten().expect("the root is computed last"))
+    }
+
+    /// Adds the time and space of [`Self::evaluate`].
+    pub fn outline(&self, outline: &mut Outline, limbs: u64) {
+        let (mut uses, mut lengths) = (self.all_uses(), vec![Length::FULL; self.nodes.len()]);
+        let mut held = 0;
+        for (index, node) in self.nodes.iter().enumerate() {
+            if uses[index] == 0 {
+                continue;
+            }
+            let operands: Vec<Length> =
+                node.operands.iter().map(|&operand| lengths[operand]).collect();
+            lengths[index] =
+                outline.holding(held, |outline| node.operation.outline(outline, limbs, &operands));
+            held += lengths[index].limbs(limbs);
+            for &operand in &node.operands {
+                uses[operand] -= 1;
+                held -= if uses[operand] == 0 { lengths[operand].limbs(limbs) } else { 0 };
+            }
+        }
+    }
+}

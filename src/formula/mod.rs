@@ -1,0 +1,181 @@
+//! A formula, from its text to its value.
+//!
+//! A name, a line of text or a .cfg file is read into one [`Expression`], a graph of operations.
+//! A trial at low precision finds its faults, its size and how much precision it loses. Evaluating,
+//! planning and naming checkpoints then all walk that graph.
+
+mod algorithm;
+mod builder;
+mod catalogue;
+mod config;
+mod constant;
+mod expression;
+mod fault;
+mod operations;
+mod released;
+mod source;
+#[cfg(test)]
+mod tests;
+mod text;
+mod trial;
+
+use std::sync::{Arc, OnceLock};
+
+pub use algorithm::Algorithm;
+pub use constant::Constant;
+use expression::Expression;
+use serde::{Deserialize, Serialize};
+pub use source::Source;
+use trial::Trial;
+
+use crate::functions::pi::check;
+use crate::number::{Calc, Outline, Real, saved_fields};
+use crate::{Error, Result};
+
+/// A number to compute, and the algorithm for the constants in it.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Formula {
+    #[serde(flatten)]
+    pub source: Source,
+    pub algorithm: Algorithm,
+    /// Made when it is first needed, and shared by clones.
+    #[serde(skip)]
+    trial: Arc<OnceLock<Result<Trial>>>,
+}
+
+/// A formula's value, and with a trace, how far each iteration was from it.
+pub struct Evaluation {
+    pub value: Real,
+    pub iteration_errors: Vec<Real>,
+}
+saved_fields!(Evaluation { value, iteration_errors });
+
+/// How a formula is computed to some precision.
+pub struct Recipe {
+    expression: Arc<Expression>,
+    /// The working precision.
+    pub limbs: u64,
+    /// Whether it is pi itself, which is checked once it is saved.
+    is_pi: bool,
+    /// The algorithm whose iterations are traced.
+    traced: Option<operations::PiIteration>,
+}
+
+impl From<Constant> for Formula {
+    fn from(constant: Constant) -> Self {
+        Self::new(Source::Named(constant), Algorithm::default())
+    }
+}
+
+impl PartialEq for Formula {
+    fn eq(&self, other: &Self) -> bool {
+        self.source == other.source && self.algorithm == other.algorithm
+    }
+}
+
+impl std::fmt::Debug for Formula {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{} by {}", self.source, self.algorithm)
+    }
+}
+
+impl Formula {
+    pub fn new(source: Source, algorithm: Algorithm) -> Self {
+        Self { source, algorithm, trial: Arc::default() }
+    }
+
+    /// The constant, if the formula is only its name.
+    pub fn constant(&self) -> Option<Constant> {
+        if let Source::Named(constant) = self.source { Some(constant) } else { None }
+    }
+
+    /// Its value, if it is the name of a whole number.
+    pub fn whole(&self) -> Option<u64> {
+        self.constant().and_then(Constant::whole)
+    }
+
+    /// The algorithm, where a description of the job should name it.
+    pub fn notable_algorithm(&self) -> Option<Algorithm> {
+        let is_pi = self.constant().is_some_and(Constant::is_made_of_pi);
+        (is_pi || self.algorithm != Algorithm::default()).then_some(self.algorithm)
+    }
+
+    fn trial(&self) -> Result<&Trial> {
+        self.trial
+            .get_or_init(|| Trial::of(&self.source, self.algorithm))
+            .as_ref()
+            .map_err(Error::repeated)
+    }
+
+    /// Its value to a few hundred bits. A formula that has no value is refused here.
+    pub fn estimate(&self) -> Result<&Real> {
+        Ok(&self.trial()?.value)
+    }
+
+    /// If its value is known to be rational, a bound on the bits of its denominator.
+    pub fn denominator_bits(&self) -> Result<Option<f64>> {
+        Ok(self.trial()?.expression.denominator_bits)
+    }
+
+    /// A refusal that points at the formula's last operation.
+    pub fn refusal(&self, message: &str) -> Error {
+        let at = self.trial().map_or(0, |trial| trial.expression.root().blame.at);
+        self.source.explain(fault::Fault::new(at, message))
+    }
+
+    /// For a value that is right to `limbs` limbs after the point.
+    pub fn recipe(&self, limbs: u64, trace: bool) -> Result<Recipe> {
+        let (trial, is_pi) = (self.trial()?, self.constant() == Some(Constant::Pi));
+        let traced = operations::PiIteration::of(self.algorithm).filter(|_| trace && is_pi);
+        if trace && traced.is_none() {
+            return Err(Error::invalid(
+                "--trace needs iterations; use it on pi with --algorithm agm, borwein3 or borwein4",
+            ));
+        }
+        // The precision of a released constant is in the names of its checkpoint steps.
+        let is_released = self.constant().is_some_and(released::is_released);
+        let limbs = if is_released { limbs + 2 } else { trial.working_limbs(limbs) };
+        let expression = match trial.expression.depends_on_precision {
+            true => Arc::new(self.source.expression(self.algorithm, limbs)?),
+            false => trial.expression.clone(),
+        };
+        expression.check_size(limbs).map_err(|fault| self.source.explain(fault))?;
+        Ok(Recipe { expression, limbs, is_pi, traced })
+    }
+}
+
+impl Recipe {
+    /// Any pi in it is checked by an independent formula.
+    pub fn evaluate(&self, calc: Calc) -> Result<Evaluation> {
+        let name = format_args!("value{}", if self.traced.is_some() { ", traced" } else { "" });
+        let evaluation = calc.step(name, || {
+            let calc = calc.at(self.limbs);
+            let (value, iteration_errors) = match self.traced {
+                Some(iteration) => {
+                    iteration.run(calc, true).map(|traced| (traced.value, traced.errors))?
+                }
+                None => (self.expression.evaluate(calc)?, Vec::new()),
+            };
+            #[cfg(test)]
+            let value = calc.multiplier.monitor().faults.spoiled(calc, value)?;
+            Ok(Evaluation { value, iteration_errors })
+        })?;
+        if self.is_pi {
+            calc.step(format_args!("last bits checked"), || check::check(calc, &evaluation.value))?;
+        }
+        Ok(evaluation)
+    }
+
+    /// Adds the time and space of [`Self::evaluate`].
+    pub fn outline(&self, outline: &mut Outline) {
+        // Numbers carry a few limbs more than their precision.
+        let limbs = self.limbs + 4;
+        match self.traced {
+            Some(iteration) => iteration.outline_run(outline, limbs, true),
+            None => self.expression.outline(outline, limbs),
+        }
+        if self.is_pi {
+            check::outline(outline, limbs);
+        }
+    }
+}

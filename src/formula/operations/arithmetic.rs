@@ -1,0 +1,141 @@
+//! Integers and the four rules.
+
+use super::{Attempt, Length, Operation, is_exactly_zero, require_nonzero};
+use crate::exact::Int;
+use crate::multiply::Problem;
+use crate::number::{Bound, Calc, Outline, Real};
+
+pub struct Integer(pub Int);
+
+impl Operation for Integer {
+    fn key(&self) -> String {
+        format!("integer {} {:x?}", self.0.is_negative(), self.0.limbs())
+    }
+
+    fn evaluate(&self, _: Calc, _: &[Real]) -> Attempt {
+        Ok(Real::from_limbs(self.0.is_negative(), self.0.limbs().to_vec(), 0))
+    }
+
+    fn outline(&self, _: &mut Outline, _: u64, _: &[Length]) -> Length {
+        Length(self.0.log2().max(0.0))
+    }
+
+    fn effort(&self, _: u64) -> f64 {
+        0.0
+    }
+}
+
+pub struct Sum;
+
+impl Operation for Sum {
+    fn key(&self) -> String {
+        "sum".into()
+    }
+
+    fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt {
+        Ok(calc.add(&operands[0], &operands[1])?)
+    }
+
+    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
+        let length = Length(operands[0].0.max(operands[1].0) + 1.0);
+        let long = operands.iter().filter(|operand| 2 * operand.limbs(limbs) > length.limbs(limbs));
+        outline.stream(length.limbs(limbs), 1 + long.count() as u64);
+        length
+    }
+}
+
+pub struct Difference;
+
+impl Operation for Difference {
+    fn key(&self) -> String {
+        "difference".into()
+    }
+
+    fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt {
+        Ok(calc.sub(&operands[0], &operands[1])?)
+    }
+
+    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
+        Sum.outline(outline, limbs, operands)
+    }
+}
+
+/// The size of an exact number of one limb, without its place.
+fn as_word(x: &Real) -> Option<u64> {
+    (x.len() == 1 && x.radius.is_zero()).then(|| x.top_limb())
+}
+
+/// `x` with the sign of `x / y`, and moved by so many limbs.
+fn moved(x: Real, y: &Real, limbs: i64) -> Real {
+    x.with_sign(x.is_negative() != y.is_negative()).shifted_limbs(limbs)
+}
+
+pub struct Product;
+
+impl Operation for Product {
+    fn key(&self) -> String {
+        "product".into()
+    }
+
+    fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt {
+        let (a, b) = (&operands[0], &operands[1]);
+        let (long, short) = if as_word(a).is_some() { (b, a) } else { (a, b) };
+        Ok(match as_word(short) {
+            _ if is_exactly_zero(a) || is_exactly_zero(b) => Real::word(0),
+            Some(word) => moved(calc.mul_word(long, word)?, short, short.exponent()),
+            None => calc.mul(a, b)?,
+        })
+    }
+
+    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
+        match [0, 1].map(|at| operands[at].limbs(limbs)) {
+            [1, long] | [long, 1] => outline.stream(long, 2),
+            [a, b] => outline.product(&Problem::top(a, b, limbs)),
+        }
+        Length(operands[0].0 + operands[1].0)
+    }
+}
+
+pub struct Ratio;
+
+impl Operation for Ratio {
+    fn key(&self) -> String {
+        "ratio".into()
+    }
+
+    fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt {
+        let (a, b) = (&operands[0], &operands[1]);
+        require_nonzero(b)?;
+        Ok(match as_word(b).filter(|word| word >> word.trailing_zeros() < 1 << 61) {
+            _ if is_exactly_zero(a) => Real::word(0),
+            Some(word) => moved(calc.div_word(a, word)?, b, -b.exponent()),
+            None if as_word(a) == Some(1) => moved(calc.reciprocal(b)?, a, a.exponent()),
+            None => calc.div(a, b)?,
+        })
+    }
+
+    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
+        match operands[1] {
+            Length(..61.0) => outline.holding(limbs, |outline| outline.stream(limbs, 5)),
+            _ => outline.div(limbs),
+        }
+        Length::FULL
+    }
+}
+
+/// Its operand, which is within 2 to this power of the limit that it stands for.
+pub struct Widened(pub i64);
+
+impl Operation for Widened {
+    fn key(&self) -> String {
+        format!("widened by 2^{}", self.0)
+    }
+
+    fn evaluate(&self, _: Calc, operands: &[Real]) -> Attempt {
+        Ok(operands[0].clone().widened(Bound::power_of_two(self.0)))
+    }
+
+    fn outline(&self, _: &mut Outline, _: u64, _: &[Length]) -> Length {
+        Length::FULL
+    }
+}

@@ -1,0 +1,126 @@
+//! The operations that an expression is made of. Each has its domain, its code and its cost.
+
+mod arithmetic;
+mod constants;
+mod elementary;
+mod powers;
+
+pub use arithmetic::{Difference, Integer, Product, Ratio, Sum, Widened};
+pub use constants::{CheckedPi, EulerLimit, PiIteration, SeriesSum};
+pub use elementary::Elementary;
+pub use powers::{InverseRoot, MAX_ROOT_INDEX, Power, SquareRoot};
+
+use super::fault::Objection;
+use crate::Error;
+use crate::number::{Bound, Calc, Outline, Real};
+
+/// Every result lies between 2 to the minus this power and 2 to this power, or counts as zero. That
+/// is over 1e16 digits, and leaves exponents room to be added.
+const RANGE_BITS: i64 = 1 << 55;
+
+pub enum Stop {
+    Failed(Error),
+    Objection(Objection),
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl From<Objection> for Stop {
+    fn from(objection: Objection) -> Self {
+        Self::Objection(objection)
+    }
+}
+
+pub type Attempt = Result<Real, Stop>;
+
+/// In a plan, log2 of an integer. Any other number has all the working precision.
+#[derive(Clone, Copy)]
+pub struct Length(pub f64);
+
+impl Length {
+    pub const FULL: Self = Self(f64::INFINITY);
+
+    /// At a working precision of `limbs`.
+    pub fn limbs(self, limbs: u64) -> u64 {
+        ((self.0 / 64.0) as u64).saturating_add(1).min(limbs)
+    }
+}
+
+pub trait Operation: Send + Sync {
+    /// Says what it computes. Checkpoint steps are named by a hash of this, so it must not change.
+    fn key(&self) -> String;
+
+    /// Its result, whose error bound holds for any values within those of the operands.
+    fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt;
+
+    /// Adds the time and space of [`Self::evaluate`].
+    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length;
+
+    /// A rough measure of its work at a low precision, in which a series counts the limbs of its Q.
+    fn effort(&self, limbs: u64) -> f64 {
+        limbs as f64 / 4.0
+    }
+
+    /// Why it cannot reach this precision, if it cannot.
+    fn excess(&self, _limbs: u64) -> Option<&'static str> {
+        None
+    }
+}
+
+/// What stands for a value that is too small to be told from zero.
+fn vanishing() -> Real {
+    Real::word(0).widened(Bound::power_of_two(-RANGE_BITS))
+}
+
+/// Keeps a result and its error bound within the range.
+pub fn within_range(value: Real) -> Attempt {
+    if value.magnitude().bits() > RANGE_BITS {
+        return Err(if value.is_known_to(1) {
+            Objection::TooLarge
+        } else {
+            Objection::Imprecise(u64::MAX / 2)
+        }
+        .into());
+    }
+    let least = vanishing().radius;
+    Ok(match value.radius {
+        radius if value.is_zero() && radius.is_zero() => Real::word(0),
+        radius if value.is_zero() || value.bits() < -RANGE_BITS => {
+            // A zero has no limbs, but its place still decides where a sum with it is cut.
+            let radius = radius + least;
+            Real::word(0).shifted_limbs(radius.bits() / 64).widened(radius)
+        }
+        radius if !radius.is_zero() && radius.bits() < -2 * RANGE_BITS => {
+            value.widened(least * least)
+        }
+        _ => value,
+    })
+}
+
+/// An operand may be divided by, or have its root or its logarithm taken, once it is known to this
+/// many bits. The error of the result is then in proportion to its own.
+const SURE_BITS: i64 = 64;
+
+fn require_nonzero(x: &Real) -> Result<(), Objection> {
+    match x.is_known_to(SURE_BITS) {
+        true => Ok(()),
+        false if x.radius.is_zero() => Err(Objection::OutsideDomain),
+        false => Err(Objection::NearEdge),
+    }
+}
+
+fn require_positive(x: &Real) -> Result<(), Objection> {
+    if x.is_negative() && x.is_known_to(1) {
+        Err(Objection::OutsideDomain)
+    } else {
+        require_nonzero(x)
+    }
+}
+
+fn is_exactly_zero(x: &Real) -> bool {
+    x.is_zero() && x.radius.is_zero()
+}

@@ -1,0 +1,126 @@
+//! Whole powers, and roots.
+
+use super::{
+    Attempt, Length, Operation, RANGE_BITS, SURE_BITS, is_exactly_zero, require_nonzero,
+    require_positive, vanishing,
+};
+use crate::formula::fault::Objection;
+use crate::multiply::Problem;
+use crate::number::{Bound, Calc, Outline, Real};
+
+/// Past this, a double is too rough a start for Newton's iteration.
+pub const MAX_ROOT_INDEX: u64 = 1 << 16;
+
+pub struct Power(pub u64);
+
+impl Operation for Power {
+    fn key(&self) -> String {
+        format!("power {}", self.0)
+    }
+
+    fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt {
+        let (base, exponent) = (&operands[0], self.0);
+        if exponent == 0 || is_exactly_zero(base) {
+            return Ok(Real::word((exponent == 0).into()));
+        }
+        let is_sure = base.is_known_to(SURE_BITS);
+        let bits =
+            exponent as f64 * if is_sure { base.log2() } else { base.magnitude().bits() as f64 };
+        if bits < -1.5 * RANGE_BITS as f64 {
+            return Ok(vanishing());
+        } else if bits > 1.5 * RANGE_BITS as f64 {
+            return Err(if is_sure { Objection::TooLarge } else { Objection::NearEdge }.into());
+        } else if !is_sure && exponent > 16 {
+            return Ok(
+                Real::word(0).widened(Bound::power_of_two((bits + bits.abs() * 1e-12) as i64 + 1))
+            );
+        }
+        calc.phase("power");
+        // Each square doubles the error.
+        let (calc, squares) =
+            (calc.saving_if_large(calc.limbs).at(calc.limbs + 1), exponent.ilog2().into());
+        let advance = |done, power: Real| {
+            let square = calc.square(&power)?;
+            if exponent >> (squares - done) & 1 == 1 { calc.mul(&square, base) } else { Ok(square) }
+        };
+        let power = || calc.iterate(|| Ok(base.clone()), |done, _| done >= squares, advance);
+        Ok(calc.step(format_args!("squares"), || Ok(power()?.state))?)
+    }
+
+    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
+        let length = |exponent: u64| {
+            Length(if exponent > 0 { operands[0].0 * exponent as f64 } else { 0.0 })
+        };
+        outline.phase("power");
+        for bit in (0..self.0.max(1).ilog2()).rev() {
+            let [half, whole, base] =
+                [self.0 >> (bit + 1), self.0 >> bit, 1].map(|x| length(x).limbs(limbs));
+            outline.holding(half, |outline| {
+                outline.product(&Problem::top(half, half, limbs).squared());
+                if self.0 >> bit & 1 == 1 {
+                    outline.holding(whole, |outline| {
+                        outline.product(&Problem::top(whole, base, limbs))
+                    });
+                }
+            });
+        }
+        length(self.0)
+    }
+
+    fn effort(&self, limbs: u64) -> f64 {
+        limbs as f64 * f64::from(self.0.max(2).ilog2()) / 8.0
+    }
+}
+
+pub struct SquareRoot;
+
+impl Operation for SquareRoot {
+    fn key(&self) -> String {
+        "square root".into()
+    }
+
+    fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt {
+        if is_exactly_zero(&operands[0]) {
+            return Ok(Real::word(0));
+        }
+        require_positive(&operands[0])?;
+        calc.phase("square root");
+        Ok(calc.sqrt(&operands[0])?)
+    }
+
+    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
+        outline.phase("square root");
+        outline.sqrt(operands[0].limbs(limbs), limbs);
+        Length::FULL
+    }
+}
+
+/// `x^(-1/index)`, which for an odd index has the sign of x.
+pub struct InverseRoot(pub u64);
+
+impl Operation for InverseRoot {
+    fn key(&self) -> String {
+        format!("inverse root {}", self.0)
+    }
+
+    fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt {
+        let (x, index) = (&operands[0], self.0);
+        if index % 2 == 0 {
+            require_positive(x)?
+        } else {
+            require_nonzero(x)?
+        }
+        calc.phase("root");
+        Ok(calc.inverse_root(&x.with_sign(false), index)?.with_sign(x.is_negative()))
+    }
+
+    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
+        outline.phase("root");
+        outline.inverse_root(operands[0].limbs(limbs), self.0, limbs);
+        Length::FULL
+    }
+
+    fn effort(&self, limbs: u64) -> f64 {
+        Power(self.0).effort(2 * limbs)
+    }
+}

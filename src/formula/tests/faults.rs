@@ -1,0 +1,95 @@
+//! A formula that has no value is refused with the place and the cause.
+
+use super::*;
+
+#[test]
+fn each_fault_has_its_column_and_its_cause() {
+    let cases = [
+        ("", 1, "ends here"),
+        ("1 +", 4, "ends here"),
+        ("(1 + 2", 7, "closing bracket"),
+        ("1 + 2)", 6, "closes nothing"),
+        ("2pi", 2, "write 2*pi"),
+        ("2e", 2, "write 2*e"),
+        ("pi(2)", 1, "pi*("),
+        ("1,000", 2, "cannot stand here"),
+        ("1 + * 2", 5, "cannot stand here"),
+        ("2*π", 3, "write pi"),
+        ("exp(pie)", 5, "did you mean \"pi\""),
+        ("1 + sqr(2)", 5, "did you mean \"sqrt\""),
+        ("catlan", 1, "did you mean \"catalan\""),
+        ("log0", 1, "from 1"),
+        ("sin", 1, "in brackets"),
+        ("agm(1)", 1, "takes 2 arguments, not 1"),
+        ("k + 1", 1, "within series"),
+        ("1 / (2 - 2)", 3, "division by zero"),
+        ("0^-1", 2, "division by zero"),
+        ("1 / (0*pi)", 3, "division by zero"),
+        ("e / sin(pi)", 3, "cannot be told from zero"),
+        ("1 + sqrt(3 - pi)", 5, "argument of sqrt must be zero or positive"),
+        ("0 * log(-1)", 5, "argument of log must be positive"),
+        ("log(sqrt(2)^2 - 2)", 1, "cannot be told"),
+        ("asin(pi/3)", 1, "from -1 to 1"),
+        ("acos(-1.5)", 1, "from -1 to 1"),
+        ("acosh(-2)", 1, "at least 1"),
+        ("atanh(1)", 1, "between -1 and 1"),
+        ("tan(pi/2)", 1, "odd multiple"),
+        ("agm(1, -e)", 1, "zero or positive"),
+        ("(-2)^pi", 5, "base of this power"),
+        ("(-2)^0.5", 5, "base of this power"),
+        ("root(2, 0)", 1, "index 0"),
+        ("gamma(-3)", 1, "other than 0"),
+        ("gamma(pi)", 1, "rational"),
+        ("gamma(1e9)", 1, "within 1e8"),
+        ("9^9^9^9", 2, "too large"),
+        ("exp(exp(exp(10)))", 1, "too large"),
+        ("1e99999999999999999999", 1, "too large"),
+        ("sin(1e999999)", 1, "too large"),
+        ("2 * series(1, 1, 2)", 5, "diverges"),
+        ("series(1, k, k^2)", 1, "diverges"),
+        ("series(1, k^2, k^2)", 1, "too slowly"),
+        ("series(1, 2*k - 10, 1)", 1, "zero at k = 5"),
+        ("series(1, k - 3000000000, 1)", 1, "zero at k = 3000000000"),
+        ("series(1, k, 1e12)", 1, "too many terms"),
+        ("series(1, pi*k, 1)", 13, "polynomials in k"),
+        ("series(1, 2^k, 1)", 12, "polynomials in k"),
+        ("series(1, 1/k, 1)", 12, "polynomials in k"),
+        ("series(1, sqrt(k), 1)", 16, "polynomials in k"),
+        ("series(1, k^65, 1)", 12, "degree 64"),
+    ];
+    for (text, column, cause) in cases {
+        let message = refusal(&formula(text));
+        let place = format!("line 1, column {column}: ");
+        assert!(message.starts_with(&place) && message.contains(cause), "{text}: {message}");
+    }
+}
+
+#[test]
+fn the_mark_stands_under_the_place_and_no_control_character_is_shown() {
+    let message = refusal(&formula("1 +\n\té \u{1b}[31m"));
+    assert!(
+        message.starts_with("line 2, column 2: ") && message.ends_with("\n   é ?[31m\n   ^"),
+        "{message}"
+    );
+}
+
+/// A library's caller may have a small stack.
+#[test]
+fn depth_and_length_are_limited_without_overflowing_the_stack() {
+    let nested =
+        |depth: usize, [open, close]: [&str; 2]| open.repeat(depth) + "1" + &close.repeat(depth);
+    let test = move || {
+        for marks in [["(", ")"], ["-", ""], ["1^", ""], ["atan(", ")"]] {
+            assert!(formula(&nested(199, marks)).estimate().is_ok());
+            assert!(
+                refusal(&formula(&nested(20_000, marks))).contains("nested more than 200 deep")
+            );
+        }
+        let config = |depth| file(&format!("{{Formula : {}}}", nested(depth, ["{Sqrt : ", "}"])));
+        assert!(config(190).estimate().is_ok() && refusal(&config(20_000)).contains("nested"));
+        assert!(formula(&vec!["e"; 15_000].join("+")).estimate().is_ok());
+        assert!(refusal(&formula(&vec!["e"; 30_000].join("+"))).contains("operations"));
+        assert!(refusal(&formula(&vec!["1"; 70_000].join("+"))).contains("128KiB"));
+    };
+    std::thread::Builder::new().stack_size(1 << 20).spawn(test).unwrap().join().unwrap();
+}

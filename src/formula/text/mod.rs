@@ -1,0 +1,297 @@
+//! Reads an expression such as `exp(pi*sqrt(163))`.
+//!
+//! ```text
+//! sum     = product { ("+" | "-") product }
+//! product = signed { ("*" | "/") signed }
+//! signed  = ("+" | "-") signed | atom [ "^" signed ]
+//! atom    = number | name | name "(" sum { "," sum } ")" | "(" sum ")"
+//! ```
+
+mod polynomials;
+mod tokens;
+
+use polynomials::Fractional;
+use tokens::{Placed, Token, tokens};
+
+use super::Constant;
+use super::builder::{Builder, Function, Value};
+use super::fault::{Blame, Fault, MAX_DEPTH, Outcome};
+use crate::exact::Int;
+
+/// The value of a part of the text.
+enum Item {
+    Value(Value),
+    /// It has k in it.
+    Polynomial(Fractional),
+}
+
+struct Parser<'a> {
+    builder: &'a mut Builder,
+    text: &'a str,
+    tokens: Vec<Placed>,
+    next: usize,
+    depth: usize,
+    is_in_series: bool,
+    /// For a built-in formula, the place in the user's text that named it.
+    origin: Option<usize>,
+}
+
+pub fn parse(builder: &mut Builder, text: &str) -> Outcome<Value> {
+    parse_from(builder, text, None)
+}
+
+/// For a formula that stands for a name in the user's text.
+pub fn parse_built_in(builder: &mut Builder, text: &str) -> Outcome<Value> {
+    let outer = builder.blame.clone();
+    let value = parse_from(builder, text, Some(outer.at));
+    builder.blame = outer;
+    value
+}
+
+fn parse_from(builder: &mut Builder, text: &str, origin: Option<usize>) -> Outcome<Value> {
+    let tokens = tokens(text)?;
+    let mut parser =
+        Parser { builder, text, tokens, next: 0, depth: 0, is_in_series: false, origin };
+    let value = parser.value()?;
+    match parser.peek().token {
+        Token::End => Ok(value),
+        Token::Mark(b')') => Err(parser.fault("this bracket closes nothing; remove it")),
+        _ => Err(parser.unexpected("an operator")),
+    }
+}
+
+impl Parser<'_> {
+    fn peek(&self) -> &Placed {
+        &self.tokens[self.next]
+    }
+
+    /// Where the next token counts as standing.
+    fn at(&self) -> usize {
+        self.origin.unwrap_or(self.peek().at)
+    }
+
+    fn fault(&self, message: impl std::fmt::Display) -> Fault {
+        Fault::new(self.at(), message)
+    }
+
+    /// Passes the next token if it is one of these marks, and gives it with its place.
+    fn take(&mut self, marks: &[u8]) -> Option<(u8, usize)> {
+        let (Token::Mark(mark), at) = (&self.peek().token, self.at()) else { return None };
+        let taken = marks.contains(mark).then_some((*mark, at));
+        self.next += usize::from(taken.is_some());
+        taken
+    }
+
+    fn shown(&self, token: &Placed) -> String {
+        self.text[token.at..token.end].chars().take(30).collect()
+    }
+
+    /// The next token is not what should follow.
+    fn unexpected(&self, expected: &str) -> Fault {
+        let (found, before) = (self.peek(), self.next.checked_sub(1).map(|at| &self.tokens[at]));
+        let ends_value =
+            before.filter(|before| !matches!(before.token, Token::Mark(mark) if mark != b')'));
+        self.fault(match (&found.token, ends_value) {
+            (Token::End, _) => format!("the formula ends here; add {expected}"),
+            (Token::Name(_) | Token::Number { .. } | Token::Mark(b'('), Some(before)) => {
+                format!(
+                    "an operator is missing; for a product, write {}*{}",
+                    self.shown(before),
+                    self.shown(found)
+                )
+            }
+            _ => format!("{:?} cannot stand here; write {expected}", self.shown(found)),
+        })
+    }
+
+    /// A sum that has no k.
+    fn value(&mut self) -> Outcome<Value> {
+        let at = self.at();
+        match self.sum()? {
+            Item::Value(value) => Ok(value),
+            Item::Polynomial(_) => Err(polynomials::misuse(at)),
+        }
+    }
+
+    fn sum(&mut self) -> Outcome<Item> {
+        self.chain(b"+-", |parser| parser.chain(b"*/", Self::signed))
+    }
+
+    fn chain(&mut self, marks: &[u8], operand: fn(&mut Self) -> Outcome<Item>) -> Outcome<Item> {
+        let mut left = operand(self)?;
+        while let Some(operator) = self.take(marks) {
+            let right = operand(self)?;
+            left = self.combine(left, operator, right)?;
+        }
+        Ok(left)
+    }
+
+    fn combine(&mut self, left: Item, (mark, at): (u8, usize), right: Item) -> Outcome<Item> {
+        let builder = &mut *self.builder;
+        if let (Item::Value(a), Item::Value(b)) = (&left, &right) {
+            builder.blame = if mark == b'^' { Blame::of_power(at) } else { Blame::at(at) };
+            return match mark {
+                b'+' => builder.add(a, b),
+                b'-' => builder.sub(a, b),
+                b'*' => builder.mul(a, b),
+                b'/' => builder.div(a, b),
+                _ => builder.power(a, b),
+            }
+            .map(Item::Value);
+        }
+        left.polynomial(at)?.combined((mark, at), &right.polynomial(at)?).map(Item::Polynomial)
+    }
+
+    /// Every way of nesting passes through here, so this is where the depth is counted.
+    fn signed(&mut self) -> Outcome<Item> {
+        if self.depth > MAX_DEPTH {
+            return Err(Fault::too_deep(self.at()));
+        }
+        self.depth += 1;
+        let item = match self.take(b"+-") {
+            Some((b'+', _)) => self.signed()?,
+            Some((_, at)) => match self.signed()? {
+                Item::Polynomial(polynomial) => Item::Polynomial(polynomial.negated()),
+                Item::Value(value) => {
+                    self.builder.blame = Blame::at(at);
+                    Item::Value(self.builder.negated(&value)?)
+                }
+            },
+            None => self.power()?,
+        };
+        self.depth -= 1;
+        Ok(item)
+    }
+
+    fn power(&mut self) -> Outcome<Item> {
+        let base = self.atom()?;
+        let Some(operator) = self.take(b"^") else { return Ok(base) };
+        let exponent = self.signed()?;
+        self.combine(base, operator, exponent)
+    }
+
+    fn atom(&mut self) -> Outcome<Item> {
+        let (token, at) = (self.peek().token.clone(), self.at());
+        if matches!(token, Token::End | Token::Mark(b'+' | b'-' | b'*' | b'/' | b'^' | b')' | b','))
+        {
+            return Err(self.unexpected("a number, a name or an opening bracket"));
+        }
+        self.next += 1;
+        self.builder.blame = Blame::at(at);
+        match token {
+            Token::Number { digits, exponent } => self.number(digits, &exponent).map(Item::Value),
+            Token::Name(name) if self.take(b"(").is_some() => self.call(&name, at).map(Item::Value),
+            Token::Name(name) => self.name(&name, at),
+            _ => {
+                let inner = self.sum()?;
+                self.close().map(|()| inner)
+            }
+        }
+    }
+
+    fn close(&mut self) -> Outcome<()> {
+        self.take(b")").map(drop).ok_or_else(|| self.unexpected("a closing bracket"))
+    }
+
+    fn number(&mut self, digits: Int, exponent: &Int) -> Outcome<Value> {
+        if digits.is_zero() {
+            return Ok(0.into());
+        }
+        let scale = self.builder.whole_power(&10.into(), exponent)?;
+        self.builder.mul(&digits.into(), &scale)
+    }
+
+    fn name(&mut self, name: &str, at: usize) -> Outcome<Item> {
+        if name == "k" && self.is_in_series {
+            return Ok(Item::Polynomial(Fractional::k()));
+        }
+        let is_numbered = |start: &str| {
+            name.strip_prefix(start)
+                .is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
+        };
+        let message = match name.parse() {
+            Ok(constant) => return self.builder.constant(constant).map(Item::Value),
+            Err(_) if name == "k" => {
+                "k has a meaning only within series(a, q, p); move it there".into()
+            }
+            Err(_) if name == "sqrt" => {
+                "sqrt needs an argument; write sqrt(x), or sqrtN as in sqrt2".into()
+            }
+            Err(_) if name == "series" || Function::named(name).is_some() => {
+                format!("{name} needs its arguments in brackets; write {name}(...)")
+            }
+            Err(error) if ["sqrt", "log", "ln"].into_iter().any(is_numbered) => error.to_string(),
+            Err(_) => return Err(unknown(at, "name", name)),
+        };
+        Err(Fault::new(at, message))
+    }
+
+    /// After the opening bracket.
+    fn call(&mut self, name: &str, at: usize) -> Outcome<Value> {
+        if name == "series" {
+            return self.series(at);
+        }
+        let Some(function) = Function::named(name) else {
+            return Err(match name.parse::<Constant>() {
+                Ok(_) => Fault::new(
+                    at,
+                    format_args!("{name} is no function; for a product, write {name}*("),
+                ),
+                Err(_) => unknown(at, "function", name),
+            });
+        };
+        let arguments = self.arguments((name, at), function.arguments, Self::value)?;
+        function.call(self.builder, at, &arguments)
+    }
+
+    fn arguments<T>(
+        &mut self,
+        (name, at): (&str, usize),
+        count: usize,
+        one: fn(&mut Self) -> Outcome<T>,
+    ) -> Outcome<Vec<T>> {
+        let mut all = vec![one(self)?];
+        while self.take(b",").is_some() {
+            all.push(one(self)?);
+        }
+        self.close()?;
+        let plural = if count > 1 { "s" } else { "" };
+        match all.len() {
+            found if found == count => Ok(all),
+            found => Err(Fault::new(
+                at,
+                format_args!(
+                    "{name} takes {count} argument{plural}, not {found}; correct the call"
+                ),
+            )),
+        }
+    }
+
+    fn series(&mut self, at: usize) -> Outcome<Value> {
+        let outer = std::mem::replace(&mut self.is_in_series, true);
+        let polynomial = |parser: &mut Self| {
+            let at = parser.at();
+            parser.sum()?.polynomial(at)
+        };
+        let mut all = self.arguments(("series", at), 3, polynomial)?;
+        (self.is_in_series, self.builder.blame) = (outer, Blame::at(at));
+        polynomials::series(self.builder, [(); 3].map(|()| all.remove(0)))
+    }
+}
+
+impl Item {
+    fn polynomial(self, at: usize) -> Outcome<Fractional> {
+        match self {
+            Self::Value(value) => Fractional::constant(at, &value),
+            Self::Polynomial(polynomial) => Ok(polynomial),
+        }
+    }
+}
+
+fn unknown(at: usize, kind: &str, name: &str) -> Fault {
+    let constants: Vec<String> = Constant::named().map(|constant| constant.to_string()).collect();
+    let constants =
+        constants.iter().map(String::as_str).filter(|name| kind == "name" && !name.contains('^'));
+    let functions = Function::ALL.iter().map(|function| function.name).chain(["series"]);
+    Fault::unknown(at, (kind, name), constants.chain(functions))
+}

@@ -1,0 +1,317 @@
+//! The long sum in Brent and McMillan's formula for Euler's constant.
+//!
+//! With `t(k) = (n^k / k!)^2` and `h(k) = 1 + 1/2 + .. + 1/k`, it needs the sum I of `t(k)` and the
+//! sum S of `h(k) t(k)`. If every k in a denominator is moved to `k + e`, the slope of I in e is
+//! -2 S. So the plain splitting of I gives both, if Q and T each carry their slope.
+
+use std::ops::Range;
+
+use bytemuck::Zeroable;
+
+use crate::Result;
+use crate::kernel::lanes::{Coefficient, Digit, Lanes, Number};
+use crate::kernel::simd::{Simd, with_simd};
+use crate::multiply::{Model, Problem};
+use crate::number::{Calc, Operand, Outline, Products, Real, saved_fields};
+use crate::series::splitting::{self, Sizes, Splitting};
+use crate::series::{BYTES_A_BLOCK_BIT, MAX_BLOCK_BITS, reals_in_lanes, rising_bits};
+
+/// A leaf has a block of terms for each of the widest lanes.
+const LEAF_BLOCKS: u64 = 16;
+
+/// P, Q and T for some terms, as in any series, and the slopes of Q and T.
+#[derive(Clone, Copy)]
+pub struct Sloped<N = Real> {
+    p: N,
+    q: N,
+    q_slope: N,
+    t: N,
+    t_slope: N,
+}
+saved_fields!(Sloped { p, q, q_slope, t, t_slope });
+
+/// What a merge computes. T and its slope each have a near part, from the left half's terms, and a
+/// far part.
+struct Merge<'a, N> {
+    near: Sloped<Products<'a, N>>,
+    far_t: Products<'a, N>,
+    far_t_slope: Products<'a, N>,
+}
+
+impl<N> Sloped<N> {
+    fn followed_by<'a>(&'a self, right: &'a Self) -> Merge<'a, N> {
+        let operands = |x: &'a Self| [&x.p, &x.q, &x.q_slope, &x.t, &x.t_slope].map(Operand);
+        let ([p1, q1, dq1, t1, dt1], [p2, q2, dq2, t2, dt2]) = (&operands(self), &operands(right));
+        let near = Sloped {
+            p: p1 * p2,
+            q: q1 * q2,
+            q_slope: dq1 * q2 + q1 * dq2,
+            t: t1 * q2,
+            t_slope: dt1 * q2 + t1 * dq2,
+        };
+        Merge { near, far_t: t2 * p1, far_t_slope: dt2 * p1 }
+    }
+
+    fn map<M>(self, mut change: impl FnMut(N) -> M) -> Sloped<M> {
+        let [p, q, q_slope, t, t_slope] =
+            [self.p, self.q, self.q_slope, self.t, self.t_slope].map(&mut change);
+        Sloped { p, q, q_slope, t, t_slope }
+    }
+}
+
+/// The sums over the terms before `end`, to a precision.
+#[derive(Clone, Copy, Debug)]
+pub struct Bessel {
+    pub n: u64,
+    pub end: u64,
+}
+
+struct Summation {
+    bessel: Bessel,
+    limbs: u64,
+    block_terms: u64,
+}
+
+impl Bessel {
+    fn summation(self, model: &Model, limbs: u64) -> Summation {
+        // Five numbers take twice the room of a plain series' three.
+        let room = model.limits.work_bytes() / (8 * BYTES_A_BLOCK_BIT * model.threads as u64);
+        let most =
+            (MAX_BLOCK_BITS.min(room as f64) / (2.0 * (self.end as f64).log2() + 2.0)) as u64;
+        Summation { bessel: self, limbs, block_terms: 1 << most.max(1).ilog2() }
+    }
+
+    pub fn value(self, calc: Calc) -> Result<Sums> {
+        let summation = self.summation(&calc.multiplier.model, calc.limbs);
+        let Sloped { q, q_slope, t, t_slope, .. } =
+            splitting::split(&summation, calc, 1..self.end)?;
+        // I is (Q + T) / Q, and S / I is minus half the slope of its logarithm.
+        let (whole, half) = (calc.at(calc.limbs + 1), calc.at(calc.limbs / 2 + 2));
+        let sum = whole.add(&q, &t)?;
+        let sum_slope = whole.div(&whole.add(&q_slope, &t_slope)?, &sum)?;
+        let ratio =
+            whole.scaled_sum(&[(&whole.div(&q_slope, &q)?, -1), (&sum_slope.negated(), -1)])?;
+        Ok(Sums { ratio, inverse: half.div(&q, &sum)? })
+    }
+
+    /// Adds the time and space of [`Self::value`].
+    pub fn outline(self, outline: &mut Outline, limbs: u64) {
+        splitting::outline(&self.summation(&outline.model(), limbs), outline, 1..self.end);
+        outline.holding(7 * limbs, |outline| outline.repeating(2.5, |outline| outline.div(limbs)));
+    }
+}
+
+pub struct Sums {
+    /// `S / I`
+    pub ratio: Real,
+    /// `1 / I`, to half the precision.
+    pub inverse: Real,
+}
+saved_fields!(Sums { ratio, inverse });
+
+impl Summation {
+    /// log2 of `t(k)`.
+    fn term_bits(&self, k: u64) -> f64 {
+        2.0 * (k as f64 * (self.bessel.n as f64).log2() - rising_bits(1.0, k as f64))
+    }
+
+    /// The precision that the terms from `k` on need. They are largest at n.
+    fn limbs_from(&self, k: u64) -> u64 {
+        let decay = self.term_bits(self.bessel.n) - self.term_bits(k.max(self.bessel.n));
+        self.limbs.saturating_sub((decay / 64.0) as u64) + 3
+    }
+
+    fn q_limbs(&self, terms: &Range<u64>) -> u64 {
+        (rising_bits(terms.start as f64, (terms.end - terms.start) as f64) / 32.0) as u64 + 1
+    }
+
+    fn node_limbs(&self, terms: &Range<u64>) -> Sloped<u64> {
+        let odd = self.bessel.n >> self.bessel.n.trailing_zeros();
+        let p = ((terms.end - terms.start) as f64 * (odd as f64).log2() / 32.0) as u64 + 1;
+        let q = self.q_limbs(terms).min(self.limbs_from(1));
+        Sloped { p: p.min(self.limbs_from(terms.end)), q, q_slope: q, t: q, t_slope: q }
+    }
+
+    /// Merges neighbours until one node is left.
+    fn merge_all(
+        &self,
+        calc: Calc,
+        nodes: &mut impl Iterator<Item = Sloped>,
+        terms: Range<u64>,
+    ) -> Result<Sloped> {
+        let count = terms.end - terms.start;
+        if count <= self.block_terms {
+            return Ok(nodes.next().expect("a block for each leaf"));
+        }
+        let middle = terms.start + count.next_power_of_two() / 2;
+        let left = self.merge_all(calc, nodes, terms.start..middle)?;
+        let right = self.merge_all(calc, nodes, middle..terms.end)?;
+        self.merge(calc, [left, right], &terms, middle)
+    }
+}
+
+impl Sizes for Summation {
+    fn leaf_terms(&self) -> u64 {
+        LEAF_BLOCKS * self.block_terms
+    }
+
+    /// It has twice the long numbers of a plain series.
+    fn full_limbs(&self, terms: &Range<u64>) -> u64 {
+        2 * self.q_limbs(terms)
+    }
+
+    fn held_limbs(&self, terms: &Range<u64>) -> u64 {
+        let sizes = self.node_limbs(terms);
+        sizes.p + 4 * sizes.q
+    }
+
+    fn leaf_nanos(&self, model: &Model, terms: &Range<u64>) -> f64 {
+        // The blocks have nine products where a plain series has four, and their merges as much again.
+        5.0 * model.timings().block_limb_nanos * self.q_limbs(terms) as f64
+    }
+
+    fn outline_merge(&self, outline: &mut Outline, terms: &Range<u64>, middle: u64) {
+        let [left, right] = [terms.start..middle, middle..terms.end].map(|x| self.node_limbs(&x));
+        let (limbs, merged) = (self.limbs_from(1), self.node_limbs(terms).q);
+        let Sloped { q, q_slope, t, t_slope, .. } = left.followed_by(&right).near;
+        if !outline.shared([t_slope, q_slope, t, q], limbs) {
+            let is_task = 2 * merged <= outline.model().limits.task_limbs();
+            outline.holding(4 * merged, |outline| {
+                let product = Problem::top(left.q, right.q, limbs);
+                outline.repeating(if is_task { 3.6 } else { 6.0 }, |outline| {
+                    outline.product(&product)
+                });
+            });
+        }
+        outline.holding(5 * merged, |outline| {
+            outline.repeating(2.0, |outline| {
+                outline.product(&Problem::top(left.p, right.t, self.limbs_from(middle)));
+                outline.stream(merged, 3);
+            });
+            outline.product(&Problem::top(left.p, right.p, self.limbs_from(terms.end)));
+        });
+    }
+}
+
+impl Splitting for Summation {
+    type Node = Sloped;
+
+    fn sizes(&self) -> &impl Sizes {
+        self
+    }
+
+    fn leaf(&self, calc: Calc, terms: Range<u64>) -> Result<Sloped> {
+        let (length, count) = (self.block_terms, terms.end - terms.start);
+        let square = u128::from(self.bessel.n).pow(2);
+        let square = &Coefficient::new(false, &[square as u64, (square >> 64) as u64]);
+        let blocks = with_simd!(calc.multiplier.isa, |simd| {
+            let mut summer =
+                Summer { simd, lanes: Lanes::new(simd), square, starts: Zeroable::zeroed() };
+            let mut blocks = summer.blocks(terms.start, length, count / length);
+            if let rest @ 1.. = count % length {
+                blocks.extend(summer.blocks(terms.end - rest, rest, 1));
+            }
+            blocks
+        });
+        self.merge_all(calc, &mut blocks.into_iter(), terms)
+    }
+
+    fn merge(
+        &self,
+        calc: Calc,
+        [left, right]: [Sloped; 2],
+        terms: &Range<u64>,
+        middle: u64,
+    ) -> Result<Sloped> {
+        // An error in Q would spoil the terms before it, so only the far parts lose precision.
+        let [whole, later, last] = [1, middle, terms.end].map(|k| calc.at(self.limbs_from(k)));
+        let [left, right] = [left, right].map(|half| half.map(|x| x.into_truncated(whole.limbs)));
+        let Merge { near, far_t, far_t_slope } = left.followed_by(&right);
+        let sums = [near.t_slope, near.q_slope, near.t, near.q];
+        let [t_slope, q_slope, t, q] = match whole.shared(sums)? {
+            Some(all) => all,
+            None => {
+                let [t_slope, q_slope, t, q] = sums.map(|sum| whole.sum(sum));
+                [t_slope?, q_slope?, t?, q?]
+            }
+        };
+        let plus = |near: Real, far| whole.add(&near, &later.sum(far)?);
+        Ok(Sloped {
+            t: plus(t, far_t)?,
+            t_slope: plus(t_slope, far_t_slope)?,
+            p: if terms.end < self.bessel.end { last.sum(near.p)? } else { Real::word(0) },
+            q,
+            q_slope,
+        })
+    }
+}
+
+/// Sums a block of terms in each vector lane.
+struct Summer<'a, S: Simd> {
+    simd: S,
+    lanes: Lanes<S>,
+    /// `n^2`
+    square: &'a Coefficient,
+    /// The terms from the first block to each.
+    starts: Digit<S>,
+}
+
+impl<S: Simd> Summer<'_, S> {
+    fn term(&mut self, k: u64) -> Sloped<Number<S>> {
+        let (lanes, zero) = (&mut self.lanes, &Coefficient::ZERO);
+        self.simd.vectorize(
+            #[inline(always)]
+            || {
+                let index = lanes.linear(self.starts, 1, k as i64);
+                let (mut q, mut q_slope) =
+                    (lanes.number(&Coefficient::ONE), lanes.number(&Coefficient::TWO));
+                lanes.scale(&mut q, index, zero);
+                lanes.scale(&mut q, index, zero);
+                lanes.scale(&mut q_slope, index, zero);
+                let (p, t) = (lanes.number(self.square), lanes.number(self.square));
+                Sloped { p, q, q_slope, t, t_slope: lanes.number(zero) }
+            },
+        )
+    }
+
+    fn split(&mut self, first: u64, count: u64) -> Sloped<Number<S>> {
+        if count == 1 {
+            return self.term(first);
+        }
+        let (left, right) =
+            (self.split(first, count / 2), self.split(first + count / 2, count - count / 2));
+        let (Merge { near, far_t, far_t_slope }, lanes) =
+            (left.followed_by(&right), &mut self.lanes);
+        let merged = Sloped {
+            p: lanes.sum_of_products(near.p.pairs()),
+            q: lanes.sum_of_products(near.q.pairs()),
+            q_slope: lanes.sum_of_products(near.q_slope.pairs()),
+            t: lanes.sum_of_products(near.t.pairs().chain(far_t.pairs())),
+            t_slope: lanes.sum_of_products(near.t_slope.pairs().chain(far_t_slope.pairs())),
+        };
+        for half in [left, right] {
+            half.map(|number| lanes.recycle(number));
+        }
+        merged
+    }
+
+    /// `count` blocks of `length` terms each, from term `first` on.
+    fn blocks(&mut self, first: u64, length: u64, count: u64) -> Vec<Sloped> {
+        let mut blocks = Vec::new();
+        for done in (0..count).step_by(Lanes::<S>::WIDTH) {
+            self.starts = self.lanes.steps(length, count - done);
+            let Sloped { p, q, q_slope, t, t_slope } = self
+                .split(first + done * length, length)
+                .map(|number| reals_in_lanes(&mut self.lanes, number, count - done));
+            let all = p.zip(q.zip(q_slope)).zip(t.zip(t_slope));
+            blocks.extend(all.map(|((p, (q, q_slope)), (t, t_slope))| Sloped {
+                p,
+                q,
+                q_slope,
+                t,
+                t_slope,
+            }));
+        }
+        blocks
+    }
+}

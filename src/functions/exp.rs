@@ -1,0 +1,82 @@
+//! The exponential: the argument is halved until it is small, the exponentials of its bursts are
+//! multiplied, and the product is squared as often as the argument was halved.
+
+use super::burst::{Growth, SMALL_BITS};
+use super::taylor::{self, Kind, Taylor};
+use crate::Result;
+use crate::multiply::Problem;
+use crate::number::{Bound, Calc, Outline, Quotient, Real, saved_fields};
+
+const GROWTH: Growth = Growth(2);
+
+/// `exp(y) = exp(rest) numerator / denominator`
+struct Product {
+    rest: Real,
+    numerator: Real,
+    denominator: Real,
+}
+saved_fields!(Product { rest, numerator, denominator });
+
+/// `exp(x)`, for an x below 2^57 in size whose error is below 1.
+pub fn exp(calc: Calc, x: &Real) -> Result<Real> {
+    // Each square doubles the error.
+    let halvings = if x.is_zero() { 0 } else { (x.bits() + SMALL_BITS).max(0) };
+    let work = calc.saving_if_large(calc.limbs).at(calc.limbs + 2 + halvings as u64 / 64);
+    let x = x.cut_at(-(calc.limbs as i64) - 1);
+    let name = format_args!("exp of {} to {} limbs", work.fingerprint(&x)?, calc.limbs);
+    let power = work.step(name, || {
+        let start = || {
+            let y = work.exact().shift(&x.midpoint(), -halvings)?;
+            let Quotient { numerator, denominator } = of_bursts(work, y)?;
+            work.div(&numerator, &denominator)
+        };
+        let is_done = |squares, _: &Real| squares >= halvings as u64;
+        Ok(work.iterate(start, is_done, |_, power| work.square(&power))?.state)
+    })?;
+    // For an error r below 1, exp(r) - 1 is below 2 r.
+    let error: Bound = power.magnitude() * x.radius * 2.0;
+    Ok(power.widened(error).into_truncated(calc.limbs))
+}
+
+fn of_bursts(calc: Calc, y: Real) -> Result<Quotient> {
+    calc.ratio_step(format_args!("bursts"), || {
+        let start =
+            || Ok(Product { rest: y, numerator: Real::word(1), denominator: Real::word(1) });
+        let advance = |_, Product { rest, numerator, denominator }| {
+            let (burst, rest) = GROWTH.cut(calc, &rest)?;
+            let sum = taylor::sum(calc, Kind::Exponential, &burst, calc.limbs)?;
+            let (factor, q) = (calc.add(&sum.denominator, &sum.numerator)?, sum.denominator);
+            Ok(Product {
+                rest,
+                numerator: calc.mul(&numerator, &factor)?,
+                denominator: calc.mul(&denominator, &q)?,
+            })
+        };
+        let is_done = |_, product: &Product| product.rest.is_zero();
+        let Product { numerator, denominator, .. } = calc.iterate(start, is_done, advance)?.state;
+        Ok(Quotient { numerator, denominator })
+    })
+}
+
+/// Adds the time and space of [`exp`], for an argument with so many limbs after the point.
+pub fn outline(outline: &mut Outline, x_limbs: u64, limbs: u64) {
+    outline.holding(x_limbs + limbs + limbs / 2, |outline| {
+        for burst in GROWTH.bursts(x_limbs + 2) {
+            Taylor::outline(
+                outline,
+                Kind::Exponential,
+                (64 * burst.zero_limbs, burst.limbs),
+                limbs,
+            );
+            outline.holding(2 * limbs, |outline| {
+                outline.stream(limbs, 2);
+                outline.mul(limbs);
+                outline.product(&Problem::whole(limbs / 2, limbs / 4 / burst.zero_limbs));
+            });
+        }
+        outline.div(limbs);
+    });
+    outline.holding(limbs, |outline| {
+        outline.repeating(SMALL_BITS as f64, |outline| outline.square(limbs))
+    });
+}

@@ -1,0 +1,236 @@
+//! The Taylor series of exp and of sin at a short, small argument, by binary splitting.
+//!
+//! The sum is that of `x^k / (q(1) .. q(k))` over `k >= 1`. All the left halves of a level have one
+//! length, so the powers of x come from a table and no node has a P.
+
+use std::ops::Range;
+
+use crate::Result;
+use crate::kernel::limbs::{accumulate, grow_by_word, mul_word, pack_words};
+use crate::multiply::{Model, Problem};
+use crate::number::{Bound, Calc, Outline, Quotient, Real, SharedFactor};
+use crate::series::rising_bits;
+use crate::series::splitting::{self, Sizes, Splitting};
+use crate::store::Loaded;
+use crate::timings::TAYLOR_LEAF_LIMB_NANOS;
+
+/// A leaf takes time as the square of its terms, and beyond this many a merge is quicker.
+const MAX_LEAF_TERMS: u64 = 64;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// q(k) = k, for `exp(x) - 1`.
+    Exponential,
+    /// q(k) = 2k (2k + 1), for `sin(y) / y - 1` with `x = -y^2`.
+    Sine,
+}
+
+impl Kind {
+    /// The words whose product is q(k).
+    fn words(self, k: u64) -> Range<u64> {
+        if self == Self::Exponential { k..k + 1 } else { 2 * k..2 * k + 2 }
+    }
+}
+
+/// The sizes of a sum.
+#[derive(Clone, Copy)]
+pub struct Taylor {
+    kind: Kind,
+    /// x is below 2 to the minus this power.
+    zero_bits: u64,
+    /// The limbs of x.
+    x_limbs: u64,
+    /// The sum is wanted to this many limbs after the point.
+    limbs: u64,
+    leaf_terms: u64,
+}
+
+impl Taylor {
+    fn new(model: &Model, kind: Kind, (zero_bits, x_limbs): (u64, u64), limbs: u64) -> Self {
+        // A leaf needs every power of x up to its length, and they must take little time and room.
+        let table_limbs = (limbs / 2).min(model.limits.task_limbs());
+        let most = (table_limbs / (x_limbs + zero_bits / 64)).isqrt().clamp(1, MAX_LEAF_TERMS);
+        Self { kind, zero_bits, x_limbs, limbs, leaf_terms: 1 << most.ilog2() }
+    }
+
+    fn q_bits(&self, terms: &Range<u64>) -> f64 {
+        let [first, end] = [terms.start, terms.end].map(|k| self.kind.words(k).start);
+        rising_bits(first as f64, (end - first) as f64)
+    }
+
+    /// Term `k` is below 2 to the minus this power.
+    fn decay_bits(&self, k: u64) -> u64 {
+        k * self.zero_bits + (self.q_bits(&(1..k + 1)) * (1.0 - 1e-12) - 1.0).max(0.0) as u64
+    }
+
+    fn terms(&self) -> Range<u64> {
+        let is_enough = |k| self.decay_bits(k) > 64 * self.limbs;
+        let high = (64 * self.limbs / self.zero_bits + 2).next_power_of_two();
+        let step =
+            |end: u64, bit: u32| if is_enough(end - (1 << bit)) { end - (1 << bit) } else { end };
+        1..(0..high.ilog2()).rev().fold(high, step).max(2)
+    }
+
+    /// The precision that the terms from `k` on need.
+    fn limbs_from(&self, k: u64) -> u64 {
+        self.limbs.saturating_sub(self.decay_bits(k) / 64) + 2
+    }
+
+    /// The limbs of Q and of T, as far as they are needed.
+    fn node_limbs(&self, terms: &Range<u64>) -> Quotient<u64> {
+        let (needed, q) = (self.limbs_from(terms.start), (self.q_bits(terms) / 64.0) as u64 + 1);
+        Quotient { numerator: self.full_limbs(terms).min(needed), denominator: q }
+    }
+
+    fn power_limbs(&self, exponent: u64) -> u64 {
+        (exponent * self.x_limbs).min(self.limbs_from(exponent + 1))
+    }
+
+    /// The exponents of the powers that the merges need.
+    fn exponents(&self) -> impl Iterator<Item = u64> + use<> {
+        let count = self.terms().end - 1;
+        (0..).map(|log| 1 << log).take_while(move |&exponent| exponent < count)
+    }
+
+    /// Adds the time and space of [`sum`].
+    pub fn outline(outline: &mut Outline, kind: Kind, x: (u64, u64), limbs: u64) {
+        let sizes = Self::new(&outline.model(), kind, x, limbs);
+        let powers = sizes.exponents().map(|exponent| sizes.power_limbs(exponent));
+        let table = powers.inspect(|&limbs| outline.square(limbs / 2)).sum();
+        outline.holding(table, |outline| splitting::outline(&sizes, outline, sizes.terms()));
+    }
+}
+
+impl Sizes for Taylor {
+    fn leaf_terms(&self) -> u64 {
+        self.leaf_terms
+    }
+
+    fn full_limbs(&self, terms: &Range<u64>) -> u64 {
+        let later = (terms.end - terms.start - 1) * (self.x_limbs + self.zero_bits / 64);
+        self.x_limbs + later + (self.q_bits(terms) / 64.0) as u64
+    }
+
+    fn held_limbs(&self, terms: &Range<u64>) -> u64 {
+        let sizes = self.node_limbs(terms);
+        sizes.numerator + sizes.denominator
+    }
+
+    fn leaf_nanos(&self, _: &Model, terms: &Range<u64>) -> f64 {
+        TAYLOR_LEAF_LIMB_NANOS * ((terms.end - terms.start - 1) * self.full_limbs(terms)) as f64
+    }
+
+    fn outline_merge(&self, outline: &mut Outline, terms: &Range<u64>, middle: u64) {
+        let [left, right] = [terms.start..middle, middle..terms.end].map(|x| self.node_limbs(&x));
+        let (whole, later) = (self.limbs_from(terms.start), self.limbs_from(middle));
+        let far = Problem::top(self.power_limbs(middle - terms.start), right.numerator, later);
+        outline.product(&far);
+        outline.holding(far.kept(), |outline| {
+            let near = Problem::top(left.numerator, right.denominator, whole);
+            outline.product(&near);
+            outline.holding(near.kept(), |outline| {
+                outline.stream(self.node_limbs(terms).numerator, 3)
+            });
+        });
+        outline.product(&Problem::whole(left.denominator, right.denominator));
+    }
+}
+
+struct Summation<'a> {
+    sizes: Taylor,
+    x: &'a Real,
+    /// The mantissas of `x^1`, `x^2` and so on, for the leaves.
+    first_powers: Vec<Loaded>,
+    /// `x^(2^i)`, for the merges.
+    powers: Vec<SharedFactor<'a>>,
+}
+
+impl Splitting for Summation<'_> {
+    type Node = Quotient;
+
+    fn sizes(&self) -> &impl Sizes {
+        &self.sizes
+    }
+
+    /// Each term turns T into `T q(k) + x^j`, which takes no long product.
+    fn leaf(&self, calc: Calc, terms: Range<u64>) -> Result<Quotient> {
+        let (kind, count, mut q) = (self.sizes.kind, (terms.end - terms.start) as usize, vec![1]);
+        let words_of = |k| kind.words(k).map(|word| (word, 1));
+        pack_words(terms.clone().flat_map(words_of), |word| grow_by_word(&mut q, word, 0));
+        if count == 1 {
+            return Ok(Quotient {
+                numerator: self.x.clone(),
+                denominator: Real::from_limbs(false, q, 0),
+            });
+        }
+        // The lowest limb is that of the last power. The first term outweighs all the rest.
+        let span = self.x.exponent().unsigned_abs() as usize;
+        let mut end = (count - 1) * span + self.x.len() as usize + 1;
+        let mut t = calc.store().budget.number((end + q.len() + 1) as u64)?;
+        t.fill(0);
+        for ((index, power), k) in self.first_powers.iter().enumerate().zip(terms) {
+            let start = (count - 1 - index) * span;
+            if index > 0 {
+                pack_words(words_of(k), |word| {
+                    t[end] = mul_word(&mut t[start + span..end], word, 0);
+                    end += usize::from(t[end - 1] > 0);
+                });
+            }
+            let subtracts = self.x.is_negative() && index % 2 == 1;
+            let overflow = accumulate(&mut t[start..end], power, 1, subtracts);
+            debug_assert_eq!(overflow, 0);
+        }
+        let t = calc.store().adopt(t, 0..end as u64)?;
+        let numerator = calc.real(self.x.is_negative(), &t, self.x.exponent() * count as i64)?;
+        Ok(Quotient { numerator, denominator: Real::from_limbs(false, q, 0) })
+    }
+
+    fn merge(
+        &self,
+        calc: Calc,
+        [left, right]: [Quotient; 2],
+        terms: &Range<u64>,
+        middle: u64,
+    ) -> Result<Quotient> {
+        let [whole, later] = [terms.start, middle].map(|k| calc.at(self.sizes.limbs_from(k)));
+        let far = self.powers[(middle - terms.start).ilog2() as usize]
+            .times_at(later, &right.numerator)?;
+        Ok(Quotient {
+            numerator: whole.add(&whole.mul(&left.numerator, &right.denominator)?, &far)?,
+            // An error in Q would spoil the terms before it, and it is short enough to keep whole.
+            denominator: calc.exact().mul(&left.denominator, &right.denominator)?,
+        })
+    }
+}
+
+/// The sum, to `limbs` limbs after the point. x is not zero, is below 2^-64 in size, and is exact
+/// unless it has about that many limbs.
+pub fn sum(calc: Calc, kind: Kind, x: &Real, limbs: u64) -> Result<Quotient> {
+    let size = (x.magnitude().bits().unsigned_abs(), x.len());
+    let mut sizes = Taylor::new(&calc.multiplier.model, kind, size, limbs);
+    if !x.radius.is_zero() {
+        sizes.leaf_terms = 1;
+    }
+    let (terms, mut first_powers, mut powers) = (sizes.terms(), Vec::new(), Vec::new());
+    let mut power = Real::word(1);
+    for _ in 0..if sizes.leaf_terms > 1 { sizes.leaf_terms } else { 0 } {
+        power = calc.exact().mul(&power, x)?;
+        first_powers.push(power.mantissa().loaded(calc.store())?);
+    }
+    for exponent in sizes.exponents() {
+        let calc = calc.at(sizes.limbs_from(exponent + 1));
+        power = if exponent == 1 { x.clone() } else { calc.square(&power)? };
+        let right_limbs = sizes.full_limbs(&(terms.end..terms.end + exponent)) + 2;
+        let is_busy = exponent >= sizes.leaf_terms && 16 * exponent <= terms.end;
+        powers.push(match is_busy && 2 * right_limbs <= calc.store().limits.task_limbs() {
+            true => SharedFactor::kept(calc, &power, right_limbs)?,
+            false => SharedFactor::new(calc, &power),
+        });
+    }
+    drop(power);
+    // The tail is at most twice its first term.
+    let tail = Bound::power_of_two(1 - sizes.decay_bits(terms.end) as i64);
+    let Quotient { numerator, denominator } =
+        splitting::split(&Summation { sizes, x, first_powers, powers }, calc, terms)?;
+    Ok(Quotient { numerator: numerator.widened(denominator.magnitude() * tail), denominator })
+}

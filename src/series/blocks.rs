@@ -1,0 +1,147 @@
+//! The bottom of the tree. All its blocks of terms have one length, so they have one shape, and
+//! each is summed in a lane of its own.
+
+use bytemuck::Zeroable;
+
+use super::{Product, Series};
+use crate::exact::{Linear, Polynomial};
+use crate::kernel::lanes::{Coefficient, DIGIT_BITS, Digit, Lanes, MAX_SHORTER_DIGITS, Number};
+use crate::kernel::simd::{Isa, Simd, with_simd};
+use crate::number::{Real, Terms};
+
+/// Past this many bits in a block's P or Q, transforms merge faster than lanes do.
+pub const MAX_BLOCK_BITS: f64 = 196.0 * DIGIT_BITS as f64;
+const _: () = assert!(MAX_BLOCK_BITS < 1.7 * (MAX_SHORTER_DIGITS as u32 * DIGIT_BITS) as f64);
+/// The work space for a bit of that.
+pub const BYTES_A_BLOCK_BIT: u64 = 40;
+
+/// How to evaluate a polynomial in lanes: by Horner's rule, and then times each of some linear
+/// factors, whose values are single digits.
+struct Recipe {
+    /// Highest first.
+    coefficients: Vec<Coefficient>,
+    factors: Vec<(Linear, u32)>,
+}
+
+impl Recipe {
+    fn new(polynomial: &Polynomial, factors: Vec<(Linear, u32)>) -> Self {
+        let all = polynomial.coefficients().iter().rev();
+        Self {
+            coefficients: all.map(|x| Coefficient::new(x.is_negative(), x.limbs())).collect(),
+            factors,
+        }
+    }
+
+    /// For the terms before `end`.
+    fn of(product: &Product, end: u64) -> Self {
+        let is_short = |(Linear { slope, offset }, _): &(Linear, u32)| {
+            u128::from(*slope) * u128::from(end) + u128::from(offset.unsigned_abs())
+                < 1 << (DIGIT_BITS - 1)
+        };
+        if !product.factors.iter().all(is_short) {
+            return Self::new(&product.whole, Vec::new());
+        }
+        let rest = match &product.cofactor {
+            Some(cofactor) => cofactor.polynomial.scaled(&product.constant),
+            None => Polynomial::constant(product.constant.clone()),
+        };
+        Self::new(&rest, product.factors.clone())
+    }
+
+    /// Its values at term `k` of the first block, and at the same term of the others.
+    #[inline(always)]
+    fn at<S: Simd>(&self, lanes: &mut Lanes<S>, starts: Digit<S>, k: u64) -> Number<S> {
+        let (index, zero) = (lanes.linear(starts, 1, k as i64), &Coefficient::ZERO);
+        let mut number = lanes.number(self.coefficients.first().unwrap_or(zero));
+        for coefficient in self.coefficients.iter().skip(1) {
+            lanes.scale(&mut number, index, coefficient);
+        }
+        for &(Linear { slope, offset }, power) in &self.factors {
+            let factor = lanes.linear(starts, slope, (slope * k) as i64 + offset);
+            for _ in 0..power {
+                lanes.scale(&mut number, factor, zero);
+            }
+        }
+        number
+    }
+}
+
+/// Sums a block in each lane.
+struct Summer<'a, S: Simd> {
+    simd: S,
+    lanes: Lanes<S>,
+    /// For one term, T is a.
+    recipes: &'a Terms<Recipe>,
+    /// The terms from the first block to each.
+    starts: Digit<S>,
+}
+
+impl<S: Simd> Summer<'_, S> {
+    /// P, Q and T for `count` terms from `first` on.
+    fn split(&mut self, first: u64, count: u64) -> Terms<Number<S>> {
+        if count == 1 {
+            let (Terms { p, q, t }, lanes, starts) = (self.recipes, &mut self.lanes, self.starts);
+            return self.simd.vectorize(
+                #[inline(always)]
+                || Terms {
+                    p: p.at(lanes, starts, first),
+                    q: q.at(lanes, starts, first),
+                    t: t.at(lanes, starts, first),
+                },
+            );
+        }
+        let (left, right) =
+            (self.split(first, count / 2), self.split(first + count / 2, count - count / 2));
+        let merged = left.followed_by(&right).map(|sum| self.lanes.sum_of_products(sum.pairs()));
+        for half in [left, right] {
+            half.map(|number| self.lanes.recycle(number));
+        }
+        merged
+    }
+
+    fn blocks(&mut self, first: u64, length: u64, count: u64) -> Vec<Terms> {
+        let width = Lanes::<S>::WIDTH as u64;
+        let mut blocks = Vec::with_capacity(count as usize);
+        for done in (0..count).step_by(width as usize) {
+            self.starts = self.lanes.steps(length, count - done);
+            let Terms { p, q, t } = self
+                .split(first + done * length, length)
+                .map(|number| reals_in_lanes(&mut self.lanes, number, count - done));
+            blocks.extend(p.zip(q).zip(t).map(|((p, q), t)| Terms { p, q, t }));
+        }
+        blocks
+    }
+}
+
+/// The numbers in up to `count` lanes. Powers of two cost nothing once they are in the exponent.
+pub fn reals_in_lanes<S: Simd>(
+    lanes: &mut Lanes<S>,
+    number: Number<S>,
+    count: u64,
+) -> impl Iterator<Item = Real> + use<S> {
+    let all = lanes.signed_limbs(&number, count as usize);
+    lanes.recycle(number);
+    all.into_iter().map(|(negative, mut limbs)| {
+        let zeros = limbs.iter().position(|&limb| limb != 0).unwrap_or(0);
+        limbs.drain(..zeros);
+        Real::from_limbs(negative, limbs, zeros as i64)
+    })
+}
+
+impl Series {
+    /// `count` blocks of `length` terms each, from term `first` on.
+    pub(super) fn blocks(&self, isa: Isa, first: u64, length: u64, count: u64) -> Vec<Terms> {
+        let [p, q] = [&self.p, &self.q].map(|product| Recipe::of(product, first + length * count));
+        let recipes = &Terms { p, q, t: Recipe::new(&self.a, Vec::new()) };
+        with_simd!(isa, |simd| {
+            Summer { simd, lanes: Lanes::new(simd), recipes, starts: Zeroable::zeroed() }
+                .blocks(first, length, count)
+        })
+    }
+
+    /// The bits that one of the terms before `end` adds to a block's P or Q, at most.
+    pub(super) fn most_term_bits(&self, end: u64) -> f64 {
+        let [p, q] = [&self.p, &self.q].map(|product| product.term_bits(&(1..end)).high);
+        p.max(q).max(1.0)
+    }
+}
