@@ -18,9 +18,9 @@ const FIRST_LIMBS: u64 = 8;
 /// About 300,000 digits, whose numbers fit the smallest budget.
 const MAX_LIMBS: u64 = 1 << 14;
 const MEMORY_BYTES: u64 = 4 << 20;
-/// In the units of `Operation::effort`: the first trial may take some seconds, and a later one a
+/// In the units of `Operation::effort`: the first trial may take most of a second, and a later one a
 /// fifth of a second. The limits are no times, so that every machine accepts the same formulas.
-const MAX_FIRST_EFFORT: f64 = 3e7;
+const MAX_FIRST_EFFORT: f64 = 3e6;
 const MAX_LATER_EFFORT: f64 = 8e5;
 /// The value is wanted to this many bits after the point, or if it is long, of its own.
 const WANTED_BITS: i64 = 400;

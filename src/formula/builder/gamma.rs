@@ -11,7 +11,7 @@ use crate::functions::rising::Rising;
 use crate::series::Definition;
 
 /// The trial at low precision has to multiply every factor.
-const MAX_FACTORS: u64 = 100_000_000;
+const MAX_FACTORS: u64 = 30_000_000;
 /// Up to this many are multiplied as exact rationals.
 const FEW_FACTORS: u64 = 64;
 
@@ -30,7 +30,7 @@ impl Builder {
         let s = x + &(-&steps).into();
         let count = steps.abs().to::<u64>().filter(|&count| count <= MAX_FACTORS);
         let count = count.ok_or_else(|| {
-            self.fault("this argument is past the limit; keep it within 1e8 of zero")
+            self.fault("this argument is past the limit; keep it within 3e7 of zero")
         })?;
         let start = self.gamma_below_one(&s)?;
         if !steps.is_negative() {

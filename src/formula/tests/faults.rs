@@ -40,7 +40,7 @@ fn each_fault_has_its_column_and_its_cause() {
         ("root(2, 0)", 1, "index 0"),
         ("gamma(-3)", 1, "other than 0"),
         ("gamma(pi)", 1, "rational"),
-        ("gamma(1e9)", 1, "within 1e8"),
+        ("gamma(1e9)", 1, "within 3e7"),
         ("9^9^9^9", 2, "too large"),
         ("exp(exp(exp(10)))", 1, "too large"),
         ("1e99999999999999999999", 1, "too large"),
