@@ -94,22 +94,26 @@ fn the_plan_adds_up_separate_disks_and_counts_a_shared_one_once() {
     assert_eq!((plan.disks.room_bytes(), speed(&plan)), (3 * room, 3e8));
 }
 
-/// Run it with `cargo test --release --lib three_slow_disks -- --ignored --nocapture`.
+/// Run it with `cargo test --lib three_slow_disks -- --ignored --nocapture`.
 #[test]
 #[ignore = "a benchmark"]
 fn three_slow_disks_against_one() {
-    const BYTES_A_SECOND: f64 = 20e6;
+    const BYTES_A_SECOND: f64 = 15e6;
     let seconds = [1, 3].map(|folders| {
         let (rack, monitor) = (Rack::new(), Arc::<Monitor>::default());
         (0..folders).for_each(|index| rack.tune(index, BYTES_A_SECOND));
         monitor.faults.throttle.set(BYTES_A_SECOND).unwrap();
-        let resources = Resources { chunk_bytes: None, ..rack.resources(folders) };
-        let task = task(Constant::Pi, 10_000_000, 10);
+        let resources = Resources {
+            chunk_bytes: None,
+            memory_bytes: Some(32 << 20),
+            ..rack.resources(folders)
+        };
+        let task = task(Constant::Pi, 1 << 24, 10);
         let mut plan = task.plan(&resources).unwrap();
         separate(&mut plan);
         let started = Instant::now();
         let summary = task.run(&resources, &plan, &monitor, &mut |_| Ok(())).unwrap();
-        assert!(summary.last_digits.ends_with("5348955897"));
+        assert!(summary.last_digits.ends_with("5273188571"));
         let moved = monitor.total(Counter::BytesRead) + monitor.total(Counter::BytesWritten);
         let (seconds, busy) = (started.elapsed().as_secs_f64(), moved as f64 / BYTES_A_SECOND);
         let busy_percent = 100.0 * busy / folders as f64 / seconds;
