@@ -1,7 +1,7 @@
 //! A run's scratch space: where new files go, and how much they all take.
 
 use std::io::ErrorKind::NotFound;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
@@ -298,6 +298,13 @@ impl Disk {
         };
         let parts = stripes.folders().map(part).collect::<Result<_>>()?;
         Ok(self.track(stripes, parts, bytes))
+    }
+
+    /// A file that is not the run's own, and is never written or deleted.
+    pub fn open_to_read(self: &Arc<Self>, path: &Path, bytes: u64) -> Result<DiskFile> {
+        let (drive, file) = (&self.drives[0], std::fs::File::open(path).at("open", path)?);
+        let part = Part::new(drive, file, path.to_owned(), bytes, true);
+        Ok(self.track(Stripes::whole(drive.folder.number), vec![part], bytes))
     }
 
     fn track(self: &Arc<Self>, stripes: Stripes, parts: Vec<Part>, bytes: u64) -> DiskFile {

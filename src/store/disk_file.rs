@@ -61,6 +61,10 @@ impl DiskFile {
         self.path().file_name().unwrap_or_default().to_string_lossy().into_owned()
     }
 
+    pub fn is_on(&self, disk: &Arc<Disk>) -> bool {
+        Arc::ptr_eq(&self.disk, disk)
+    }
+
     pub fn reserve(&self) -> Result<()> {
         self.parts.iter().try_for_each(|part| part.reserve())
     }

@@ -1,5 +1,6 @@
 //! A finished number in a scratch file, read through mapped windows that are checked on the way.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -22,6 +23,10 @@ const MAX_BLOCKS: u64 = 256;
 const TOP_LIMBS: usize = 16;
 /// Fewer limbs than this are loaded as quickly through a window.
 const DIRECT_LOAD_LIMBS: u64 = 1 << 13;
+
+/// A scan has so many pieces with the disks at once, each of at most so many limbs.
+const SCAN_SLOTS: u64 = 4;
+const SCAN_PIECE_LIMBS: u64 = 1 << 17;
 
 pub(super) fn block_limbs(file_limbs: u64) -> u64 {
     file_limbs.div_ceil(MAX_BLOCKS).max(1).next_multiple_of(PAGE_WORDS)
@@ -80,14 +85,36 @@ impl LimbFile {
         Arc::new(Self { file, limbs, sums, top })
     }
 
-    /// Reads a file from an earlier process and accepts it if it has the expected checksum.
-    pub fn reopen(store: &Store, file: DiskFile, limbs: u64, expected: u64) -> Result<Self> {
-        let mut reopened = Self { file, limbs, sums: Vec::new(), top: Vec::new() };
-        let (mut sums, mut asked) = (BlockSums::new(limbs, 0), 0);
-        while sums.position < limbs {
-            sums.push(reopened.map(store, sums.position..limbs, &mut asked)?.limbs());
+    /// Reads a file from another process, and takes its checksums as they are now.
+    pub fn scan(store: &Store, file: DiskFile, limbs: u64) -> Result<Self> {
+        let piece = store.budget.free_bytes() / (16 * SCAN_SLOTS);
+        let piece = piece.min(SCAN_PIECE_LIMBS).min(limbs).max(1).next_multiple_of(PAGE_WORDS);
+        let (mut sums, mut slots, mut asked) = (BlockSums::new(limbs, 0), VecDeque::new(), 0);
+        for _ in 0..SCAN_SLOTS.min(limbs.div_ceil(piece)) {
+            slots.push_back(Slot::new(store.budget.transfer_space(piece)?));
         }
-        reopened.sums = sums.sums;
+        let mut ask = |slot: &mut Slot| {
+            let (mut batch, length) = (Batch::reading(), piece.min(limbs - asked));
+            if length > 0 {
+                batch.add(&file, asked, 0..length.next_multiple_of(PAGE_WORDS) as usize)?;
+                asked += length;
+            }
+            slot.start(batch)
+        };
+        slots.iter_mut().try_for_each(&mut ask)?;
+        while sums.position < limbs {
+            store.monitor.proceed()?;
+            sums.push(&slots[0].wait()?[..piece.min(limbs - sums.position) as usize]);
+            ask(&mut slots[0])?;
+            slots.rotate_left(1);
+        }
+        drop(slots);
+        Ok(Self { file, limbs, sums: sums.sums, top: Vec::new() })
+    }
+
+    /// The same, and accepts it if it has the expected checksum.
+    pub fn reopen(store: &Store, file: DiskFile, limbs: u64, expected: u64) -> Result<Self> {
+        let reopened = Self::scan(store, file, limbs)?;
         if reopened.checksum(store, 0..limbs)?.prime != expected {
             return Err(reopened.damaged(0..limbs));
         }

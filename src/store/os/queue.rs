@@ -22,6 +22,7 @@ pub struct Request<'a> {
 mod system {
     use std::os::fd::AsRawFd;
     use std::sync::Mutex;
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
     use super::*;
     use crate::monitor::lock;
@@ -33,6 +34,8 @@ mod system {
 
     /// Contexts that are not in use. Destroying one takes tens of milliseconds, so they are kept.
     static CONTEXTS: Mutex<Vec<libc::c_ulong>> = Mutex::new(Vec::new());
+    /// The exit waits for that too, so a process that only loads a few numbers does without any.
+    static HAS_WRITTEN: AtomicBool = AtomicBool::new(false);
 
     /// The kernel's `struct iocb`, for little-endian machines.
     #[repr(C)]
@@ -75,12 +78,17 @@ mod system {
     }
 
     impl Queued {
-        /// Gives the buffer back if the system has no such calls, or no context to spare.
+        /// Gives the buffer back if the system has no such calls, or no context is to be had.
         pub fn start(
             direction: Direction,
             mut buffer: Buffer,
             requests: &[Request],
         ) -> Result<Self, Buffer> {
+            if direction == Direction::Write {
+                HAS_WRITTEN.store(true, Relaxed);
+            } else if !HAS_WRITTEN.load(Relaxed) {
+                return Err(buffer);
+            }
             let Some(context) = lock(&CONTEXTS).pop().or_else(new_context) else {
                 return Err(buffer);
             };
