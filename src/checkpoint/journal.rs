@@ -164,10 +164,12 @@ impl<'a> Journal<'a> {
         Ok(())
     }
 
-    /// A number in a file is only synced and named. One in RAM is copied to a file first.
+    /// A number in one of the run's files is only synced and named. Any other is copied there first.
     fn save_value(&self, value: &Real, durable: &mut DurableFiles) -> Result<SavedReal> {
         let mut mantissa = value.mantissa().clone();
-        if mantissa.resident().is_some() && mantissa.len() > INLINE_LIMBS {
+        let disk = self.store.disk()?;
+        let is_ours = mantissa.filed().is_some_and(|(filed, _)| filed.file.is_on(disk));
+        if !is_ours && mantissa.len() > INLINE_LIMBS {
             let mut writer = Writer::to_file(self.store, mantissa.len())?;
             mantissa.visit(self.store, |limbs| writer.push(limbs))?;
             mantissa = writer.finish()?;

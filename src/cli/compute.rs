@@ -5,10 +5,11 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use super::console::{self, note, print, spoken};
-use super::{resources, values};
+use super::{cluster, resources, shard, values};
 use crate::digit_file::Format;
 use crate::formula::{Algorithm, Formula, Source};
 use crate::job::compute::Compute;
+use crate::job::part::Shard;
 use crate::job::{
     Aim, Destination, Expansion, Plan, Resources, SavedPath, Size, Task, probe_folders,
 };
@@ -27,6 +28,7 @@ Examples:
   ludolph compute pi 1e9 --scratch scratch --memory 512MiB -o pi.txt
   ludolph compute sqrt2 25M --base 16 -o sqrt2.ycd
   ludolph compute pi 1e10 --scratch scratch --memory 2GiB --dry-run
+  ludolph compute catalan 1e9 --shard 3/8 -o parts
 
 Repeating an interrupted command resumes it.";
 
@@ -38,9 +40,6 @@ pub struct Arguments {
     /// Digits after the point: 1000000, 1e6, 2^20, 500k, 25M, 1G
     #[arg(value_parser = values::count, allow_negative_numbers = true)]
     digits: u64,
-    /// Write to this file, with no final newline [default: standard output]
-    #[arg(long, short, value_name = "FILE")]
-    output: Option<PathBuf>,
     /// From 2 to 36
     #[arg(long, value_name = "B", default_value = "10", value_parser = values::base, allow_negative_numbers = true)]
     base: u32,
@@ -53,6 +52,25 @@ pub struct Arguments {
         ignore_case = true
     )]
     algorithm: Algorithm,
+    /// Say how many digits each iteration had right (agm, borwein3, borwein4)
+    #[arg(long)]
+    trace: bool,
+    /// Sum share I of N of every series into the folder that -o names, for `merge`; `auto` asks Slurm
+    /// or the MPI launcher
+    #[arg(long, value_name = "I/N", value_parser = shard::parse, conflicts_with_all = ["trace", "format", "block_size", "report"])]
+    shard: Option<Shard>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    resources: resources::Arguments,
+}
+
+/// The options of a job that ends in all its digits.
+#[derive(clap::Args)]
+pub struct Output {
+    /// Write to this file, with no final newline [default: standard output]
+    #[arg(long, short, value_name = "FILE")]
+    pub output: Option<PathBuf>,
     /// [default: ycd if the output's name ends in .ycd, or else text]
     #[arg(long)]
     format: Option<Format>,
@@ -62,20 +80,19 @@ pub struct Arguments {
     /// Print the plan and compute nothing
     #[arg(long)]
     dry_run: bool,
-    /// Say how many digits each iteration had right (agm, borwein3, borwein4)
-    #[arg(long)]
-    trace: bool,
     /// Write times, sizes and checks to this JSON file
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
     /// Replace the output if it exists
     #[arg(long)]
-    force: bool,
-    #[command(flatten)]
-    resources: resources::Arguments,
+    pub force: bool,
 }
 
-impl Arguments {
+impl Output {
+    pub fn is_more_than_a_file(&self) -> bool {
+        self.format.is_some() || self.block_size.is_some() || self.report.is_some() || self.dry_run
+    }
+
     fn destination(&self) -> Result<Option<Destination>> {
         let Self { block_size, force, .. } = *self;
         match &self.output {
@@ -90,19 +107,49 @@ impl Arguments {
         }
     }
 
+    /// Its series are in any `parts`.
+    pub fn run(
+        &self,
+        expansion: Expansion,
+        (parts, trace): (Vec<SavedPath>, bool),
+        resources: &Resources,
+        quiet: bool,
+    ) -> Result<ExitCode> {
+        let report = self.report.as_deref().map(SavedPath::new).transpose()?;
+        let task = Compute {
+            output: self.destination()?,
+            report,
+            trace,
+            parts,
+            ..Compute::new(expansion)
+        };
+        let task = task.with_parts_read()?;
+        if self.dry_run {
+            return dry_run(&task, resources, quiet).map(|()| ExitCode::SUCCESS);
+        }
+        run(&task, resources, &task.plan(resources)?, quiet)
+    }
+}
+
+impl Arguments {
     pub fn run(self) -> Result<ExitCode> {
         let formula = Formula::new(Source::argument(&self.formula)?, self.algorithm);
-        let task = Compute {
-            expansion: Expansion::new(formula, self.digits, self.base),
-            output: self.destination()?,
-            report: self.report.as_deref().map(SavedPath::new).transpose()?,
-            trace: self.trace,
-        };
+        let expansion = Expansion::new(formula, self.digits, self.base);
         let (resources, quiet) = (self.resources.resources(), self.resources.quiet);
-        if self.dry_run {
-            return dry_run(&task, &resources, quiet).map(|()| ExitCode::SUCCESS);
+        match (self.shard, &self.output.output) {
+            (None, _) => self.output.run(expansion, (Vec::new(), self.trace), &resources, quiet),
+            (Some(shard), _) if self.output.dry_run => {
+                cluster::dry_run(&expansion, shard.count, &resources).map(|()| ExitCode::SUCCESS)
+            }
+            (Some(shard), Some(folder)) => cluster::run(
+                &cluster::shard(expansion, shard, folder, self.output.force)?,
+                &resources,
+                quiet,
+            ),
+            (Some(_), None) => {
+                Err(Error::invalid("a shard writes a part; add -o with the folder for the parts"))
+            }
         }
-        run(&task, &resources, &task.plan(&resources)?, quiet)
     }
 }
 

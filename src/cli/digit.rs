@@ -1,4 +1,4 @@
-//! `ludolph digit` and `ludolph merge`
+//! `ludolph digit`
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -8,7 +8,7 @@ use super::{resources, shard, values};
 use crate::Result;
 use crate::formula::{Algorithm, Formula, Source};
 use crate::job::digit::{Digit, Method, Query};
-use crate::job::part::{self, Merged, Shard};
+use crate::job::part::Shard;
 use crate::job::{Plan, Resources, SavedPath};
 
 const EXAMPLES: &str = "\
@@ -52,14 +52,6 @@ pub struct Arguments {
     resources: resources::Arguments,
 }
 
-#[derive(clap::Args)]
-#[command(after_help = "Example:\n  ludolph merge parts/*.json")]
-pub struct Merge {
-    /// The part files of one job, in any order
-    #[arg(value_name = "PART", required = true)]
-    parts: Vec<PathBuf>,
-}
-
 impl Arguments {
     pub fn run(self) -> Result<ExitCode> {
         let formula = Formula::new(Source::argument(&self.formula)?, Algorithm::default());
@@ -89,14 +81,4 @@ pub fn run(task: &Digit, resources: &Resources, plan: &Plan, quiet: bool) -> Res
     console::supervise(Some(plan), quiet, |monitor| {
         task.run(resources, plan, monitor, &mut console::print_bytes).map(|()| ExitCode::SUCCESS)
     })
-}
-
-impl Merge {
-    pub fn run(self) -> Result<ExitCode> {
-        let Merged { digits, unchecked } = part::merge(&self.parts)?;
-        if let Some(shards) = unchecked {
-            note(format_args!("warning: these shards ran without --check: {shards}"));
-        }
-        console::print(format_args!("{digits}")).map(|()| ExitCode::SUCCESS)
-    }
 }

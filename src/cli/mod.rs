@@ -1,6 +1,7 @@
 //! Arguments in, results and an exit code out.
 
 mod choices;
+mod cluster;
 mod compute;
 mod console;
 mod digit;
@@ -55,8 +56,8 @@ enum Command {
     Tune(resources::Arguments),
     /// Find the digits at a position, without those before it
     Digit(digit::Arguments),
-    /// Combine the part files of `digit --shard`, and print the digits
-    Merge(digit::Merge),
+    /// Combine the parts that `compute --shard` or `digit --shard` wrote
+    Merge(cluster::Merge),
     /// Recompute the value in a digit file, and compare
     Verify(verify::Arguments),
     #[command(flatten)]

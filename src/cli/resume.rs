@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use super::console::{note, suggest};
 use super::runs::{Findings, whose};
-use super::{compute, digit, resources, verify};
+use super::{cluster, compute, digit, resources, verify};
 use crate::checkpoint::{FoundRun, Home, is_same_place};
 use crate::job::{DEFAULT_SCRATCH, Job, Task};
 use crate::{Error, Result};
@@ -80,7 +80,11 @@ pub fn run(dir: Option<PathBuf>, arguments: resources::Arguments) -> Result<Exit
     given.run_folder = Some(run.path);
     let (resources, quiet) = (given.or(job.resources), arguments.quiet);
     match &job.task {
-        Task::Compute(task) => compute::run(task, &resources, &task.plan(&resources)?, quiet),
+        Task::Compute(task) => {
+            let task = task.clone().with_parts_read()?;
+            compute::run(&task, &resources, &task.plan(&resources)?, quiet)
+        }
+        Task::Share(task) => cluster::run(task, &resources, quiet),
         Task::Digit(task) => digit::run(task, &resources, &task.plan(&resources)?.1, quiet),
         Task::Verify(task) => verify::run(task, &resources, &task.plan(&resources)?, quiet),
     }

@@ -1,8 +1,7 @@
 //! `--shard I/N`, or `auto` from a Slurm job array, from a launcher, or from a launcher in an array.
 
-use crate::job::part::Shard;
+use crate::job::part::{MAX_SHARDS, Shard};
 
-const MAX_SHARDS: u64 = 1_000_000;
 /// The variables that hold a rank, from 0, and the number of ranks: Open MPI; MPICH and Intel MPI;
 /// MVAPICH; Slurm's srun. Slurm's come last, since an MPI launcher may start its daemons by srun.
 const LAUNCHERS: [(&str, &str); 4] = [

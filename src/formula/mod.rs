@@ -29,7 +29,9 @@ pub use source::Source;
 use trial::Trial;
 
 use crate::functions::pi::check;
+use crate::multiply::Model;
 use crate::number::{Calc, Outline, Real, saved_fields};
+use crate::series::shares::Shareable;
 use crate::{Error, Result};
 
 /// A number to compute, and the algorithm for the constants in it.
@@ -164,6 +166,11 @@ impl Recipe {
             calc.step(format_args!("last bits checked"), || check::check(calc, &evaluation.value))?;
         }
         Ok(evaluation)
+    }
+
+    /// Every series that it sums.
+    pub fn sums(&self, model: &Model) -> Vec<Box<dyn Shareable + '_>> {
+        self.expression.needed().flat_map(|node| node.operation.sums(model, self.limbs)).collect()
     }
 
     /// Adds the time and space of [`Self::evaluate`].

@@ -12,7 +12,8 @@ use crate::Result;
 use crate::kernel::lanes::{Coefficient, Digit, Lanes, Number};
 use crate::kernel::simd::{Simd, with_simd};
 use crate::multiply::{Model, Problem};
-use crate::number::{Calc, Operand, Outline, Products, Real, saved_fields};
+use crate::number::{Calc, Operand, Outline, Products, Real, Saved, saved_fields};
+use crate::series::shares::{self, Shareable, restored};
 use crate::series::splitting::{self, Sizes, Splitting};
 use crate::series::{BYTES_A_BLOCK_BIT, MAX_BLOCK_BITS, reals_in_lanes, rising_bits};
 
@@ -81,10 +82,15 @@ impl Bessel {
         Summation { bessel: self, limbs, block_terms: 1 << most.max(1).ilog2() }
     }
 
+    pub fn shareable(self, model: &Model, limbs: u64) -> Box<dyn Shareable> {
+        Box::new(self.summation(model, limbs))
+    }
+
     pub fn value(self, calc: Calc) -> Result<Sums> {
         let summation = self.summation(&calc.multiplier.model, calc.limbs);
+        let own = || splitting::split(&summation, calc, 1..self.end);
         let Sloped { q, q_slope, t, t_slope, .. } =
-            splitting::split(&summation, calc, 1..self.end)?;
+            shares::supplied(&summation, calc)?.map_or_else(own, Ok)?;
         // I is (Q + T) / Q, and S / I is minus half the slope of its logarithm.
         let (whole, half) = (calc.at(calc.limbs + 1), calc.at(calc.limbs / 2 + 2));
         let sum = whole.add(&q, &t)?;
@@ -96,7 +102,7 @@ impl Bessel {
 
     /// Adds the time and space of [`Self::value`].
     pub fn outline(self, outline: &mut Outline, limbs: u64) {
-        splitting::outline(&self.summation(&outline.model(), limbs), outline, 1..self.end);
+        shares::outline_whole(&self.summation(&outline.model(), limbs), outline);
         outline.holding(7 * limbs, |outline| outline.repeating(2.5, |outline| outline.div(limbs)));
     }
 }
@@ -146,7 +152,7 @@ impl Summation {
         let middle = terms.start + count.next_power_of_two() / 2;
         let left = self.merge_all(calc, nodes, terms.start..middle)?;
         let right = self.merge_all(calc, nodes, middle..terms.end)?;
-        self.merge(calc, [left, right], &terms, middle)
+        Splitting::merge(self, calc, [left, right], &terms, middle)
     }
 }
 
@@ -243,6 +249,53 @@ impl Splitting for Summation {
             q,
             q_slope,
         })
+    }
+}
+
+impl Shareable for Summation {
+    fn key(&self) -> String {
+        format!("euler sums at {} to {} limbs", self.bessel.n, self.limbs)
+    }
+
+    fn terms(&self) -> Range<u64> {
+        1..self.bessel.end
+    }
+
+    fn full_bits(&self, terms: &Range<u64>) -> f64 {
+        2.0 * rising_bits(terms.start as f64, (terms.end - terms.start) as f64)
+    }
+
+    fn needed_limbs(&self, _: u64) -> u64 {
+        self.limbs
+    }
+
+    fn sum(&self, calc: Calc, terms: Range<u64>) -> Result<Vec<Real>> {
+        Ok(splitting::split(self, calc, terms)?.values())
+    }
+
+    fn merge(
+        &self,
+        calc: Calc,
+        [left, right]: [Vec<Real>; 2],
+        terms: &Range<u64>,
+        middle: u64,
+    ) -> Result<Vec<Real>> {
+        Ok(Splitting::merge(self, calc, [restored(left)?, restored(right)?], terms, middle)?
+            .values())
+    }
+
+    fn outline_sum(&self, outline: &mut Outline, terms: Range<u64>) {
+        splitting::outline(self, outline, terms);
+    }
+
+    fn outline_merge(&self, outline: &mut Outline, _: u64, terms: &Range<u64>, middle: u64) {
+        outline.holding(Sizes::held_limbs(self, terms), |outline| {
+            Sizes::outline_merge(self, outline, terms, middle)
+        });
+    }
+
+    fn held_limbs(&self, _: &Model, _: u64, terms: &Range<u64>) -> u64 {
+        Sizes::held_limbs(self, terms)
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::cluster::Parts;
 use super::destination::Destination;
 use super::folders::check_file_size_limit;
 use super::report::{self, Summary};
@@ -11,6 +12,7 @@ use super::{Aim, Expansion, Job, Plan, Resources, Run, SavedPath, Task, trace};
 use crate::Result;
 use crate::formula::Constant;
 use crate::monitor::{Counter, Monitor};
+use crate::number::Supply;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Compute {
@@ -20,19 +22,56 @@ pub struct Compute {
     pub output: Option<Destination>,
     pub report: Option<SavedPath>,
     pub trace: bool,
+    /// The files and folders of the parts that hold its series, if shards have summed them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub parts: Vec<SavedPath>,
+    /// Those parts, once they have been read and checked.
+    #[serde(skip)]
+    pub supply: Option<Arc<Parts>>,
 }
 
 impl Compute {
+    /// For standard output, or the caller's writer.
+    pub fn new(expansion: Expansion) -> Self {
+        Self {
+            expansion,
+            output: None,
+            report: None,
+            trace: false,
+            parts: Vec::new(),
+            supply: None,
+        }
+    }
+
+    /// Reads and checks any parts, which must be done before it is planned.
+    pub fn with_parts_read(mut self) -> Result<Self> {
+        let places: Vec<_> = self.parts.iter().map(|path| path.0.clone()).collect();
+        if !places.is_empty() {
+            let parts = Parts::gather(&places, None, &self.expansion)?;
+            (self.expansion.cover, self.supply) = (Some(parts.cover().clone()), Some(parts.into()));
+        }
+        Ok(self)
+    }
+
+    pub fn folder_name(&self) -> String {
+        format!(
+            "{}{}",
+            if self.parts.is_empty() { "" } else { "merge-" },
+            self.expansion.folder_name()
+        )
+    }
+
     /// Makes the plan, and refuses whatever would stop the job from finishing.
     pub fn plan(&self, resources: &Resources) -> Result<Plan> {
         self.expansion.check()?;
         let output_room = self.output.as_ref().and_then(|output| output.room(&self.expansion));
         let resources = &Resources { output_room, ..resources.clone() };
-        let mut plan = self.expansion.plan(resources, &self.expansion.folder_name(), self.trace)?;
+        let mut plan = self.expansion.plan(resources, &self.folder_name(), self.trace)?;
         if let Some(output) = &self.output {
             output.add_to(&mut plan, &self.expansion)?;
         }
         self.add_delivery(&mut plan)?;
+        plan.warnings.extend(self.supply.iter().flat_map(|parts| parts.warnings.clone()));
         if let Some(path) = &self.report {
             report::check_path(path, self.output.as_ref())?;
         }
@@ -42,8 +81,7 @@ impl Compute {
     /// The plan for a machine whose disks are no obstacle.
     pub fn imagine(&self, resources: &Resources, aim: Aim) -> Result<Plan> {
         let resources = Resources { aim: Some(aim), ..resources.clone() };
-        let mut plan =
-            self.expansion.plan(&resources, &self.expansion.folder_name(), self.trace)?;
+        let mut plan = self.expansion.plan(&resources, &self.folder_name(), self.trace)?;
         self.add_delivery(&mut plan).map(|()| plan)
     }
 
@@ -76,7 +114,8 @@ impl Compute {
                 self.output.as_ref().map_or(0, |output| output.largest_file(&self.expansion));
             check_file_size_limit(staged_bytes.max(output_bytes))?;
 
-            let (converted, errors) = self.expansion.expand(run, self.trace)?;
+            let calc = self.supply.as_deref().map_or(run.calc, |parts| run.calc.supplied_by(parts));
+            let (converted, errors) = self.expansion.expand((run, calc), self.trace)?;
             let right = errors.iter().map(|error| trace::digits_right(run.calc, &converted, error));
             let summary = Summary {
                 last_digits: converted.read(store, digits.saturating_sub(50)..digits)?,

@@ -10,7 +10,8 @@ use super::run::Run;
 use crate::digit_file::{Format, Layout};
 use crate::digits::{Converted, Cut, Cutter, Form, Pieces, Radix, check_base, word_to_string};
 use crate::formula::{Evaluation, Formula, Recipe};
-use crate::number::{Bound, Calc, Outline, Real};
+use crate::multiply::Model;
+use crate::number::{Bound, Calc, Cover, Outline, Real};
 use crate::{Error, Result};
 
 /// About 4 TB a number. The series' term counts and the transforms are safe well past it.
@@ -36,6 +37,9 @@ pub struct Expansion {
     /// Only `digit` skips any, or none; the integer part is then left out with them.
     #[serde(skip)]
     pub skipped: Option<u64>,
+    /// The parts that other jobs have made of its series, if they have.
+    #[serde(skip)]
+    pub cover: Option<Cover>,
 }
 
 /// One try at the digits.
@@ -62,7 +66,7 @@ impl fmt::Display for Expansion {
 
 impl Expansion {
     pub fn new(formula: Formula, digits: u64, base: u32) -> Self {
-        Self { formula, digits, base, skipped: None }
+        Self { formula, digits, base, skipped: None, cover: None }
     }
 
     pub fn folder_name(&self) -> String {
@@ -146,6 +150,8 @@ impl Expansion {
                 guards.take_while(|&guard| guard <= MAX_GUARD_LIMBS).map(trying).collect()
             }
             Some(denominator_limbs) => vec![settling(denominator_limbs + 8)],
+            // Its series are summed only once.
+            None if self.cover.is_some() => vec![settling(MAX_GUARD_LIMBS + limbs / 64)],
             None => vec![trying(GUARD_LIMBS), settling(MAX_GUARD_LIMBS + limbs / 64)],
         })
     }
@@ -158,6 +164,19 @@ impl Expansion {
                 .formula
                 .refusal("this cancels over 1e13 digits, which is past the limit; rearrange it")),
         }
+    }
+
+    /// The recipe whose series several jobs sum. It is refused if there are none.
+    pub(super) fn shared_recipe(&self) -> Result<Recipe> {
+        self.check()?;
+        let shared = Self { cover: Some(Cover { shards: 1, runs: Vec::new() }), ..self.clone() };
+        let recipe = self.recipe(shared.attempts()?[0], false)?;
+        if recipe.sums(&Model::for_short_numbers(1 << 20)?).is_empty() {
+            return Err(Error::invalid(format!(
+                "{self} has no series, and only the terms of a series can be summed apart; leave out --shard"
+            )));
+        }
+        Ok(recipe)
     }
 
     pub fn plan(&self, resources: &Resources, folder_name: &str, trace: bool) -> Result<Plan> {
@@ -182,6 +201,7 @@ impl Expansion {
         };
         let mut plan = Plan::new(resources, folder_name, limbs, |outline| {
             if !is_whole {
+                outline.cover.clone_from(&self.cover);
                 recipe.outline(outline);
                 convert(outline);
             }
@@ -198,13 +218,13 @@ impl Expansion {
         Ok(plan)
     }
 
-    /// The checked digits, and the errors of any traced iterations.
-    pub fn expand(&self, run: &Run, trace: bool) -> Result<(Converted, Vec<Real>)> {
+    /// The checked digits, and the errors of any traced iterations. `calc` is the run's, with any supply.
+    pub fn expand(&self, (run, calc): (&Run, Calc), trace: bool) -> Result<(Converted, Vec<Real>)> {
         let converted = run.compute(|| {
             if let Some(integer) = self.formula.whole() {
                 return Ok((Converted::whole(integer, self.base, self.digits), Vec::new()));
             }
-            let (pieces, errors) = self.certain_pieces(run.calc, trace)?;
+            let (pieces, errors) = self.certain_pieces(calc, trace)?;
             Ok((run.convert(pieces)?, errors))
         })?;
         run.calc.phase("output");

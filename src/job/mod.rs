@@ -1,5 +1,6 @@
 //! Whole jobs: plan, refuse what cannot finish, run, resume and report.
 
+pub mod cluster;
 pub mod compute;
 mod destination;
 pub mod digit;
@@ -43,6 +44,7 @@ pub enum Task {
     Compute(compute::Compute),
     Verify(verify::Verify),
     Digit(digit::Digit),
+    Share(cluster::Share),
 }
 
 /// All that `resume` needs besides the saved steps.
@@ -56,7 +58,8 @@ impl Task {
     /// The run's folder. Tasks with the same mathematics share one, whatever their output.
     pub fn folder_name(&self) -> String {
         match self {
-            Task::Compute(compute) => compute.expansion.folder_name(),
+            Task::Compute(compute) => compute.folder_name(),
+            Task::Share(share) => share.folder_name(),
             Task::Digit(digit) => digit.folder_name(),
             Task::Verify(verify) => format!("verify-{}", verify.expansion.folder_name()),
         }
@@ -70,6 +73,7 @@ impl Task {
                 digits.chain(compute.report.iter().map(|path| (&*path.0, true))).collect()
             }
             Task::Digit(digit) => digit.output.iter().map(|path| (&*path.0, digit.force)).collect(),
+            Task::Share(share) => vec![(&share.output.0, share.force)],
             Task::Verify(_) => Vec::new(),
         }
     }
@@ -85,6 +89,7 @@ impl std::fmt::Display for Task {
                     write!(formatter, ", shard {}/{}", shard.index, shard.count)
                 })
             }
+            Task::Share(share) => write!(formatter, "{}, {}", share.expansion, share.shards),
             Task::Verify(verify) => write!(formatter, "verify {:?}", verify.file.0),
         }
     }

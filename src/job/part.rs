@@ -19,6 +19,7 @@ use crate::{Error, ErrorKind, Result};
 /// Version 2 adds the check. A part without one is still written as version 1.
 const UNCHECKED: Envelope = Envelope { format: "ludolph-part", version: 1 };
 const CHECKED: Envelope = Envelope { version: 2, ..UNCHECKED };
+pub const MAX_SHARDS: u64 = 1_000_000;
 const MAX_FILE_BYTES: u64 = 64 << 10;
 /// A message names this many shards.
 const NAMED_SHARDS: usize = 20;

@@ -115,6 +115,13 @@ impl Run<'_> {
         outcome
     }
 
+    /// For a job whose result is there already. If it was killed just after it wrote that, it has
+    /// left its folders behind.
+    pub fn clear_finished(plan: &Plan, job: &Job, monitor: &Arc<Monitor>) -> Result<()> {
+        let left_behind = plan.folder.as_ref().is_some_and(|folder| folder.exists());
+        if left_behind { Run::with(plan, job, monitor, |_| Ok(())) } else { Ok(()) }
+    }
+
     /// Saves the finished steps of a run that `error` has stopped, unless they may be wrong.
     fn save_after(&self, error: &Error) {
         let Some(journal) = self.journal.filter(|_| error.kind() != ErrorKind::Check) else {

@@ -141,7 +141,7 @@ impl Workspace {
         progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
     ) -> Result<()> {
         let expansion = Expansion::new(constant.into(), digits, base);
-        let task = Compute { expansion, output: None, report: None, trace: false };
+        let task = Compute::new(expansion);
         let mut write =
             |text: &[u8]| output.write_all(text).and_then(|()| output.flush()).map_err(unwritten);
         self.job(progress, |resources, monitor| {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Bound, Real, Steps};
+use super::{Bound, Real, Steps, Supply};
 use crate::Result;
 use crate::kernel::residue::{Evaluator, Modulus, divide_in_pieces};
 use crate::multiply::{Multiplier, Term, release_carries};
@@ -17,12 +17,13 @@ pub struct Calc<'a> {
     pub multiplier: &'a Multiplier,
     pub limbs: u64,
     pub(super) steps: Option<&'a dyn Steps>,
+    pub(super) supply: Option<&'a dyn Supply>,
 }
 
 impl<'a> Calc<'a> {
     /// For integers. With `steps`, long computations save their progress there.
     pub fn new(multiplier: &'a Multiplier, steps: Option<&'a dyn Steps>) -> Self {
-        Self { multiplier, limbs: EXACT, steps }
+        Self { multiplier, limbs: EXACT, steps, supply: None }
     }
 
     pub fn at(self, limbs: u64) -> Self {
@@ -50,6 +51,15 @@ impl<'a> Calc<'a> {
     pub fn copied(self, x: &Real) -> Result<Real> {
         let limbs = x.mantissa().to_vec(self.store())?;
         Ok(Real::from_limbs(x.is_negative(), limbs, x.exponent()).widened(x.radius))
+    }
+
+    /// A number from a file, read into RAM if it is short or this job keeps all its numbers there.
+    pub fn resident_if_room(self, x: &Real) -> Result<Real> {
+        if self.store().limits.spills() && x.len() > self.store().limits.task_limbs() / 4 {
+            return Ok(x.clone());
+        }
+        let limbs = x.mantissa().loaded(self.store())?.into();
+        Ok(self.real(x.is_negative(), &limbs, x.exponent())?.widened(x.radius))
     }
 
     pub fn add(self, a: &Real, b: &Real) -> Result<Real> {

@@ -12,6 +12,7 @@ mod products;
 mod real;
 mod saved;
 mod steps;
+mod supply;
 
 pub use arithmetic::Calc;
 pub use bound::Bound;
@@ -25,6 +26,7 @@ pub use real::Real;
 pub(crate) use saved::saved_fields;
 pub use saved::{Quotient, Saved};
 pub use steps::{Steps, Turn, malformed};
+pub use supply::{Cover, Supply};
 
 #[cfg(test)]
 mod tests;

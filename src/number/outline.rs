@@ -1,5 +1,6 @@
 //! A dry run: walks a formula's large operations through the cost model, with no digits.
 
+use super::Cover;
 use super::products::{Products, Sharing};
 use crate::monitor::Phase;
 use crate::multiply::{Cost, Model, Problem};
@@ -14,6 +15,8 @@ pub struct Outline {
     pub memory_bytes: u64,
     /// With every number in a file, as it is after a checkpoint.
     pub scratch_bytes: u64,
+    /// The parts that other jobs have made of every series, if they have.
+    pub cover: Option<Cover>,
     held_limbs: u64,
     repeats: f64,
 }
@@ -26,6 +29,7 @@ impl Outline {
             total: Cost::default(),
             memory_bytes: 0,
             scratch_bytes: 0,
+            cover: None,
             held_limbs: 0,
             repeats: 1.0,
         }

@@ -6,6 +6,8 @@ mod common;
 mod envelope;
 mod product;
 mod shape;
+mod shared;
+pub mod shares;
 pub mod splitting;
 #[cfg(test)]
 mod tests;
@@ -18,6 +20,7 @@ pub use blocks::{BYTES_A_BLOCK_BIT, MAX_BLOCK_BITS, reals_in_lanes};
 use envelope::{Envelope, SLOWEST_LOG};
 use product::Product;
 pub use product::rising_bits;
+use shares::Shareable;
 use tree::Summation;
 
 use crate::Result;
@@ -86,6 +89,19 @@ pub struct Definition {
 impl Definition {
     pub fn new(a: Polynomial, q: Polynomial, p: Polynomial) -> Self {
         Self { a, q, p, end: None }
+    }
+
+    /// Stored names are hashes of this, so it must not change.
+    pub fn key(&self) -> String {
+        let list =
+            |x: &Polynomial| x.coefficients().iter().map(|c| format!("{c} ")).collect::<String>();
+        format!(
+            "series {}/ {}/ {}/ {}",
+            list(&self.a),
+            list(&self.q),
+            list(&self.p),
+            self.end.unwrap_or(0)
+        )
     }
 }
 
@@ -168,15 +184,29 @@ impl Series {
         Bound::power_of_two(tail.max(self.error_bits(limbs)).ceil() as i64)
     }
 
+    fn summation(&self, limbs: u64) -> Summation<'_> {
+        Summation { series: self, limbs, end: self.terms(limbs).end }
+    }
+
+    /// Its sum to `limbs` limbs, for several jobs to share.
+    pub fn shareable(&self, limbs: u64) -> Box<dyn Shareable + '_> {
+        Box::new(self.summation(limbs))
+    }
+
     /// The sum. Only its numerator has an error.
     pub fn quotient(&self, calc: Calc) -> Result<Quotient> {
         // Any number of terms will do if a checkpoint has begun on it, since the tail is bounded.
         let begun = calc.saved_name("terms 1..").and_then(|end| end.parse().ok());
         let usable = |&end: &u64| (2..=self.end.unwrap_or(MAX_TERMS)).contains(&end);
-        let terms = begun.filter(usable).map_or_else(|| self.terms(calc.limbs), |end| 1..end);
-        let error = self.error(terms.end, calc.limbs);
-        let summation = Summation { series: self, limbs: calc.limbs, end: terms.end };
-        let Terms { q, t, .. } = summation.sum(calc, terms)?;
+        let planned = self.summation(calc.limbs);
+        let (end, Terms { q, t, .. }) = match shares::supplied(&planned, calc)? {
+            Some(node) => (planned.end, node),
+            None => {
+                let end = begun.filter(usable).unwrap_or(planned.end);
+                (end, Summation { end, ..planned }.sum(calc, 1..end)?)
+            }
+        };
+        let error = self.error(end, calc.limbs);
         Ok(Quotient { numerator: t.widened(q.size() * error), denominator: q })
     }
 

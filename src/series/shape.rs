@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use super::Series;
 use super::blocks::{BYTES_A_BLOCK_BIT, MAX_BLOCK_BITS};
+use super::shares;
+use super::tree::Summation;
 use crate::multiply::{Model, Problem};
-use crate::number::{Needs, Outline, Terms, saved_fields};
+use crate::number::{Outline, Terms, saved_fields};
 
 /// A node of level 0 is a block of terms, and each level up has twice as many. The last node of a
 /// level may be short.
@@ -62,8 +64,8 @@ impl Series {
         }
     }
 
-    /// The cheapest shape for `terms`, when the whole sum needs `limbs`.
-    pub(super) fn shape(&self, model: &Model, terms: &Range<u64>, limbs: u64) -> Shape {
+    /// The cheapest shape for `terms`, when the whole sum has `all` terms and needs `limbs`.
+    fn shape(&self, model: &Model, terms: &Range<u64>, (all, limbs): (u64, u64)) -> Shape {
         let count = terms.end - terms.start;
         // Every thread's blocks must fit in a small part of the work space.
         let room = model.limits.work_bytes() / (4 * BYTES_A_BLOCK_BIT * model.threads as u64);
@@ -71,20 +73,27 @@ impl Series {
         let blocks = count.div_ceil((most as u64).max(1)).next_power_of_two();
         let mut shape = Shape { block_terms: count.div_ceil(blocks), cancelling: 0 };
         if self.p.linear_degree().min(self.q.linear_degree()) > 0 {
-            shape.cancelling = self.cheapest_levels(model, &shape, terms, limbs);
+            shape.cancelling = self.cheapest_levels(model, &shape, terms, (all, limbs));
         }
         shape
     }
 
     /// A division costs over half a level of merges, and makes every level above it cheaper.
-    fn cheapest_levels(&self, model: &Model, shape: &Shape, terms: &Range<u64>, limbs: u64) -> u64 {
+    fn cheapest_levels(
+        &self,
+        model: &Model,
+        shape: &Shape,
+        terms: &Range<u64>,
+        (all, limbs): (u64, u64),
+    ) -> u64 {
         let (count, middle) = (terms.end - terms.start, terms.start.midpoint(terms.end));
         // A node's terms are truncated to this, on average.
         let needed = self.limbs_from(middle, limbs);
         // For each choice of the last level that cancels, the cheapest way there: its cost, its
         // levels, and the bits that it has cancelled in all and for each term.
         let mut ways = vec![(0.0, 0u64, 0.0, 0.0)];
-        for level in 0..shape.height(count) {
+        // The levels above this tree are another job's, and gain by what it cancels too.
+        for level in 0..shape.height(all) {
             let length = shape.terms_at(level);
             let (node, nodes) = (middle..middle + length, count as f64 / length as f64);
             let sizes = |&(.., bits, bits_a_term): &(f64, u64, f64, f64)| {
@@ -97,7 +106,9 @@ impl Series {
             let common = self.common_bits(length);
             let divided = sizes(&(0.0, 0, common, common / length as f64));
             let cheapest = ways.iter().min_by(|a, b| a.0.total_cmp(&b.0)).copied();
-            if let Some((cost, levels, ..)) = cheapest.filter(|_| 2 * divided.q < needed) {
+            if let Some((cost, levels, ..)) =
+                cheapest.filter(|_| 2 * divided.q < needed && level < shape.height(count))
+            {
                 // Each quotient takes two or three transforms of twice its length, and a check.
                 let transforms = if divided.t <= model.limits.task_limbs() { 5.5 } else { 7.5 };
                 let work =
@@ -125,11 +136,7 @@ impl Series {
 
     /// Adds the time and space of `quotient` to an outline.
     pub fn outline_quotient(&self, outline: &mut Outline, limbs: u64) {
-        let terms = self.terms(limbs);
-        let shape = self.shape(&outline.model(), &terms, limbs);
-        outline.compute(self.block_nanos(&outline.model(), &terms));
-        let (height, end) = (shape.height(terms.end - terms.start), terms.end);
-        Sketch { series: self, shape, limbs, end }.node(outline, height, terms.start);
+        shares::outline_whole(&self.summation(limbs), outline);
     }
 
     /// Adds the time and space of `value`.
@@ -141,25 +148,44 @@ impl Series {
     }
 }
 
+impl Summation<'_> {
+    pub fn shape(self, model: &Model, terms: &Range<u64>) -> Shape {
+        self.series.shape(model, terms, (self.end - 1, self.limbs))
+    }
+
+    /// Adds the time and space of `sum`.
+    pub fn outline(self, outline: &mut Outline, terms: Range<u64>) {
+        let shape = self.shape(&outline.model(), &terms);
+        outline.compute(self.series.block_nanos(&outline.model(), &terms));
+        let height = shape.height(terms.end - terms.start);
+        Sketch { summation: self, shape, end: terms.end }.node(outline, height, terms.start);
+    }
+
+    /// The sizes of a node's results, once each `cancelled` terms have lost their common factor.
+    pub fn node_sizes(self, terms: &Range<u64>, cancelled: u64) -> Sizes {
+        let (Sizes { p, q, t }, needs) =
+            (self.series.sizes(terms, cancelled), self.needs(terms, terms.start));
+        Sizes { p: p.min(needs.ratio.unwrap_or(0)), q: q.min(needs.sum), t: t.min(needs.sum) }
+    }
+}
+
 /// A tree, walked with sizes in place of numbers.
 struct Sketch<'a> {
-    series: &'a Series,
+    summation: Summation<'a>,
     shape: Shape,
-    limbs: u64,
+    /// After its last term.
     end: u64,
 }
 
 impl Sketch<'_> {
     fn needed(&self, k: u64) -> u64 {
-        self.series.limbs_from(k, self.limbs)
+        self.summation.series.limbs_from(k, self.summation.limbs)
     }
 
     /// The sizes of a node's results.
     fn sizes(&self, level: u32, start: u64) -> Sizes {
         let terms = start..self.end.min(start + self.shape.terms_at(level));
-        let Sizes { p, q, t } = self.series.sizes(&terms, self.shape.cancelled_below(level + 1));
-        let p = if terms.end < self.end { p.min(self.needed(terms.end)) } else { 0 };
-        Sizes { p, q: q.min(self.needed(start)), t: t.min(self.needed(start)) }
+        self.summation.node_sizes(&terms, self.shape.cancelled_below(level + 1))
     }
 
     fn node(&self, outline: &mut Outline, level: u32, start: u64) {
@@ -188,7 +214,8 @@ impl Sketch<'_> {
         let (left, right) = (self.sizes(level - 1, start), self.sizes(level - 1, middle));
         // Halves that are whole, and either not truncated or a small part of the terms, are alike.
         // The right one has the left held beside it.
-        let is_small = left.t + right.t < self.needed(end) || 64 * (end - start) < self.end;
+        let is_small =
+            left.t + right.t < self.needed(end) || 64 * (end - start) < self.summation.end;
         let alike = is_small && end < self.end;
         if !alike {
             self.node(outline, level - 1, start);
@@ -198,11 +225,6 @@ impl Sketch<'_> {
                 self.node(outline, level - 1, middle)
             });
         });
-        let ratio = (end < self.end).then(|| self.needed(end));
-        outline.merge(
-            left,
-            right,
-            Needs { sum: self.needed(start), right: self.needed(middle), ratio },
-        );
+        outline.merge(left, right, self.summation.needs(&(start..end), middle));
     }
 }

@@ -48,7 +48,7 @@ struct Tree<'a> {
 }
 
 impl Summation<'_> {
-    fn needs(self, terms: &Range<u64>, middle: u64) -> Needs {
+    pub fn needs(self, terms: &Range<u64>, middle: u64) -> Needs {
         let from = |k| self.series.limbs_from(k, self.limbs);
         let ratio = (terms.end < self.end).then(|| from(terms.end));
         Needs { sum: from(terms.start), right: from(middle), ratio }
@@ -69,7 +69,7 @@ impl Summation<'_> {
                     return calc.merge(left, right, self.needs(&terms, middle));
                 }
                 None => {
-                    let shape = self.series.shape(&calc.multiplier.model, &terms, self.limbs);
+                    let shape = self.shape(&calc.multiplier.model, &terms);
                     calc.save_state(&shape)?;
                     shape
                 }

@@ -197,7 +197,7 @@ impl Builder {
         // A factor of both p and q would only lengthen every number.
         let common = if q.is_zero() { Int::from(1) } else { p.content().gcd(&q.content()) };
         let definition = Definition { q: q.divided(&common), p: p.divided(&common), a, end };
-        let key = SeriesSum::key_of(&definition);
+        let key = definition.key();
         if let Some(&known) = self.by_hash.get(&self.hash(&key, &[])) {
             return self.div(&Value::Node(known), &common.into());
         } else if self.series.len() == MAX_SERIES {

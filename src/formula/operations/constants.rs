@@ -13,7 +13,9 @@ use crate::functions::pi::check;
 use crate::functions::pi::chudnovsky::Chudnovsky;
 use crate::functions::pi::iteration::{Iteration, Traced};
 use crate::functions::rising::Rising;
+use crate::multiply::Model;
 use crate::number::{Bound, Calc, Outline, Real};
+use crate::series::shares::Shareable;
 use crate::series::{Definition, Flaw, MAX_TERMS, Series};
 
 const TOO_MANY_TERMS: &str =
@@ -22,14 +24,6 @@ const TOO_MANY_TERMS: &str =
 pub struct SeriesSum {
     pub key: String,
     pub series: Series,
-}
-
-impl SeriesSum {
-    pub fn key_of(Definition { a, q, p, end }: &Definition) -> String {
-        let list =
-            |x: &Polynomial| x.coefficients().iter().map(|c| format!("{c} ")).collect::<String>();
-        format!("series {}/ {}/ {}/ {}", list(a), list(q), list(p), end.unwrap_or(0))
-    }
 }
 
 impl Operation for SeriesSum {
@@ -49,6 +43,10 @@ impl Operation for SeriesSum {
     fn effort(&self, limbs: u64) -> f64 {
         let terms = self.series.terms(limbs);
         (self.series.bits(&terms) + 8.0 * terms.end as f64) / 64.0
+    }
+
+    fn sums(&self, _: &Model, limbs: u64) -> Vec<Box<dyn Shareable + '_>> {
+        vec![self.series.shareable(limbs)]
     }
 
     fn excess(&self, limbs: u64) -> Option<&'static str> {
@@ -90,6 +88,10 @@ impl Operation for Chudnovsky {
     fn outline(&self, outline: &mut Outline, limbs: u64, _: &[Length]) -> Length {
         Chudnovsky::outline(self, outline, limbs);
         Length::FULL
+    }
+
+    fn sums(&self, _: &Model, limbs: u64) -> Vec<Box<dyn Shareable + '_>> {
+        vec![self.series.shareable(limbs)]
     }
 
     fn effort(&self, limbs: u64) -> f64 {
@@ -180,6 +182,11 @@ pub struct EulerLimit {
     error: Bound,
 }
 
+/// `K / I^2` is about `e^(-4n)`, which is half of the precision.
+fn correction_limbs(limbs: u64) -> u64 {
+    limbs / 2 + 2
+}
+
 impl EulerLimit {
     /// `S/I - K/I^2` is within `24 e^(-8n)` if the sums have `4.971 n + 1` terms (Brent and Johansson).
     pub fn refined(limbs: u64) -> std::result::Result<Self, Flaw> {
@@ -224,7 +231,7 @@ impl Operation for EulerLimit {
         let Sums { ratio, inverse } =
             calc.step(format_args!("sums"), || self.bessel.value(calc))?;
         let Some(series) = &self.correction else { return Ok(ratio.widened(self.error)) };
-        let half = calc.at(calc.limbs / 2 + 2);
+        let half = calc.at(correction_limbs(calc.limbs));
         let sum = calc.step(format_args!("correction"), || series.value(half))?;
         let k = half.div_word(&half.add(&sum, &Real::word(1))?, 4 * self.bessel.n)?;
         Ok(calc.sub(&ratio, &half.mul(&k, &half.square(&inverse)?)?)?.widened(self.error))
@@ -234,13 +241,21 @@ impl Operation for EulerLimit {
         outline.phase("series");
         self.bessel.outline(outline, limbs);
         if let Some(series) = &self.correction {
-            outline.holding(limbs + limbs / 2, |outline| series.outline(outline, limbs / 2));
+            outline.holding(limbs + limbs / 2, |outline| {
+                series.outline(outline, correction_limbs(limbs))
+            });
         }
         Length::FULL
     }
 
     fn effort(&self, limbs: u64) -> f64 {
         40.0 * limbs as f64
+    }
+
+    fn sums(&self, model: &Model, limbs: u64) -> Vec<Box<dyn Shareable + '_>> {
+        let correction =
+            self.correction.iter().map(|series| series.shareable(correction_limbs(limbs)));
+        [self.bessel.shareable(model, limbs)].into_iter().chain(correction).collect()
     }
 
     fn excess(&self, _: u64) -> Option<&'static str> {

@@ -12,7 +12,9 @@ pub use powers::{InverseRoot, MAX_ROOT_INDEX, Power, SquareRoot};
 
 use super::fault::Objection;
 use crate::Error;
+use crate::multiply::Model;
 use crate::number::{Bound, Calc, Outline, Real};
+use crate::series::shares::Shareable;
 
 /// Every result lies between 2 to the minus this power and 2 to this power, or counts as zero. That
 /// is over 1e16 digits, and leaves exponents room to be added.
@@ -63,6 +65,11 @@ pub trait Operation: Send + Sync {
     /// A rough measure of its work at a low precision, in which a series counts the limbs of its Q.
     fn effort(&self, limbs: u64) -> f64 {
         limbs as f64 / 4.0
+    }
+
+    /// The series in it, which other jobs can sum for it.
+    fn sums(&self, _model: &Model, _limbs: u64) -> Vec<Box<dyn Shareable + '_>> {
+        Vec::new()
     }
 
     /// Why it cannot reach this precision, if it cannot.

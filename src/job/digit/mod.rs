@@ -148,9 +148,7 @@ impl Digit {
     ) -> Result<()> {
         let job = Job { task: Task::Digit(self.clone()), resources: resources.clone() };
         if self.is_done() {
-            // A run that was killed just after it wrote its part has left its folder behind.
-            let left_behind = plan.folder.as_ref().is_some_and(|folder| folder.exists());
-            return if left_behind { Run::with(plan, &job, monitor, |_| Ok(())) } else { Ok(()) };
+            return Run::clear_finished(plan, &job, monitor);
         }
         Run::with(plan, &job, monitor, |run| {
             let answer = self.answer(run, plan)?;

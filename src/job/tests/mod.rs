@@ -47,7 +47,7 @@ fn typed(text: &str) -> Formula {
 
 fn task(formula: impl Into<Formula>, digits: u64, base: u32) -> Compute {
     let expansion = Expansion::new(formula.into(), digits, base);
-    Compute { expansion, output: None, report: None, trace: false }
+    Compute::new(expansion)
 }
 
 /// `first`, and any others of the running test inside it.

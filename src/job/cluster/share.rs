@@ -1,0 +1,157 @@
+//! A job that writes a part: one shard's sums, or the merge of some neighbouring parts.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::sums_file::{self, Summed};
+use super::{Parts, Shards};
+use crate::checkpoint::existing_ancestor;
+use crate::error::At;
+use crate::job::folders::check_file_fits;
+use crate::job::{Expansion, Job, Plan, Resources, Run, SavedPath, Size, Task};
+use crate::monitor::Monitor;
+use crate::number::{Calc, Cover, Outline, Supply};
+use crate::series::shares::Shares;
+use crate::store::os;
+use crate::store::output::{OutputFile, folder_of};
+use crate::{Error, Result};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Share {
+    #[serde(flatten)]
+    pub expansion: Expansion,
+    pub shards: Shards,
+    /// The files and folders of the parts to merge. With none, it sums its terms.
+    pub parts: Vec<SavedPath>,
+    pub output: SavedPath,
+    pub force: bool,
+}
+
+/// What a share is going to do.
+pub enum Work {
+    /// This part holds its shards already.
+    Done(PathBuf),
+    Sum,
+    Merge(Box<Parts>),
+}
+
+impl Share {
+    pub fn folder_name(&self) -> String {
+        format!(
+            "{}-shard{}of{}",
+            self.expansion.folder_name(),
+            self.shards.numbers(),
+            self.shards.count
+        )
+    }
+
+    /// Reads the parts that it needs, or that make it needless.
+    pub fn work(&self) -> Result<Work> {
+        self.expansion.shared_recipe()?;
+        if !self.shards.is_valid() {
+            let count = self.shards.count;
+            return Err(Error::invalid(format!(
+                "the job has {count} shards; give --shards from 1 to {count}"
+            )));
+        }
+        if let Some(holder) = Parts::holder(folder_of(&self.output.0), &self.expansion, self.shards)
+        {
+            return Ok(Work::Done(holder));
+        } else if self.parts.is_empty() {
+            return Ok(Work::Sum);
+        }
+        let places: Vec<PathBuf> = self.parts.iter().map(|path| path.0.clone()).collect();
+        let shards = Some((self.shards.first, self.shards.last));
+        Parts::gather(&places, shards, &self.expansion).map(|parts| Work::Merge(parts.into()))
+    }
+
+    /// The plan for summing, or for merging the parts of `cover`, and the bytes of the part.
+    pub(super) fn outline(
+        &self,
+        resources: &Resources,
+        cover: Option<&Cover>,
+    ) -> Result<(Plan, u64)> {
+        let (recipe, run) = (self.expansion.shared_recipe()?, self.shards.run());
+        let limbs = std::cell::Cell::new(0);
+        let describe = |outline: &mut Outline| {
+            let model = outline.model();
+            limbs.set(0);
+            for sum in recipe.sums(&model) {
+                let shares = Shares::new(&*sum, self.shards.count);
+                outline.phase("series");
+                outline.holding(limbs.get(), |outline| match cover {
+                    Some(cover) => shares.outline_merged(outline, cover),
+                    None => shares.outline_sum(outline, &run),
+                });
+                limbs.update(|limbs| limbs + shares.held_limbs(&model, &run));
+            }
+            outline.phase("output");
+            outline
+                .holding(limbs.get(), |outline| outline.spend(model.writing(limbs.get(), 1 << 18)));
+        };
+        let plan = Plan::new(resources, &self.folder_name(), recipe.limbs, describe)?;
+        Ok((plan, 8 * limbs.get()))
+    }
+
+    /// Refuses whatever would stop the job from finishing, and makes the folder for its part.
+    pub fn plan(&self, resources: &Resources, work: &Work) -> Result<Plan> {
+        let cover = match work {
+            Work::Done(_) => return Plan::new(resources, &self.folder_name(), 0, |_| {}),
+            Work::Sum => None,
+            Work::Merge(parts) => Some(parts.cover()),
+        };
+        let ((mut plan, bytes), folder) =
+            (self.outline(resources, cover)?, folder_of(&self.output.0));
+        let free = os::free_bytes(existing_ancestor(folder)).at("measure", folder)?;
+        if bytes > free {
+            let (bytes, free) = (Size(bytes), Size(free));
+            return Err(Error::no_room(format!(
+                "the part takes about {bytes}, and {folder:?} has {free} free; free some, or give -o another disk"
+            )));
+        }
+        let made = std::fs::create_dir_all(folder).at("create", folder);
+        made.map_err(|error| error.refusal("give -o a folder for the parts"))?;
+        check_file_fits(folder, bytes, "give -o another disk, or use more shards")?;
+        OutputFile::create(&self.output.0, self.force)?;
+        if let Work::Merge(parts) = work {
+            plan.warnings.extend(parts.warnings.iter().cloned());
+        }
+        Ok(plan)
+    }
+
+    fn sums(&self, calc: Calc, work: &Work) -> Result<Vec<Summed>> {
+        let (recipe, run) = (self.expansion.shared_recipe()?, self.shards.run());
+        let sums = recipe.sums(&calc.multiplier.model).into_iter().map(|sum| {
+            let (key, shares) = (sum.key(), Shares::new(&*sum, self.shards.count));
+            calc.phase("series");
+            let values = calc.step(format_args!("share of {key}"), || match work {
+                Work::Merge(parts) => shares.merged(calc, &**parts),
+                _ => shares.sum(calc, &run),
+            })?;
+            Ok(Summed { key, terms: shares.terms(&run), values })
+        });
+        sums.collect()
+    }
+
+    pub fn run(
+        &self,
+        resources: &Resources,
+        (plan, work): (&Plan, &Work),
+        monitor: &Arc<Monitor>,
+    ) -> Result<()> {
+        let job = Job { task: Task::Share(self.clone()), resources: resources.clone() };
+        if let Work::Done(_) = work {
+            return Run::clear_finished(plan, &job, monitor);
+        }
+        Run::with(plan, &job, monitor, |run| {
+            run.compute(|| {
+                let sums = self.sums(run.calc, work)?;
+                run.calc.phase("output");
+                let file = OutputFile::create(&self.output.0, self.force)?;
+                sums_file::write(file, run.calc.store(), (&self.expansion, self.shards), &sums)
+            })
+        })
+    }
+}
