@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Starts a private one-node Slurm on loopback, runs submit.sh, requeues a task midway, submits
-# again, shares a job among srun's ranks in an array, checks the merged digits each time, and stops
-# what it started. Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
+# Starts a private one-node Slurm on loopback, and runs submit.sh for `digit` and for `compute`. It
+# requeues shards, kills a merge, submits again, shares a job among srun's ranks in an array, checks the
+# digits each time, and stops what it started. Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
 #
 #   sudo LUDOLPH=target/release/ludolph examples/slurm/try-one-node.sh
 set -euo pipefail
@@ -14,7 +14,7 @@ daemons=()
 
 stop() {
   local status=$?
-  [ "$status" -eq 0 ] || tail -n 20 "$work"/*.log "$work"/job/*.log >&2 || true
+  [ "$status" -eq 0 ] || tail -n 20 "$work"/*.log "$work"/*/*.log >&2 || true
   if [ "${#daemons[@]}" -eq 3 ]; then
     timeout 10 scancel --user=root || true
     wait_for 20 queue_is_empty || true
@@ -36,7 +36,8 @@ wait_for() {
 }
 queue_is_empty() { [ -z "$(timeout 5 squeue --noheader)" ]; }
 node_is_idle() { [ "$(sinfo --noheader --format=%t 2>/dev/null)" = idle ]; }
-first_shard_has_saved() { "$LUDOLPH" status "$work/job/scratch" 2>/dev/null | grep -Eq 'shard 1/4, [1-9][0-9]?% done'; }
+# has_saved FOLDER JOB
+has_saved() { "$LUDOLPH" status "$work/$1/scratch" 2>/dev/null | grep -Eq "$2, [1-9][0-9]?% done"; }
 is_pending() { [ "$(squeue --noheader --jobs="$1" --format=%T)" = PENDING ]; }
 
 chmod 755 "$work"
@@ -66,7 +67,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
-NodeName=$host NodeAddr=$address CPUs=2
+NodeName=$host NodeAddr=$address CPUs=2 RealMemory=2048
 PartitionName=all Nodes=ALL Default=YES State=UP
 CONF
 
@@ -94,7 +95,7 @@ jobs=$(submit)
 echo "submitted $jobs"
 task=${jobs#array }
 task=${task%%,*}_1
-wait_for 120 first_shard_has_saved
+wait_for 120 has_saved job "shard 1/4"
 scontrol requeue "$task"
 wait_for 60 is_pending "$task"
 wait_for 600 test -e "$work/job/digits.txt"
@@ -119,4 +120,24 @@ TASK
 wait_for 120 queue_is_empty
 expect "from four ranks" "$("$LUDOLPH" merge "$work"/job/ranks/part-*-of-4.json)" "$at_1e6"
 expect "from two tasks" "$("$LUDOLPH" merge "$work"/job/tasks/part-*-of-2.json)" "$at_1e6"
+
+# A whole expansion. The small budget slows the jobs enough to catch them at work.
+expand() { "$here/submit.sh" "$work/pi" 5 compute pi 1e8 --memory 32MiB --checkpoint-every 0s; }
+jobs=$(expand)
+echo "submitted $jobs"
+task=${jobs#array }
+task=${task%%,*}_1
+wait_for 120 has_saved pi "shard 1/5"
+scontrol requeue "$task"
+wait_for 300 test -e "$work/pi/merge-1-4.log"
+scancel --full --signal=KILL "$(squeue --noheader --name=ludolph-merge --states=RUNNING --format=%i)"
+wait_for 120 queue_is_empty
+grep resuming "$work/pi/shard-1.log"
+expect "parts and digits after the kill" "$(find "$work/pi" -name '*.sums' -o -name digits.txt | wc -l)" 7
+echo "submitted $(expand)"
+wait_for 600 test -e "$work/pi/digits.txt"
+expect "jobs with nothing to do" "$(cat "$work"/pi/*.log | grep -c 'already done')" 7
+expect "the MD5 of pi to 1e8" "$(md5sum < "$work/pi/digits.txt")" "969bfe295b67da45b68086eb05a8b031  -"
+wait_for 60 queue_is_empty
+expand
 echo "the digits are right"
