@@ -1,9 +1,10 @@
 //! ludolph against its peers, in alternating runs. Run it on an idle machine.
 //!
-//!     cargo bench -- [products] [constants] [formulas] [threads] [disk] [budgets] [positions] [rounds=3] [digits=3e7]
+//!     cargo bench -- [products] [constants] [formulas] [threads] [disk] [budgets] [positions] [cluster] [rounds=3] [digits=3e7]
 //!
 //! FLINT is built from `benches/peer` on first use, unless `LUDOLPH_PEER` names its binary.
 
+mod cluster;
 mod plain_gourdon;
 mod plot;
 mod runner;
@@ -203,7 +204,7 @@ fn main() {
     let runner =
         Runner::new(setting("rounds=").map_or(3, |rounds| rounds.parse().expect("rounds=N")));
     let disk = |runner: &Runner| disk(runner, setting("digits=").unwrap_or("3e7"));
-    let sections: [(&str, Section); 7] = [
+    let sections: [(&str, Section); 8] = [
         ("products", &products),
         ("constants", &constants),
         ("formulas", &formulas),
@@ -211,6 +212,7 @@ fn main() {
         ("disk", &disk),
         ("budgets", &budgets),
         ("positions", &positions),
+        ("cluster", &cluster::cluster),
     ];
     let named = |name: &str| arguments.iter().any(|argument| argument == name);
     let all = !sections.iter().any(|section| named(section.0));

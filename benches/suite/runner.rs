@@ -102,7 +102,7 @@ impl Runner {
         self.run(peer, arguments)
     }
 
-    fn ludolph(&self, arguments: &str) -> Outcome {
+    pub fn ludolph(&self, arguments: &str) -> Outcome {
         self.run(Path::new(env!("CARGO_BIN_EXE_ludolph")), arguments)
     }
 
