@@ -39,6 +39,9 @@ pub const TAYLOR_LEAF_LIMB_NANOS: f64 = 0.7;
 /// A factor in a leaf of a factorial.
 pub const RISING_TERM_NANOS: f64 = 12.0;
 
+/// A limb of an integer that is divided by a word. It is a guess, and only steers progress.
+pub const WORD_DIVISION_LIMB_NANOS: f64 = 6.0;
+
 /// The timings of every layer with one instruction set.
 pub struct Timings {
     pub arithmetic: Arithmetic,
@@ -118,7 +121,7 @@ const AVX512: Timings = Timings {
     },
 };
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 const AVX2: Timings = Timings {
     arithmetic: Arithmetic {
         ntt_nanos: 0.24,
@@ -144,8 +147,8 @@ const AVX2: Timings = Timings {
     },
 };
 
-/// On x86-64 each fused multiply-add is a call here. Processors that always have the instruction,
-/// such as 64-bit ARM, should beat these figures.
+/// On x86-64 each fused multiply-add is a call here. Processors that always have the instruction
+/// should beat these figures.
 const SCALAR: Timings = Timings {
     arithmetic: Arithmetic {
         ntt_nanos: 5.0,
@@ -191,6 +194,9 @@ impl Timings {
             Isa::Avx2(_) => &AVX2,
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512(_) => &AVX512,
+            // NEON has not been timed. It runs the same four-lane kernels, and so makes the same choices.
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(_) => &AVX2,
         }
     }
 }

@@ -1,14 +1,18 @@
-//! One interface over AVX-512, AVX2 and plain arrays, and the run-time choice among them.
+//! One interface over AVX-512, AVX2, NEON and plain arrays, and the run-time choice among them.
 //!
 //! A kernel is written once, generic over [`Simd`]. It gets the instruction set's speed only inside
 //! [`Simd::vectorize`], and only if everything it calls from there is `#[inline(always)]`.
 
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 use bytemuck::Pod;
 
+#[cfg(target_arch = "aarch64")]
+pub use neon::Neon;
 pub use portable::Portable;
 #[cfg(target_arch = "x86_64")]
 pub use x86::{Avx2, Avx512};
@@ -156,6 +160,23 @@ pub trait Ifma: Simd {
     fn look_up(self, table: [Self::V; 2], indexes: Self::V) -> Self::V;
 }
 
+/// [`Simd::picks`] for four lanes and a shuffle of bytes.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+#[inline(always)]
+fn byte_picks(offsets: &[u8; MAX_LANES]) -> [u64; 4] {
+    super::arrays::bundle!([0u64; 4], |lane| u64::from(offsets[lane]) * 0x0101_0101_0101_0101
+        + 0x0706_0504_0302_0100)
+}
+
+/// [`Simd::read_words`] for four lanes, by four plain reads.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+#[inline(always)]
+fn four_words(window: &WideWindow, offsets: &[u8; MAX_LANES], skip: usize) -> [f64; 4] {
+    let word =
+        |lane: usize| bytemuck::pod_read_unaligned(&window[offsets[lane] as usize + skip..][..8]);
+    [word(0), word(1), word(2), word(3)]
+}
+
 /// The doubles to skip, for the rest of `space` to be aligned for any vector.
 #[inline(always)]
 pub fn to_alignment(space: &[f64]) -> usize {
@@ -183,6 +204,8 @@ pub enum Isa {
     Avx2(Avx2),
     #[cfg(target_arch = "x86_64")]
     Avx512(Avx512<false>),
+    #[cfg(target_arch = "aarch64")]
+    Neon(Neon),
 }
 
 /// `with_simd!(isa, |simd| expression)` compiles the expression once for each instruction set.
@@ -196,6 +219,8 @@ macro_rules! with_simd {
             $crate::kernel::simd::Isa::Avx2($simd) => $body,
             #[cfg(target_arch = "x86_64")]
             $crate::kernel::simd::Isa::Avx512($simd) => $body,
+            #[cfg(target_arch = "aarch64")]
+            $crate::kernel::simd::Isa::Neon($simd) => $body,
         }
     };
 }
@@ -216,6 +241,8 @@ macro_rules! with_multiplier {
                 Ok($ifma) => $words,
                 Err($simd) => $doubles,
             },
+            #[cfg(target_arch = "aarch64")]
+            $crate::kernel::simd::Isa::Neon($simd) => $doubles,
         }
     };
 }
@@ -232,6 +259,8 @@ impl Isa {
             Avx2::detect().map(Isa::Avx2),
             #[cfg(target_arch = "x86_64")]
             Avx512::detect().map(Isa::Avx512),
+            #[cfg(target_arch = "aarch64")]
+            Neon::detect().map(Isa::Neon),
         ];
         sets.into_iter().flatten().collect()
     }
@@ -240,12 +269,13 @@ impl Isa {
     pub fn best() -> Result<Isa> {
         let cap = std::env::var_os("LUDOLPH_SIMD").unwrap_or_default();
         let allowed: &[&str] = match cap.to_string_lossy().to_ascii_lowercase().as_str() {
-            "" | "auto" | "avx512" => &["avx512", "avx2"],
-            "avx2" => &["avx2"],
+            "" | "auto" | "avx512" => &["avx512", "avx2", "neon"],
+            "avx2" => &["avx2", "neon"],
+            "neon" => &["neon"],
             "scalar" => &[],
             _ => {
                 return Err(Error::invalid(format!(
-                    "LUDOLPH_SIMD is {cap:?}; set it to avx512, avx2 or scalar, or unset it"
+                    "LUDOLPH_SIMD is {cap:?}; set it to avx512, avx2, neon or scalar, or unset it"
                 )));
             }
         };
@@ -262,6 +292,8 @@ impl Isa {
             Isa::Avx2(_) => "avx2",
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512(_) => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(_) => "neon",
         }
     }
 }
@@ -302,6 +334,45 @@ mod tests {
                 }
             }
         }
+    }
+
+    fn lanes_match_plain_arithmetic<S: Simd>(simd: S) {
+        let counts = [0, 1, 31, 63, 64, 65, 128, 255, 256, 257, 1 << 32, u64::MAX, 5, 200, 52, 192];
+        let words = crate::testing::Operand::Random.limbs(16, 9);
+        let doubles: Vec<f64> = words.iter().map(|&word| word as i64 as f64 / 3e18).collect();
+        let plain = Portable::<8>;
+        macro_rules! agree {
+            ($($name:ident($($values:expr),+);)+) => {$(
+                for at in [0, 4, 8] {
+                    let found = simd.words(simd.$name($(simd.load(&$values[at..])),+));
+                    let expected = plain.words(plain.$name($(plain.load(&$values[at..])),+));
+                    assert_eq!(found[..S::LANES], expected[..S::LANES], stringify!($name));
+                }
+            )+};
+        }
+        let (others, thirds): (Vec<f64>, Vec<f64>) =
+            doubles.iter().map(|x| (1.0 / x, x.sin())).unzip();
+        agree! {
+            add(doubles, others); sub(doubles, others); mul(doubles, thirds); div(doubles, thirds);
+            mul_add(doubles, others, thirds); mul_sub(doubles, others, thirds);
+            neg_mul_add(doubles, others, thirds);
+            and(words, doubles); or(words, doubles); xor(words, doubles); mul_halves(words, doubles);
+            add_bits(words, doubles); sub_bits(words, doubles);
+            shift_left(words, counts); shift_right(words, counts);
+        }
+    }
+
+    #[test]
+    fn arithmetic() {
+        for isa in Isa::available() {
+            with_simd!(isa, |simd| lanes_match_plain_arithmetic(simd));
+        }
+    }
+
+    #[cfg(target_arch = "aarch64")]
+    #[test]
+    fn arm_has_its_own_kernels() {
+        assert_eq!(Isa::available().last().unwrap().name(), "neon");
     }
 
     #[test]

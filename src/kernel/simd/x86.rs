@@ -6,7 +6,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{Ifma, MAX_LANES, PickWindow, Simd, WideWindow};
+use super::{Ifma, MAX_LANES, PickWindow, Simd, WideWindow, byte_picks, four_words};
 use crate::kernel::arrays::bundle;
 
 #[derive(Clone, Copy, Debug)]
@@ -150,8 +150,7 @@ impl Simd for Avx2 {
 
     #[inline(always)]
     fn picks(self, offsets: &[u8; MAX_LANES]) -> __m256d {
-        self.load(&bundle!([0u64; 4], |lane| u64::from(offsets[lane]) * 0x0101_0101_0101_0101
-            + 0x0706_0504_0302_0100))
+        cast(byte_picks(offsets))
     }
 
     #[inline(always)]
@@ -168,10 +167,7 @@ impl Simd for Avx2 {
         (offsets, _): (&[u8; MAX_LANES], Self::V),
         skip: usize,
     ) -> Self::V {
-        let word = |lane: usize| {
-            bytemuck::pod_read_unaligned(&window[offsets[lane] as usize + skip..][..8])
-        };
-        cast::<[f64; 4], _>([word(0), word(1), word(2), word(3)])
+        cast(four_words(window, offsets, skip))
     }
 }
 
