@@ -6,6 +6,7 @@ mod journal;
 mod lock;
 mod manifest;
 mod marker;
+pub mod number_file;
 mod path;
 mod roster;
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::sums_file::{EXTENSION, Header};
+use super::sums_file::{self, EXTENSION, Header, SumsFile};
 use super::{Shards, request_words};
 use crate::checkpoint::quoted;
 use crate::error::At;
@@ -25,10 +25,7 @@ const LISTED: usize = 20;
 
 /// A part whose header is intact.
 struct Found {
-    path: PathBuf,
-    header: Header,
-    /// The limb at which its numbers start.
-    start: u64,
+    file: SumsFile,
     /// Those of each sum, once they have been checked.
     values: Option<Vec<Vec<Real>>>,
 }
@@ -73,7 +70,7 @@ fn reader(path: &Path) -> Result<Store> {
 /// A fault of one part is kept for the message, and any other failure ends the search.
 fn noting<T>(outcome: Result<T>, faults: &mut Vec<String>) -> Result<Option<T>> {
     match outcome {
-        Err(error) if error.kind() == ErrorKind::Invalid => {
+        Err(error) if matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Damaged) => {
             faults.push(error.to_string());
             Ok(None)
         }
@@ -83,34 +80,29 @@ fn noting<T>(outcome: Result<T>, faults: &mut Vec<String>) -> Result<Option<T>> 
 
 impl Found {
     fn read(path: &Path) -> Result<Self> {
-        Header::read(path).map(|(header, start)| Self {
-            path: path.to_owned(),
-            header,
-            start,
-            values: None,
-        })
+        Ok(Self { file: sums_file::open(path)?, values: None })
     }
 
     /// Parts of one job have the same.
     fn job(&self) -> (String, u64) {
-        (self.header.job.folder_name(), self.header.shards.count)
+        (self.file.header.job.folder_name(), self.file.header.shards.count)
     }
 
     fn run(&self) -> Range<u64> {
-        self.header.shards.run()
+        self.file.header.shards.run()
     }
 
     /// Fails unless it is intact, and has the sums that this release expects of its shards.
     fn check(&mut self, store: &Store, expected: &[(String, Shares)]) -> Result<()> {
-        let (sums, run) = (&self.header.sums, self.run());
+        let (sums, run) = (&self.file.header.sums, self.run());
         let own = sums.iter().map(|sum| (&sum.key, sum.terms.clone()));
         if !own.eq(expected.iter().map(|(key, shares)| (key, shares.terms(&run)))) {
             return Err(Error::invalid(format!(
                 "{:?} has other terms than its shards should",
-                self.path
+                self.file.path
             )));
         }
-        self.values = Some(self.header.open(store, &self.path, self.start)?);
+        self.values = Some(sums_file::values(&self.file, store)?);
         Ok(())
     }
 }
@@ -172,7 +164,7 @@ impl Parts {
     /// The job that most of the parts in some files and folders belong to, and its count of shards.
     pub fn job_of(places: &[PathBuf]) -> Result<(Expansion, u64)> {
         let (found, faults) = headers(places)?;
-        let example = &usual(&found, None).ok_or_else(|| no_parts(places, faults))?.header;
+        let example = &usual(&found, None).ok_or_else(|| no_parts(places, faults))?.file.header;
         Ok((example.job.clone(), example.shards.count))
     }
 
@@ -185,16 +177,16 @@ impl Parts {
         let (mut found, mut faults) = headers(places)?;
         let example =
             usual(&found, Some(expansion)).ok_or_else(|| no_parts(places, faults.clone()))?;
-        let (job, folder) = (example.job(), folder_of(&example.path).to_owned());
-        let (store, count) = (reader(&example.path)?, job.1);
+        let (job, folder) = (example.job(), folder_of(&example.file.path).to_owned());
+        let (store, count) = (reader(&example.file.path)?, job.1);
         let wanted = shards.map_or(Shards { first: 1, last: count, count }, |(first, last)| {
             Shards { first, last, count }
         });
         let foreign = found.extract_if(.., |part| part.job() != job).map(|part| {
-            let Header { job, shards, .. } = &part.header;
+            let Header { job, shards, .. } = &part.file.header;
             format!(
                 "{:?} belongs to another job, so move it away: it is {shards} of {job}",
-                part.path
+                part.file.path
             )
         });
         let foreign: Vec<String> = foreign.collect();
@@ -282,12 +274,12 @@ impl Supply for Parts {
     }
 
     fn has(&self, key: &str) -> bool {
-        self.found[0].header.sums.iter().any(|sum| sum.key == key)
+        self.found[0].file.header.sums.iter().any(|sum| sum.key == key)
     }
 
     fn values(&self, calc: Calc, key: &str, shard: u64) -> Result<Vec<Real>> {
         let part = &self.found[self.cover.runs.partition_point(|run| run.start < shard)];
-        let mut sums = part.header.sums.iter().zip(part.values.iter().flatten());
+        let mut sums = part.file.header.sums.iter().zip(part.values.iter().flatten());
         let values = sums.find(|(sum, _)| sum.key == key).map_or(&[][..], |(_, values)| values);
         // Going back to a checkpoint cannot mend a part.
         let as_refusal = |error: Error| match error.kind() {

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::sums_file::{self, Summed};
+use super::sums_file::{self, Sum};
 use super::{Parts, Shards};
 use crate::checkpoint::existing_ancestor;
 use crate::error::At;
 use crate::job::folders::check_file_fits;
 use crate::job::{Expansion, Job, Plan, Resources, Run, SavedPath, Size, Task};
 use crate::monitor::Monitor;
-use crate::number::{Calc, Cover, Outline, Supply};
+use crate::number::{Calc, Cover, Outline, Real, Supply};
 use crate::series::shares::Shares;
 use crate::store::os;
 use crate::store::output::{OutputFile, folder_of};
@@ -121,7 +121,7 @@ impl Share {
         Ok(plan)
     }
 
-    fn sums(&self, calc: Calc, work: &Work) -> Result<Vec<Summed>> {
+    fn sums(&self, calc: Calc, work: &Work) -> Result<Vec<Sum<Real>>> {
         let (recipe, run) = (self.expansion.shared_recipe()?, self.shards.run());
         let sums = recipe.sums(&calc.multiplier.model).into_iter().map(|sum| {
             let (key, shares) = (sum.key(), Shares::new(&*sum, self.shards.count));
@@ -130,7 +130,7 @@ impl Share {
                 Work::Merge(parts) => shares.merged(calc, &**parts),
                 _ => shares.sum(calc, &run),
             })?;
-            Ok(Summed { key, terms: shares.terms(&run), values })
+            Ok(Sum { key, terms: shares.terms(&run), values })
         });
         sums.collect()
     }
