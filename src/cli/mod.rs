@@ -11,6 +11,7 @@ mod resume;
 mod runs;
 mod shard;
 mod signals;
+mod stress;
 mod tune;
 mod values;
 mod verify;
@@ -33,7 +34,7 @@ Examples:
 
 Exit codes:
   0  done
-  1  digits are wrong, a self-check failed for good, or a search found nothing
+  1  digits are wrong, a self-check failed for good, stress found a fault, or a search found nothing
   2  the request or an input is invalid, or the job cannot fit
   3  I/O failed, a run's folder is missing, or another process holds the run; saved work is kept
   128 + N  stopped by signal N, as 130 for SIGINT and 143 for SIGTERM; saved work is kept";
@@ -54,6 +55,8 @@ enum Command {
     /// Measure this machine and its scratch disks, and recommend a chunk size
     #[command(after_help = "Example:\n  ludolph tune --scratch scratch --memory 512MiB")]
     Tune(resources::Arguments),
+    /// Load and check every processor, the memory and any scratch disks
+    Stress(stress::Arguments),
     /// Find the digits at a position, without those before it
     Digit(digit::Arguments),
     /// Combine the parts that `compute --shard` or `digit --shard` wrote
@@ -72,6 +75,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Compute(arguments) => arguments.run(),
         Command::Runs(command) => command.run(),
         Command::Tune(arguments) => tune::run(arguments),
+        Command::Stress(arguments) => arguments.run(),
         Command::Digit(arguments) => arguments.run(),
         Command::Merge(arguments) => arguments.run(),
         Command::Verify(arguments) => arguments.run(),

@@ -1,15 +1,15 @@
 //! The speed and the room of the disks under a run's folders.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::{Machine, tune};
-use crate::Result;
-use crate::checkpoint::{FoundRun, Roster, existing_ancestor};
+use super::{Machine, Resources, Size, tune};
+use crate::checkpoint::{FoundRun, Roster, RunFolder, existing_ancestor};
 use crate::error::At;
 use crate::multiply::{Model, Rates};
 use crate::store::output::folder_of;
-use crate::store::{Folder, combined_bytes_a_second, os, probe};
+use crate::store::{Folder, MAX_FOLDERS, combined_bytes_a_second, os, probe};
+use crate::{Error, Result};
 
 /// Room that an output needs on one file system.
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +32,37 @@ pub fn check_scratch(scratch: &Path) -> Result<()> {
     let access =
         rustix::fs::access(folder.join("."), rustix::fs::Access::WRITE_OK).at("write in", folder);
     access.map_err(|error| error.refusal("give --scratch a folder that can be written"))
+}
+
+/// Runs a command that is no job in a locked folder of its name under each scratch folder, and then
+/// removes those.
+pub fn with_own_folders<T>(
+    resources: &Resources,
+    command: &str,
+    work: impl FnOnce(&[Folder]) -> Result<T>,
+) -> Result<T> {
+    const LEAST_FREE_BYTES: u64 = 64 << 20;
+    let scratch = [resources.scratch_or_default()].into_iter().chain(resources.other_scratch());
+    let paths: Vec<PathBuf> = scratch.map(|scratch| scratch.join(command)).collect();
+    if paths.len() > MAX_FOLDERS {
+        return Err(Error::invalid(format!(
+            "a run has at most {MAX_FOLDERS} folders; give fewer to --scratch"
+        )));
+    }
+    let untuned = paths.iter().zip(0..).map(|(path, number)| (number, &**path, None));
+    let disks = Disks::new(&untuned.collect::<Vec<_>>())?;
+    if let Some(full) = disks.folders.iter().find(|folder| folder.room_bytes < LEAST_FREE_BYTES) {
+        let (least, scratch) = (Size(LEAST_FREE_BYTES), folder_of(&full.path));
+        return Err(Error::invalid(format!(
+            "`{command}` needs {least} free in {scratch:?}; free some, or choose another --scratch"
+        )));
+    }
+    let mut held = Vec::new();
+    let locked =
+        paths.iter().try_for_each(|path| RunFolder::lock(path).map(|folder| held.push(folder)));
+    let outcome = locked.and_then(|()| work(&disks.folders));
+    held.into_iter().try_for_each(RunFolder::remove)?;
+    outcome
 }
 
 fn mean(figures: impl ExactSizeIterator<Item = f64>) -> Option<f64> {

@@ -6,17 +6,17 @@ use std::time::Instant;
 
 use serde::Deserialize;
 
-use super::disks::Disks;
-use super::{Machine, Resources, Size};
-use crate::checkpoint::{Envelope, Opened, RunFolder};
+use super::disks::{Disks, with_own_folders};
+use super::{Machine, Resources};
+use crate::Result;
+use crate::checkpoint::{Envelope, Opened};
 use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
 use crate::multiply::{Engine, Model, Multiplier, Problem, Rates};
 use crate::store::disk::WORK_SUFFIX;
 use crate::store::output::{OutputFile, folder_of};
-use crate::store::{Batch, Folder, Limbs, MAX_FOLDERS, Slot, Store, Writer};
+use crate::store::{Batch, Folder, Limbs, Slot, Store, Writer};
 use crate::timings::Timings;
-use crate::{Error, Result};
 
 const FILE_NAME: &str = "ludolph-tune.json";
 const ENVELOPE: Envelope = Envelope { format: "ludolph-tune", version: 2 };
@@ -24,7 +24,6 @@ const ENVELOPE: Envelope = Envelope { format: "ludolph-tune", version: 2 };
 const PROBE_SECONDS: f64 = 1.5;
 /// The table's product is sized so that its slowest row should take no longer.
 const ROW_SECONDS: f64 = 6.0;
-const LEAST_FREE_BYTES: u64 = 64 << 20;
 
 pub struct Tuning {
     /// With the speed of all the folders together.
@@ -73,7 +72,7 @@ impl FirstRates {
     }
 }
 
-fn operand(store: &Store, limbs: u64, seed: u64) -> Result<Limbs> {
+pub(super) fn operand(store: &Store, limbs: u64, seed: u64) -> Result<Limbs> {
     let mut writer = Writer::new(store, limbs)?;
     for index in 0..limbs {
         writer.push(&[xxhash_rust::xxh3::xxh3_64_with_seed(&index.to_le_bytes(), seed)])?;
@@ -219,27 +218,8 @@ impl Bench<'_> {
 /// Measures, and saves each scratch folder's rates in it.
 pub fn tune(resources: &Resources, monitor: &Arc<Monitor>) -> Result<Tuning> {
     let machine = resources.resolve()?;
-    let scratch = [resources.scratch_or_default()].into_iter().chain(resources.other_scratch());
-    let paths: Vec<PathBuf> = scratch.map(|scratch| scratch.join("tune")).collect();
-    if paths.len() > MAX_FOLDERS {
-        return Err(Error::invalid(format!(
-            "a run has at most {MAX_FOLDERS} folders; give fewer to --scratch"
-        )));
-    }
-    let untuned = paths.iter().zip(0..).map(|(path, number)| (number, &**path, None));
-    let disks = Disks::new(&untuned.collect::<Vec<_>>())?;
-    if let Some(full) = disks.folders.iter().find(|folder| folder.room_bytes < LEAST_FREE_BYTES) {
-        let (least, scratch) = (Size(LEAST_FREE_BYTES), folder_of(&full.path));
-        return Err(Error::invalid(format!(
-            "tuning needs {least} free in {scratch:?}; free some, or choose another --scratch"
-        )));
-    }
-    let mut held = Vec::new();
-    let locked =
-        paths.iter().try_for_each(|path| RunFolder::lock(path).map(|folder| held.push(folder)));
-    let tuning = locked.and_then(|()| Bench { folders: &disks.folders, monitor }.run(machine));
-    held.into_iter().try_for_each(RunFolder::remove)?;
-    let tuning = tuning?;
+    let tuning =
+        with_own_folders(resources, "tune", |folders| Bench { folders, monitor }.run(machine))?;
     for (scratch, rates) in &tuning.folders {
         OutputFile::write_whole(&scratch.join(FILE_NAME), true, &ENVELOPE.seal(rates))?;
     }

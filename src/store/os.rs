@@ -127,6 +127,7 @@ mod system {
 
     use rustix::fs::{Advice as FileAdvice, FallocateFlags, OFlags};
     use rustix::io::Errno;
+    use rustix::thread::CpuSet;
 
     use super::*;
 
@@ -248,6 +249,19 @@ mod system {
         Ok(rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, offset, 1)?)
     }
 
+    /// The numbers of the processors that this thread may run on.
+    pub fn allowed_processors() -> io::Result<Vec<usize>> {
+        let allowed = rustix::thread::sched_getaffinity(None)?;
+        Ok((0..CpuSet::MAX_CPU).filter(|&processor| allowed.is_set(processor)).collect())
+    }
+
+    /// Keeps this thread, and those that it starts, on one of those.
+    pub fn pin_to(processor: usize) -> io::Result<()> {
+        let mut only = CpuSet::new();
+        only.set(processor);
+        Ok(rustix::thread::sched_setaffinity(None, &only)?)
+    }
+
     /// Whether files in `folder` live in memory.
     pub fn is_tmpfs(folder: &Path) -> bool {
         rustix::fs::statfs(folder).is_ok_and(|stats| stats.f_type == libc::TMPFS_MAGIC)
@@ -310,6 +324,14 @@ mod system {
 
     pub fn reserve_byte(_: &File, _: u64) -> io::Result<()> {
         Ok(())
+    }
+
+    pub fn allowed_processors() -> io::Result<Vec<usize>> {
+        Ok((0..std::thread::available_parallelism()?.get()).collect())
+    }
+
+    pub fn pin_to(_: usize) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
     }
 
     pub fn is_tmpfs(_: &Path) -> bool {

@@ -24,6 +24,8 @@ pub enum Site {
     Scratch,
     /// A number of a series, just before its exact division.
     Multiple,
+    /// A block of the stress test's memory.
+    Memory,
     /// Converted digits.
     Digits,
     /// The total of a sum at a position, after a slice.

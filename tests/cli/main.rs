@@ -12,6 +12,8 @@ mod kernel;
 mod positions;
 mod recovery;
 #[cfg(target_os = "linux")]
+mod stress;
+#[cfg(target_os = "linux")]
 mod systems;
 #[path = "../../src/testing"]
 mod testing {

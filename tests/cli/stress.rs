@@ -1,0 +1,116 @@
+//! `ludolph stress`
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::folder::Folder;
+
+/// Starts a test of an hour, and waits for the report of its first round's start.
+fn start(folder: &Folder, options: &str) -> Child {
+    let line = format!("stress --time 1h --memory 32MiB --report r.json {options}");
+    let child = folder.command(&line).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    while !folder.path("r.json").exists() {
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    child
+}
+
+#[test]
+fn a_clean_run_has_a_line_for_each_round_and_a_report() {
+    let folder = Folder::new();
+    for (scratch, tests) in
+        [("", "vector cache memory pi"), ("--scratch s", "vector cache memory disk pi")]
+    {
+        let text = folder.prints(&format!(
+            "stress --time 1s --memory 32MiB --threads 1 --report r.json {scratch}"
+        ));
+        let rounds = text.lines().filter(|line| line.contains("  round "));
+        let names: Vec<&str> = rounds.map(|line| line.split_whitespace().nth(3).unwrap()).collect();
+        assert!(
+            names.join(" ") == tests && text.lines().last().unwrap().starts_with("passed"),
+            "{text}"
+        );
+        let report = folder.json("r.json");
+        assert!(
+            report["status"] == "passed" && report["version"] == 1 && report["running"].is_null()
+        );
+        let rounds = report["rounds"].as_array().unwrap();
+        assert!(
+            rounds.len() == names.len()
+                && rounds.iter().all(|round| round["speeds"][0].as_f64() > Some(0.0))
+        );
+    }
+    assert!(folder.has_no_runs("s"));
+}
+
+#[test]
+fn each_worker_is_pinned_and_a_signal_ends_with_the_summary() {
+    let folder = Folder::new();
+    let child = start(&folder, "--scratch s");
+    let report = folder.json("r.json");
+    assert!(report["status"] == "running" && report["running"] == "vector");
+    let processors = report["processors"].as_array().unwrap();
+    let is_pinned = |processor: &serde_json::Value| {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", child.id())).unwrap().flatten();
+        let mut statuses =
+            threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("status")).ok());
+        statuses.any(|status| {
+            status.contains(&format!("Name:\tprocessor {processor}\n"))
+                && status.contains(&format!("Cpus_allowed_list:\t{processor}\n"))
+        })
+    };
+    let pinned = (0..2000).any(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(5));
+        processors.iter().all(is_pinned)
+    });
+    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert!(pinned && output.status.code() == Some(130) && folder.has_no_runs("s"));
+    assert!(
+        BufReader::new(&output.stdout[..])
+            .lines()
+            .last()
+            .unwrap()
+            .unwrap()
+            .starts_with("stopped: no fault")
+    );
+    assert_eq!(folder.json("r.json")["status"], "stopped");
+}
+
+#[test]
+fn a_scratch_file_that_changes_is_a_failure() {
+    let folder = Folder::new();
+    let line = "stress --time 5s --memory 32MiB --threads 1 --scratch s --report r.json";
+    let mut child =
+        folder.command(line).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    while child.try_wait().unwrap().is_none() {
+        let files = std::fs::read_dir(folder.path("s/stress")).into_iter().flatten().flatten();
+        for file in files.filter(|file| file.file_name().to_string_lossy().ends_with(".limbs")) {
+            let file = std::fs::File::options().write(true).open(file.path());
+            let _ = file
+                .and_then(|file| std::os::unix::fs::FileExt::write_all_at(&file, b"damage", 500));
+        }
+        std::thread::sleep(std::time::Duration::from_millis(2));
+    }
+    let (output, report) = (child.wait_with_output().unwrap(), folder.json("r.json"));
+    let failure = format!("FAILED: processor {}, disk test, at 0:", report["processors"][0]);
+    assert!(
+        output.status.code() == Some(1)
+            && String::from_utf8(output.stdout).unwrap().contains(&failure)
+    );
+    assert!(report["status"] == "failed" && report["failures"][0]["test"] == "disk");
+}
+
+#[test]
+fn refusals() {
+    let folder = Folder::with("notes.txt", "mine");
+    folder.refuses("stress --time 0s", "--time");
+    folder.refuses("stress --time 99999h", "--time");
+    folder.refuses("stress --threads 5000", "--threads from 1 to");
+    folder.refuses("stress --memory 1MiB", "--memory");
+    folder.refuses("stress --report notes.txt", "exists");
+    folder.refuses("stress --scratch notes.txt/s", "--scratch");
+    assert_eq!(folder.names(""), ["notes.txt"]);
+}
