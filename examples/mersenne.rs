@@ -6,7 +6,6 @@ use ludolph::{Integer, Workspace};
 
 fn main() -> ludolph::Result<()> {
     let workspace = Workspace::open("scratch", 32 << 20)?;
-    let power = Integer::new(&workspace, 2).pow(136_279_841)?;
-    let prime = power.sub(&Integer::new(&workspace, 1))?;
-    prime.write_text(std::io::stdout().lock(), 10)
+    let power = (&Integer::new(&workspace, 1) << 136_279_841)?;
+    (&power - 1)?.write_text(std::io::stdout().lock(), 10)
 }

@@ -1,8 +1,9 @@
 //! Pi and other constants to billions of digits, and big integers, in far less memory than they take.
 //!
-//! A [`Workspace`] is a scratch folder and a memory budget. In it you can
-//! [compute a constant](Workspace::compute), get [digits at a position](Workspace::digits_at), and
-//! work with [`Integer`]s that need not fit in RAM. Failures are [`Error`] values.
+//! A [`Workspace`] is a scratch folder and a memory budget. In it you can run a [`Job`] for the digits
+//! of a formula, get [digits at a position](Workspace::digits_at), and work with [`Integer`]s and
+//! [`Real`]s that need not fit in RAM. Failures are [`Error`] values. A program that has no use for
+//! the `ludolph` binary can turn off the default feature, `cli`.
 //!
 //! ```
 //! use std::ops::ControlFlow;
@@ -23,8 +24,11 @@
 //! # Ok::<(), ludolph::Error>(())
 //! ```
 #![warn(missing_docs)]
+// Much of the lower layers serves only the commands. The default build finds what is really unused.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod checkpoint;
+#[cfg(feature = "cli")]
 mod cli;
 mod digit_file;
 mod digits;
@@ -45,9 +49,10 @@ mod store;
 mod testing;
 mod timings;
 
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use error::{Error, ErrorKind, Result};
 pub use formula::Constant;
-pub use library::{Integer, Options, Workspace};
+pub use library::{Integer, Job, Options, Real, Workspace};
 pub use monitor::Progress;

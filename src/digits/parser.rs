@@ -1,47 +1,11 @@
-//! Whole numbers to digits and back.
+//! Whole numbers from their digits.
 
-use super::{Converted, Cutter, Form, Radix, Staged};
 use crate::kernel::limbs::grow_by_word;
 use crate::number::{Calc, Real};
-use crate::store::disk::WORK_SUFFIX;
 use crate::{Error, Result};
 
 /// A leaf of the parser takes this many words of digits.
 const LEAF_WORDS: u64 = 48;
-const GUARD_LIMBS: u64 = 2;
-
-/// The text of an integer, which ends in a point. Its digits are the first of
-/// `(|integer| + 1/2) / base^digits`, whose tail of one half cannot be in doubt.
-pub fn spell_integer(calc: Calc, integer: &Real, base: u32) -> Result<Converted> {
-    let bits = if integer.is_zero() { 0 } else { integer.bits() };
-    let digits = (bits as f64 / f64::from(base).log2()) as u64 + 2;
-    let (radix, store) = (Radix::new(base, digits), calc.store());
-    let wrong = || {
-        Error::check(
-            "an integer's digits do not match its binary value; test this machine's memory",
-        )
-    };
-    let mut cutter = Cutter::new(base, digits, GUARD_LIMBS);
-    let start = calc.begin_loop(|| {
-        let centred = calc.add(&integer.with_sign(false), &Real::power_of_two(-1))?;
-        let fraction =
-            radix.scaled_down(calc, &centred, digits, radix.limbs(digits) + GUARD_LIMBS + 1)?;
-        cutter.start(calc, &fraction, Vec::new())
-    })?;
-    let cut = cutter.finish(calc, start)?;
-    if !cut.is_certain(calc)? {
-        return Err(wrong());
-    }
-    let form = Form { is_negative: integer.is_negative(), integer_digits: digits };
-    let pieces = cutter.into_pieces(cut)?.0.in_form(form);
-    let staged = match digits <= 8 * store.limits.task_limbs() {
-        true => Staged::in_ram(store, digits)?,
-        false => Staged::in_file(store.disk()?.create(WORK_SUFFIX, digits)?.into())?,
-    };
-    let (converted, term) = (pieces.convert(calc, staged)?, integer.term_from(0));
-    let matches = converted.checksum() == term.limbs.checksum(store)?.shifted(term.offset).prime;
-    matches.then_some(converted).ok_or_else(wrong)
-}
 
 /// Builds an integer from digits that arrive in order, joining equal runs like a binary counter.
 pub struct Parser {

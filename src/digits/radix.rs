@@ -52,6 +52,12 @@ impl Radix {
         self.bits(digits).div_ceil(64)
     }
 
+    /// If an integer part of up to `most` may not fit a word, its digits, or one more. Otherwise none.
+    pub fn long_integer_digits(self, most: Bound) -> u64 {
+        let digits = most.log2() / f64::from(self.base).log2() * (1.0 + 1e-14) + 1e-9;
+        if most.bits() > 63 { digits as u64 + 1 } else { 0 }
+    }
+
     pub fn digits_at(self, level: usize) -> u64 {
         self.leaf_digits << level
     }

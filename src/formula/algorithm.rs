@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::{Error, Result};
+
 /// Which formula the named constants are computed by. A constant that has no formula of this name
 /// keeps its fastest.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -63,6 +65,17 @@ impl Algorithm {
         (Self::Refined, "euler"),
         (Self::Plain, "euler"),
     ];
+
+    /// In any letter case.
+    pub fn named(name: &str) -> Result<Self> {
+        let all = Self::ALL.map(|(algorithm, _)| algorithm);
+        all.into_iter().find(|known| known.to_string().eq_ignore_ascii_case(name)).ok_or_else(
+            || {
+                let names = all.map(|known| known.to_string()).join(", ");
+                Error::invalid(format!("unknown algorithm {name:?}; choose one of {names}"))
+            },
+        )
+    }
 
     /// What it computes.
     pub fn serves(self) -> &'static str {

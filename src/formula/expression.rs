@@ -2,6 +2,7 @@
 
 use super::fault::{Blame, Fault, Objection};
 use super::operations::{Length, Operation, Stop, within_range};
+use crate::exact::Ratio;
 use crate::number::{Bound, Calc, Outline, Real};
 use crate::{Error, Result};
 
@@ -27,6 +28,8 @@ pub struct Expression {
     pub depends_on_precision: bool,
     /// If its value is known to be rational, a bound on the bits of the denominator.
     pub denominator_bits: Option<f64>,
+    /// Its value, if that is a short rational.
+    pub exact: Option<Ratio>,
 }
 
 /// Why a walk ended early: a failure, or what the node of this number objected to.
@@ -94,7 +97,11 @@ impl Expression {
     }
 
     /// Each result is a checkpoint step until its last use.
-    fn walk(&self, calc: Calc, adjust: impl Fn(Real) -> Real) -> std::result::Result<Real, Halt> {
+    pub(super) fn walk(
+        &self,
+        calc: Calc,
+        adjust: impl Fn(Real) -> Real,
+    ) -> std::result::Result<Real, Halt> {
         let mut values: Vec<Option<Real>> = vec![None; self.nodes.len()];
         let mut uses = self.uses(|index| {
             values[index] =

@@ -11,6 +11,7 @@ mod config;
 mod constant;
 mod expression;
 mod fault;
+mod given;
 mod operations;
 mod released;
 mod source;
@@ -24,6 +25,7 @@ use std::sync::{Arc, OnceLock};
 pub use algorithm::Algorithm;
 pub use constant::Constant;
 use expression::Expression;
+pub use given::{Application, Given, Step};
 use serde::{Deserialize, Serialize};
 pub use source::Source;
 use trial::Trial;
@@ -136,7 +138,20 @@ impl Formula {
         }
         // The precision of a released constant is in the names of its checkpoint steps.
         let is_released = self.constant().is_some_and(released::is_released);
-        let limbs = if is_released { limbs + 2 } else { trial.working_limbs(limbs) };
+        let limbs = if is_released { limbs + 2 } else { trial.working_limbs(limbs as i64) };
+        self.recipe_at(limbs, traced)
+    }
+
+    /// For a value that is right to `limbs` limbs of its own, or after the point if it may be zero.
+    pub fn relative_recipe(&self, limbs: u64) -> Result<Recipe> {
+        let trial = self.trial()?;
+        let top = if trial.value.is_known_to(1) { trial.value.top() - 1 } else { 0 };
+        self.recipe_at(trial.working_limbs(limbs as i64 - top), None)
+    }
+
+    /// At a working precision of `limbs`.
+    fn recipe_at(&self, limbs: u64, traced: Option<operations::PiIteration>) -> Result<Recipe> {
+        let (trial, is_pi) = (self.trial()?, self.constant() == Some(Constant::Pi));
         let expression = match trial.expression.depends_on_precision {
             true => Arc::new(self.source.expression(self.algorithm, limbs)?),
             false => trial.expression.clone(),
@@ -166,6 +181,11 @@ impl Recipe {
             calc.step(format_args!("last bits checked"), || check::check(calc, &evaluation.value))?;
         }
         Ok(evaluation)
+    }
+
+    /// Its value, for further steps.
+    pub fn given(&self, calc: Calc) -> Result<Given> {
+        Ok(Given::of(&self.expression, self.evaluate(calc)?.value))
     }
 
     /// Every series that it sums.

@@ -90,8 +90,8 @@ impl Trial {
     }
 
     /// The precision that leaves an error below a unit of the limb so far after the point.
-    pub fn working_limbs(&self, limbs: u64) -> u64 {
-        let missing = (self.value.radius.bits().div_euclid(64) + 2).saturating_add(limbs as i64);
+    pub fn working_limbs(&self, limbs: i64) -> u64 {
+        let missing = (self.value.radius.bits().div_euclid(64) + 2).saturating_add(limbs);
         self.limbs + missing.max(0) as u64
     }
 }

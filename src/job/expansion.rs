@@ -51,6 +51,15 @@ struct Attempt {
     settles: bool,
 }
 
+pub fn check_digits(digits: u64) -> Result<()> {
+    match digits {
+        0..=MAX_DIGITS => Ok(()),
+        _ => {
+            Err(Error::invalid(format!("{digits} digits is past the limit; ask for at most 1e13")))
+        }
+    }
+}
+
 impl fmt::Display for Expansion {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         write!(
@@ -78,12 +87,7 @@ impl Expansion {
     }
 
     pub fn check(&self) -> Result<()> {
-        if self.digits > MAX_DIGITS {
-            return Err(Error::invalid(format!(
-                "{} digits is past the limit; ask for at most 1e13",
-                self.digits
-            )));
-        }
+        check_digits(self.digits)?;
         check_base(self.base)?;
         match self.long_integer_digits()? {
             long if long > MAX_DIGITS - self.digits => Err(self.formula.refusal(&format!(
@@ -95,11 +99,8 @@ impl Expansion {
         }
     }
 
-    /// If the integer part may not fit a word, its digits, or one more. Otherwise none.
     fn long_integer_digits(&self) -> Result<u64> {
-        let most = self.formula.estimate()?.magnitude();
-        let digits = most.log2() / f64::from(self.base).log2() * (1.0 + 1e-14) + 1e-9;
-        Ok(if most.bits() > 63 { digits as u64 + 1 } else { 0 })
+        Ok(Radix::new(self.base, 1).long_integer_digits(self.formula.estimate()?.magnitude()))
     }
 
     /// The digits of a long integer part that are spelled with those after the point.

@@ -16,6 +16,7 @@ mod report;
 mod resources;
 mod run;
 mod size;
+pub mod stress;
 mod trace;
 pub mod tune;
 pub mod verify;
@@ -26,7 +27,7 @@ use serde::{Deserialize, Serialize};
 
 pub use destination::Destination;
 pub use disks::check_scratch;
-pub use expansion::Expansion;
+pub use expansion::{Expansion, MAX_DIGITS, check_digits};
 pub use folders::probe_folders;
 pub use plan::Plan;
 pub use pool::Pool;

@@ -2,10 +2,11 @@
 
 use std::cmp::Ordering;
 
-use super::Workspace;
-use crate::job::Size;
-use crate::number::{Calc, Real};
-use crate::{Error, Result};
+use super::{Workspace, example};
+use crate::Result;
+use crate::functions::rising::Rising;
+use crate::multiply::Problem;
+use crate::number::{Calc, Outline, Real};
 
 /// A signed integer of any size that the scratch disk holds.
 ///
@@ -25,6 +26,14 @@ use crate::{Error, Result};
 /// assert!(remainder.compare(&Integer::new(&workspace, 249))?.is_eq());
 /// # Ok::<(), ludolph::Error>(())
 /// ```
+///
+/// `+`, `-`, `*`, `/` and `%` take references, or a machine integer on the right. `<<` and `>>` take a
+/// count of bits. `TryFrom<&Integer>` gives a machine integer back.
+#[doc = example!(
+    "let big = (&Integer::new(&workspace, 5) << 1000)?;",
+    "let back = (&(&(&big * &big)? + 1)? >> 2000)?;",
+    "assert_eq!(i64::try_from(&-&back)?, -25);",
+)]
 #[derive(Clone)]
 pub struct Integer {
     // The value goes before the workspace that holds its file.
@@ -42,25 +51,85 @@ impl std::fmt::Debug for Integer {
     }
 }
 
+fn outline_sum(outline: &mut Outline, a: &Real, b: &Real) {
+    outline.stream((a.top().max(b.top()) - a.exponent().min(b.exponent())) as u64, 3);
+}
+
+fn outline_product(outline: &mut Outline, a: &Real, b: &Real) {
+    outline.product(&Problem {
+        square: a.mantissa().is(b.mantissa()),
+        ..Problem::whole(a.len(), b.len())
+    });
+}
+
 impl Integer {
     /// A small integer.
     pub fn new(workspace: &Workspace, value: i128) -> Self {
-        let size = value.unsigned_abs();
-        let value = Real::from_limbs(value < 0, vec![size as u64, (size >> 64) as u64], 0);
-        Self { value, workspace: workspace.clone() }
+        Self { value: Real::signed(value), workspace: workspace.clone() }
     }
 
-    fn with(&self, value: Real) -> Self {
+    /// `n!`. One that the disk cannot hold is refused at once.
+    #[doc = example!("assert_eq!(u64::try_from(&Integer::factorial(&workspace, 10)?)?, 3_628_800);")]
+    pub fn factorial(workspace: &Workspace, n: u64) -> Result<Self> {
+        let factors = Rising { first: 1, stride: 1, count: n.max(1) };
+        workspace.check_room("the factorial", factors.bits() as u64)?;
+        let outline =
+            |outline: &mut Outline| factors.outline(outline, factors.bits() as u64 / 64 + 1);
+        let value = workspace.operate("factorial", outline, |calc| factors.value(calc))?;
+        Ok(Self { value, workspace: workspace.clone() })
+    }
+
+    pub(super) fn with(&self, value: Real) -> Self {
         Self { value, workspace: self.workspace.clone() }
     }
 
-    fn derive(&self, work: impl FnOnce(Calc, &Real) -> Result<Real> + Send) -> Result<Self> {
-        Ok(self.with(self.workspace.calculate(|calc| work(calc, &self.value))?))
+    pub(super) fn with_word(&self, word: i128) -> Self {
+        self.with(Real::signed(word))
     }
 
-    fn combine(&self, other: &Self, work: fn(Calc, &Real, &Real) -> Result<Real>) -> Result<Self> {
+    pub(super) fn limbs(&self) -> u64 {
+        self.bits().div_ceil(64)
+    }
+
+    /// The outline of a pass over it.
+    pub(super) fn streaming(&self) -> impl FnOnce(&mut Outline) + Send {
+        |outline| outline.stream(self.value.len(), 2)
+    }
+
+    pub(super) fn derive(
+        &self,
+        name: &'static str,
+        describe: impl FnOnce(&mut Outline) + Send,
+        work: impl FnOnce(Calc, &Real) -> Result<Real> + Send,
+    ) -> Result<Self> {
+        Ok(self.with(self.workspace.operate(name, describe, |calc| work(calc, &self.value))?))
+    }
+
+    fn combine(
+        &self,
+        other: &Self,
+        (name, describe): (&'static str, fn(&mut Outline, &Real, &Real)),
+        work: fn(Calc, &Real, &Real) -> Result<Real>,
+    ) -> Result<Self> {
         let (a, b) = (&self.value, &other.value);
-        Ok(self.with(self.workspace.calculate_on(a.len() + b.len(), |calc| work(calc, a, b))?))
+        let value = self.workspace.calculate_on(self.limbs() + other.limbs(), |calc| {
+            self.workspace.announce(name, |outline| describe(outline, a, b));
+            work(calc, a, b)
+        })?;
+        Ok(self.with(value))
+    }
+
+    /// Whether it is zero.
+    #[doc = example!("assert!((&Integer::new(&workspace, 12) % 4)?.is_zero());")]
+    pub fn is_zero(&self) -> bool {
+        self.value.is_zero()
+    }
+
+    /// The absolute value.
+    #[doc = example!("assert_eq!(u32::try_from(&Integer::new(&workspace, -5).abs())?, 5);")]
+    #[must_use]
+    pub fn abs(&self) -> Self {
+        self.with(self.value.with_sign(false))
     }
 
     /// Whether it is below zero.
@@ -81,17 +150,17 @@ impl Integer {
 
     /// `self + other`
     pub fn add(&self, other: &Self) -> Result<Self> {
-        self.combine(other, |calc, a, b| calc.add(a, b))
+        self.combine(other, ("sum", outline_sum), |calc, a, b| calc.add(a, b))
     }
 
     /// `self - other`
     pub fn sub(&self, other: &Self) -> Result<Self> {
-        self.combine(other, |calc, a, b| calc.sub(a, b))
+        self.combine(other, ("sum", outline_sum), |calc, a, b| calc.sub(a, b))
     }
 
     /// `self * other`
     pub fn mul(&self, other: &Self) -> Result<Self> {
-        self.combine(other, |calc, a, b| calc.mul(a, b))
+        self.combine(other, ("product", outline_product), |calc, a, b| calc.mul(a, b))
     }
 
     /// `self * self`, in two thirds of the time of another product.
@@ -102,34 +171,12 @@ impl Integer {
     /// `self` to a power; zero to the power zero is 1. A result that the disk cannot hold is
     /// refused at once.
     pub fn pow(&self, exponent: u64) -> Result<Self> {
-        let least_bytes = self.bits().saturating_sub(1).saturating_mul(exponent) / 8;
-        let free = self.workspace.store().free_scratch_bytes();
-        if least_bytes > free.max(1 << 20) {
-            let (needed, free) = (Size(least_bytes), Size(free));
-            return Err(Error::invalid(format!(
-                "the power takes at least {needed}, and the scratch disk has {free} free"
-            )));
-        }
-        self.derive(|calc, value| calc.pow(value, exponent))
-    }
-
-    /// The quotient, rounded towards zero, and the remainder, which has the sign of `self`: as
-    /// Rust's `/` and `%`. Dividing by zero is an error.
-    pub fn div_rem(&self, divisor: &Self) -> Result<(Self, Self)> {
-        if divisor.value.is_zero() {
-            return Err(Error::invalid("cannot divide by zero"));
-        }
-        let (quotient, remainder) =
-            self.workspace.calculate(|calc| calc.div_rem(&self.value, &divisor.value))?;
-        Ok((self.with(quotient), self.with(remainder)))
-    }
-
-    /// The square root, rounded down. That of a negative number is an error.
-    pub fn sqrt(&self) -> Result<Self> {
-        if self.is_negative() {
-            return Err(Error::invalid("cannot take the square root of a negative number"));
-        }
-        self.derive(|calc, value| calc.floor_sqrt(value))
+        self.workspace
+            .check_room("the power", self.bits().saturating_sub(1).saturating_mul(exponent))?;
+        let outline = |outline: &mut Outline| {
+            outline.power(self.value.log2().max(0.0), exponent, u64::MAX / 2)
+        };
+        self.derive("power", outline, |calc, value| calc.pow(value, exponent))
     }
 
     /// Orders two integers, reading only as far down as they agree.

@@ -4,8 +4,9 @@ use std::io::{BufRead, BufReader, Read, Write};
 
 use super::workspace::unwritten;
 use super::{Integer, Workspace};
-use crate::digits::{Parser, check_base, spell_integer};
+use crate::digits::{Numeral, Parser, check_base};
 use crate::multiply::{Term, release_carries};
+use crate::number::Calc;
 use crate::store::Writer;
 use crate::{Error, Result};
 
@@ -19,6 +20,7 @@ fn unread(cause: std::io::Error) -> Error {
 impl Integer {
     /// Reads a non-negative integer from little-endian bytes, to the end of `input`.
     pub fn read_bytes(workspace: &Workspace, mut input: impl Read) -> Result<Self> {
+        workspace.announce("reading", |_| {});
         let store = workspace.store();
         let (mut pieces, mut length, mut block) = (Vec::new(), 0, Vec::new());
         // The length is unknown, so pieces grow by half each, and are joined at the end.
@@ -67,6 +69,7 @@ impl Integer {
     /// # Ok::<(), ludolph::Error>(())
     /// ```
     pub fn write_bytes(&self, mut output: impl Write) -> Result<()> {
+        self.workspace.announce("writing", |_| {});
         let (terms, mut left) =
             ([self.value.with_sign(false).term_from(0)], self.bits().div_ceil(8));
         release_carries(self.workspace.store(), &terms, left.div_ceil(8), |limbs| {
@@ -82,6 +85,7 @@ impl Integer {
     /// be in either case, and ASCII white space is skipped.
     pub fn read_text(workspace: &Workspace, input: impl Read, base: u32) -> Result<Self> {
         check_base(base)?;
+        workspace.announce("reading", |_| {});
         let (mut input, mut parser) =
             (BufReader::with_capacity(BLOCK_BYTES as usize, input), Parser::new(base));
         loop {
@@ -104,7 +108,10 @@ impl Integer {
     /// checked against the binary value before any is written.
     pub fn write_text(&self, mut output: impl Write, base: u32) -> Result<()> {
         check_base(base)?;
-        let converted = self.workspace.calculate(|calc| spell_integer(calc, &self.value, base))?;
+        let numeral = Numeral::new(&self.value, (base, 0), None);
+        let spell = |calc: Calc| numeral.spell_integer(calc, &self.value);
+        let converted =
+            self.workspace.operate("conversion", |outline| numeral.outline(outline), spell)?;
         converted.deliver(self.workspace.store(), |text| {
             output.write_all(text.strip_suffix(b".").unwrap_or(text)).map_err(unwritten)
         })?;

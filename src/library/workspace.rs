@@ -3,22 +3,25 @@
 use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use super::{Job, example};
 use crate::checkpoint::RunFolder;
 use crate::error::At;
-use crate::formula::Constant;
-use crate::job::compute::Compute;
+use crate::formula::{Constant, Source};
 use crate::job::digit::{Digit, Method, Query};
-use crate::job::{Expansion, MIN_MEMORY_BYTES, Pool, Resources, check_scratch};
+use crate::job::{MIN_MEMORY_BYTES, Pool, Resources, Size, check_scratch};
 use crate::monitor::{Monitor, Progress, lock, watching};
 use crate::multiply::Multiplier;
-use crate::number::Calc;
+use crate::number::{Calc, Outline};
 use crate::store::{Folder, Store, os};
 use crate::{Error, Result};
 
 /// Operands this short between them take less time than waking another thread does.
 const UNSHARED_LIMBS: u64 = 2048;
+/// Whatever the disk says of itself. The longest transform takes operands of this size.
+const MAX_NUMBER_BYTES: u64 = 8 << 40;
 
 /// The settings of a [`Workspace`]. Results never depend on them.
 ///
@@ -71,8 +74,16 @@ impl Options {
         );
         let resources = Resources { memory_bytes: Some(machine.memory_bytes), ..resources };
         let (pool, turn) = (machine.thread_pool()?, Mutex::default());
-        let folder = Some(folder);
-        Ok(Workspace(Arc::new(Shared { scratch, resources, multiplier, pool, turn, folder })))
+        let (watchers, folder) = (AtomicUsize::new(0), Some(folder));
+        Ok(Workspace(Arc::new(Shared {
+            scratch,
+            resources,
+            multiplier,
+            pool,
+            turn,
+            watchers,
+            folder,
+        })))
     }
 }
 
@@ -83,6 +94,8 @@ struct Shared {
     pool: Pool,
     /// Each operation plans on the whole budget, so they take turns.
     turn: Mutex<()>,
+    /// The calls of [`Workspace::watch`] that are under way.
+    watchers: AtomicUsize,
     /// Taken only to be removed.
     folder: Option<RunFolder>,
 }
@@ -98,7 +111,7 @@ impl Drop for Shared {
 ///
 /// Clones share both. Operations from several threads take turns, each on all the workspace's
 /// threads, so a reader, writer or callback given to one must not use the same workspace. The
-/// files of its [`Integer`](crate::Integer)s go when they do.
+/// files of its numbers go when they do.
 #[derive(Clone)]
 pub struct Workspace(Arc<Shared>);
 
@@ -122,6 +135,7 @@ impl Workspace {
     ///
     /// `progress` is called about ten times a second and at the end, from another thread, and
     /// cancels by breaking. A run that is cancelled or killed resumes when it is asked for again.
+    /// A [`Job`] has more settings.
     ///
     /// ```
     /// use std::ops::ControlFlow;
@@ -137,16 +151,13 @@ impl Workspace {
         constant: Constant,
         digits: u64,
         base: u32,
-        mut output: impl Write,
+        output: impl Write,
         progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
     ) -> Result<()> {
-        let expansion = Expansion::new(constant.into(), digits, base);
-        let task = Compute::new(expansion);
-        let mut write =
-            |text: &[u8]| output.write_all(text).and_then(|()| output.flush()).map_err(unwritten);
-        self.job(progress, |resources, monitor| {
-            task.run(resources, &task.plan(resources)?, monitor, &mut write).map(drop)
-        })
+        Job::of(Ok(Source::Named(constant)), digits)
+            .base(base)
+            .progress(progress)
+            .write(self, output)
     }
 
     /// The `count` digits of `constant` in `base` from `position` on, by the fastest method that
@@ -183,14 +194,59 @@ impl Workspace {
         Ok(digits)
     }
 
+    /// Runs `work`, and meanwhile tells `progress` how far the workspace's current operation on an
+    /// [`Integer`](crate::Integer) or a [`Real`](crate::Real) has come. Each operation starts from 0.
+    ///
+    /// `progress` is called about ten times a second and at the end, from another thread. If it breaks,
+    /// long operations fail with [`Cancelled`](crate::ErrorKind::Cancelled) until `work` returns. That holds
+    /// on every thread that uses the workspace. Their operands stay valid.
+    #[doc = example!(
+        "use std::ops::ControlFlow::{Break, Continue};",
+        "let started = std::time::Instant::now();",
+        "let patience = |progress: Progress| {",
+        "    eprintln!(\"{}: {:.0}%\", progress.phase, 100.0 * progress.fraction);",
+        "    if started.elapsed().as_secs() < 600 { Continue(()) } else { Break(()) }",
+        "};",
+        "let factorial = workspace.watch(patience, || Integer::factorial(&workspace, 100_000))?;",
+        "assert_eq!(factorial.trailing_zeros()?, Some(99_994));",
+    )]
+    pub fn watch<T>(
+        &self,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+        work: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        /// Ends the watch even if `work` panics.
+        struct Watch<'a>(&'a Shared);
+        impl Drop for Watch<'_> {
+            fn drop(&mut self) {
+                self.0.watchers.fetch_sub(1, Relaxed);
+                self.0.multiplier.monitor().carry_on();
+            }
+        }
+        let (monitor, mut cancelled) = (self.0.multiplier.monitor(), false);
+        if self.0.watchers.fetch_add(1, Relaxed) == 0 {
+            monitor.begin(&[], 0.0);
+        }
+        let _watch = Watch(&self.0);
+        let watch = |_| {
+            cancelled = cancelled || progress(monitor.progress()).is_break();
+            // The end of another watch may have lifted it.
+            if cancelled {
+                monitor.cancel();
+            }
+        };
+        watching(watch, work)?
+    }
+
     /// The warnings since the last call. Each tells of a fault that was caught and put right, and
-    /// so of hardware that needs testing, or of a promise that the scratch folder's file system weakens.
+    /// so of hardware that needs testing; of a promise that the scratch folder's file system weakens; or
+    /// of a [`Job`] whose value could not be told from a digit boundary.
     pub fn take_warnings(&self) -> Vec<String> {
         self.0.multiplier.monitor().take_warnings()
     }
 
     /// Runs a job in the memory that the integers leave.
-    fn job(
+    pub(super) fn job(
         &self,
         mut progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
         work: impl FnOnce(&Resources, &Arc<Monitor>) -> Result<()>,
@@ -214,7 +270,45 @@ impl Workspace {
         watching(watch, || work(&Resources { memory_bytes, ..resources.clone() }, &monitor))?
     }
 
-    /// Runs an operation on integers, on the workspace's threads.
+    /// Refuses at once a result of at least so many bits, if the disk cannot hold it.
+    pub(super) fn check_room(&self, result: &str, bits: u64) -> Result<()> {
+        let free = self.store().free_scratch_bytes().min(MAX_NUMBER_BYTES);
+        if bits / 8 > free.max(1 << 20) {
+            let (needed, free) = (Size(bits / 8), Size(free));
+            return Err(Error::invalid(format!(
+                "{result} takes at least {needed}, and the scratch disk has {free} free"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Tells any watcher that an operation starts, whose work `describe` outlines.
+    pub(super) fn announce(&self, name: &'static str, describe: impl FnOnce(&mut Outline)) {
+        if self.0.watchers.load(Relaxed) > 0 {
+            let (mut outline, monitor) =
+                (Outline::new(self.0.multiplier.model), self.0.multiplier.monitor());
+            outline.phase(name);
+            describe(&mut outline);
+            monitor.begin(&outline.phases, 0.0);
+            monitor.enter(name);
+        }
+    }
+
+    /// Announces an operation, and runs it.
+    pub(super) fn operate<T: Send>(
+        &self,
+        name: &'static str,
+        describe: impl FnOnce(&mut Outline) + Send,
+        work: impl FnOnce(Calc) -> Result<T> + Send,
+    ) -> Result<T> {
+        self.calculate(|calc| {
+            self.announce(name, describe);
+            calc.multiplier.monitor().proceed()?;
+            work(calc)
+        })
+    }
+
+    /// Runs some arithmetic on the workspace's threads.
     pub(super) fn calculate<T: Send>(
         &self,
         work: impl FnOnce(Calc) -> Result<T> + Send,

@@ -3,9 +3,10 @@
 
 use std::cmp::Ordering;
 
-use super::{Calc, Real};
+use super::{Calc, Outline, Real};
 use crate::kernel::arrays::fork;
 use crate::kernel::limbs::{grow_by_word, pack_words};
+use crate::multiply::Problem;
 use crate::{Error, Result};
 
 /// Up to this many words are multiplied in one by one.
@@ -68,6 +69,13 @@ impl Calc<'_> {
 
     /// The quotient rounded towards zero, and the remainder, of integers; `b` is not zero.
     pub fn div_rem(self, a: &Real, b: &Real) -> Result<(Real, Real)> {
+        if a.is_zero() {
+            return Ok((Real::word(0), Real::word(0)));
+        } else if b.top() == 1 {
+            let (quotient, rest) = self.div_rem_word(a, b.top_limb())?;
+            let negative = a.is_negative() != b.is_negative();
+            return Ok((quotient.with_sign(negative), Real::word(rest).with_sign(a.is_negative())));
+        }
         let inverse = self.at((a.top() - b.top()).max(0) as u64 + 3);
         let estimate = inverse.div(&a.with_sign(false), &b.with_sign(false))?;
         let (calc, divisor, one) = (self.exact(), b.with_sign(false), Real::word(1));
@@ -108,5 +116,27 @@ impl Calc<'_> {
             }
         }
         Err(unsettled())
+    }
+}
+
+impl Outline {
+    /// Adds the time and space of [`Calc::div_rem`].
+    pub fn div_rem(&mut self, a: &Real, b: &Real) {
+        let (dividend, divisor) = (a.top().max(0) as u64, b.top() as u64);
+        if divisor == 1 {
+            return self.div_rem_word(dividend);
+        }
+        let quotient = dividend.saturating_sub(divisor) + 3;
+        self.div(quotient);
+        self.product(&Problem::whole(quotient, divisor));
+        self.stream(dividend, 3);
+    }
+
+    /// The same for [`Calc::floor_sqrt`].
+    pub fn floor_sqrt(&mut self, limbs: u64) {
+        let root = limbs / 2 + 3;
+        self.sqrt(limbs + 1, root);
+        self.product(&Problem::whole(root, root).squared());
+        self.stream(limbs, 3);
     }
 }

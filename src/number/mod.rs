@@ -13,6 +13,7 @@ mod real;
 mod saved;
 mod steps;
 mod supply;
+mod word_division;
 
 pub use arithmetic::Calc;
 pub use bound::Bound;

@@ -148,6 +148,23 @@ impl Outline {
         self.product(&Problem::top(limbs, limbs, limbs).squared());
     }
 
+    /// A power of a base of `base_bits`, which may be infinite, to at most `limbs`.
+    pub fn power(&mut self, base_bits: f64, exponent: u64, limbs: u64) {
+        let length =
+            |times: u64| ((base_bits * times as f64 / 64.0) as u64).saturating_add(1).min(limbs);
+        for bit in (0..exponent.max(1).ilog2()).rev() {
+            let [half, whole, base] = [exponent >> (bit + 1), exponent >> bit, 1].map(length);
+            self.holding(half, |outline| {
+                outline.product(&Problem::top(half, half, limbs).squared());
+                if exponent >> bit & 1 == 1 {
+                    outline.holding(whole, |outline| {
+                        outline.product(&Problem::top(whole, base, limbs))
+                    });
+                }
+            });
+        }
+    }
+
     /// Of an operand of `operand_limbs`, for the index `k`.
     pub fn inverse_root(&mut self, operand_limbs: u64, k: u64, limbs: u64) {
         let half = limbs / 2;

@@ -38,6 +38,11 @@ impl Real {
         Self::from_limbs(false, vec![word], 0)
     }
 
+    pub fn signed(value: i128) -> Self {
+        let size = value.unsigned_abs();
+        Self::from_limbs(value < 0, vec![size as u64, (size >> 64) as u64], 0)
+    }
+
     pub fn power_of_two(exponent: i64) -> Self {
         Self::from_limbs(false, vec![1 << exponent.rem_euclid(64)], exponent.div_euclid(64))
     }

@@ -201,6 +201,21 @@ impl LimbFile {
         Ok(Window { contents: Some(contents), first_limb: limbs.start, part, bytes })
     }
 
+    pub(super) fn copy_unchecked(
+        &self,
+        store: &Store,
+        limbs: Range<u64>,
+        target: &mut [u64],
+    ) -> Result<()> {
+        let (mut copied, mut asked) = (0, 0);
+        while limbs.start + (copied as u64) < limbs.end {
+            let window = self.map(store, limbs.start + copied as u64..limbs.end, &mut asked)?;
+            target[copied..][..window.limbs().len()].copy_from_slice(window.limbs());
+            copied += window.limbs().len();
+        }
+        Ok(())
+    }
+
     /// The checksum that these limbs had when written. Only the blocks at the ends are read.
     pub fn checksum(&self, store: &Store, limbs: Range<u64>) -> Result<Checksum> {
         if let Some(top) = self.at_top(&limbs) {

@@ -120,6 +120,14 @@ impl Limbs {
         })
     }
 
+    /// The same, for a caller that checks them itself. It reads no limbs but these.
+    pub fn copy_unchecked(&self, store: &Store, target: &mut [u64]) -> Result<()> {
+        match self.filed() {
+            Some((file, range)) => file.copy_unchecked(store, range, target),
+            None => self.copy_to(store, target),
+        }
+    }
+
     pub fn to_vec(&self, store: &Store) -> Result<Vec<u64>> {
         let mut limbs = vec![0; self.len() as usize];
         self.copy_to(store, &mut limbs)?;

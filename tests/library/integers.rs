@@ -1,30 +1,12 @@
-//! The public interface, against num-bigint.
+//! `Integer`
 
 use std::ops::ControlFlow;
 
-use ludolph::{Constant, ErrorKind, Integer, Options, Workspace};
+use ludolph::{Constant, ErrorKind, Integer, Workspace};
 use num_bigint::{BigInt, Sign};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
-fn tiny(scratch: &tempfile::TempDir) -> Workspace {
-    Options::new().memory(16 << 20).chunk_size(4096).threads(2).open(scratch).unwrap()
-}
-
-fn import(workspace: &Workspace, value: &BigInt) -> Integer {
-    let size = Integer::read_bytes(workspace, &value.magnitude().to_bytes_le()[..]).unwrap();
-    if value.sign() == Sign::Minus { size.negated() } else { size }
-}
-
-fn export(value: &Integer) -> BigInt {
-    let mut bytes = Vec::new();
-    value.write_bytes(&mut bytes).unwrap();
-    assert_eq!(bytes.len() as u64, value.bits().div_ceil(8));
-    let exported =
-        BigInt::from_bytes_le(if value.is_negative() { Sign::Minus } else { Sign::Plus }, &bytes);
-    assert_eq!(value.is_negative(), exported.sign() == Sign::Minus);
-    exported
-}
+use crate::{export, import, seeded, tiny};
 
 /// Zero, short and long, of either sign, with long runs of zeros and ones.
 fn integer() -> impl Strategy<Value = BigInt> {
@@ -47,7 +29,7 @@ fn integer() -> impl Strategy<Value = BigInt> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), failure_persistence: None, cases: 100, ..ProptestConfig::default() })]
+    #![proptest_config(seeded(100))]
 
     #[test]
     fn arithmetic(a in integer(), b in integer(), exponent in 0..4u32) {
@@ -67,6 +49,62 @@ proptest! {
         for radicand in [&square - 1, square, b].iter().filter(|value| value.sign() != Sign::Minus) {
             prop_assert!(export(&import(&workspace, radicand).sqrt()?) == radicand.sqrt());
         }
+    }
+
+    #[test]
+    fn division_rounds_each_way(a in integer(), b in integer(), word in any::<i64>(), zeros in 0..40_000u64) {
+        let scratch = tempfile::tempdir()?;
+        let workspace = tiny(&scratch);
+        let (x, a) = ((&import(&workspace, &a) << zeros)?, a << zeros);
+        let words = [word.into(), u64::MAX.into(), 1.into(), (-2).into(), BigInt::from(1) << 64];
+        for b in words.into_iter().chain([b]).filter(|b| *b != BigInt::ZERO) {
+            let y = import(&workspace, &b);
+            prop_assert!(export(&(&x / &y)?) == &a / &b && export(&(&x % &y)?) == &a % &b);
+            for ((q, r), sign) in [(x.div_rem_floor(&y)?, b.sign()), (x.div_rem_euclid(&y)?, Sign::Plus)] {
+                let (q, r) = (export(&q), export(&r));
+                prop_assert!(&q * &b + &r == a && r.magnitude() < b.magnitude());
+                prop_assert!([Sign::NoSign, sign].contains(&r.sign()));
+            }
+        }
+    }
+
+    #[test]
+    fn words_shifts_and_bits(a in integer(), word in any::<i128>(), place in 0..60_000u64, short in 0..140u64) {
+        let scratch = tempfile::tempdir()?;
+        let x = import(&tiny(&scratch), &a);
+        prop_assert!(export(&(&x + word)?) == &a + word && export(&(&x - word)?) == &a - word);
+        prop_assert!(export(&(&x * word)?) == &a * word && export(&-&x) == -&a);
+        prop_assert!(export(&x.abs()).magnitude() == a.magnitude() && !x.abs().is_negative());
+        prop_assert!(x.trailing_zeros()? == a.trailing_zeros() && x.is_zero() == (a == BigInt::ZERO));
+        for at in [place, short, a.bits(), a.trailing_zeros().unwrap_or(0), a.bits().saturating_sub(short)] {
+            let (low, mut flipped) = ((&x >> at)?, a.clone());
+            flipped.set_bit(at, !a.bit(at));
+            prop_assert!(export(&low) == &a >> at && export(&(&(&x << at)? >> short)?) == &a << at >> short);
+            prop_assert!(x.bit(at)? == a.bit(at) && export(&x.with_bit(at, !a.bit(at))?) == flipped);
+            prop_assert!(i128::try_from(&low).ok() == (&a >> at).try_into().ok());
+            prop_assert!(u64::try_from(&low).ok() == (&a >> at).try_into().ok());
+        }
+    }
+
+    #[test]
+    fn roots(a in integer(), index in 1..40u32) {
+        let scratch = tempfile::tempdir()?;
+        let (workspace, a) = (tiny(&scratch), if index % 2 == 0 { a.magnitude().clone().into() } else { a });
+        let root = a.nth_root(index);
+        let power = root.pow(index);
+        for value in [&power - 1, &power + 1, power, a].iter().filter(|x| index % 2 == 1 || x.sign() != Sign::Minus) {
+            prop_assert!(export(&import(&workspace, value).root(index.into())?) == value.nth_root(index));
+        }
+    }
+
+    #[test]
+    fn saved_and_opened(a in integer(), zeros in 0..200u64) {
+        let scratch = tempfile::tempdir()?;
+        let path = scratch.path().join("x");
+        (&import(&tiny(&scratch), &a) << zeros)?.save(&path)?;
+        let opened = Integer::open(&tiny(&scratch), &path)?;
+        std::fs::write(&path, "")?;
+        prop_assert!(export(&opened) == a << zeros);
     }
 
     #[test]
@@ -117,6 +155,15 @@ fn mistakes_are_errors() {
         minus.sqrt().err(),
         minus.pow(u64::MAX).err(),
         minus.write_text(Vec::new(), 1).err(),
+        (&minus % 0).err(),
+        minus.root(4).err(),
+        zero.root(0).err(),
+        (&minus << u64::MAX).err(),
+        zero.with_bit(u64::MAX, true).err(),
+        Integer::factorial(&workspace, u64::MAX).err(),
+        u64::try_from(&minus).err(),
+        Integer::open(&workspace, scratch.path().join("missing")).err(),
+        minus.save(scratch.path()).err(),
         read("", 10),
         read("-", 10),
         read("1-2", 10),
@@ -134,20 +181,63 @@ fn mistakes_are_errors() {
 }
 
 #[test]
-fn a_cancelled_computation_resumes() {
+fn the_edges_of_machine_integers_and_of_roots() {
     let scratch = tempfile::tempdir().unwrap();
-    let workspace = Options::new().memory(16 << 20).chunk_size(32 << 10).open(&scratch).unwrap();
-    let (mut text, mut fractions) = (Vec::new(), Vec::new());
-    let stop = |progress: ludolph::Progress| {
-        if progress.fraction > 0.05 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    };
-    let error = workspace.compute(Constant::Pi, 1_000_000, 10, &mut text, stop).unwrap_err();
-    assert!(error.kind() == ErrorKind::Cancelled && text.is_empty());
-    let watch = |progress: ludolph::Progress| {
-        fractions.push(progress.fraction);
-        ControlFlow::Continue(())
-    };
-    workspace.compute(Constant::Pi, 1_000_000, 10, &mut text, watch).unwrap();
-    assert!(text.ends_with(b"5779458151") && workspace.take_warnings().is_empty());
-    assert!(fractions.is_sorted() && fractions.last() > Some(&0.9), "{fractions:?}");
+    let workspace = tiny(&scratch);
+    let (least, three) = (Integer::new(&workspace, i128::MIN), Integer::new(&workspace, 3));
+    assert_eq!(i128::try_from(&least).unwrap(), i128::MIN);
+    assert_eq!(u128::try_from(&-&least).unwrap(), 1 << 127);
+    assert!(i128::try_from(&-&least).is_err() && i128::try_from(&(&least - 1).unwrap()).is_err());
+    assert_eq!(export(&(&least >> u64::MAX).unwrap()), (-1).into());
+    assert!(least.bit(u64::MAX).unwrap() && !three.bit(u64::MAX).unwrap());
+    // This index is past Newton's iteration.
+    let power = three.pow(70_001).unwrap();
+    for (value, root) in [((&power - 1).unwrap(), 2), (power.negated(), -3)] {
+        assert_eq!(export(&value.root(70_001).unwrap()), root.into());
+    }
+    assert_eq!(export(&power.root(u64::MAX).unwrap()), 1.into());
+}
+
+#[test]
+fn factorials() {
+    let scratch = tempfile::tempdir().unwrap();
+    for n in [0, 1, 2, 20, 21, 128, 129, 30_000] {
+        let factorial = Integer::factorial(&tiny(&scratch), n).unwrap();
+        assert!(export(&factorial) == (1..=n).map(BigInt::from).product(), "{n}");
+    }
+}
+
+#[test]
+fn a_file_of_version_1_opens_and_any_change_to_it_is_found() {
+    let scratch = tempfile::tempdir().unwrap();
+    let (workspace, fixture) =
+        (tiny(&scratch), "tests/fixtures/integer-v1/minus-7-to-300-times-2-to-200");
+    assert!(
+        export(&Integer::open(&workspace, fixture).unwrap()) == -BigInt::from(7).pow(300) << 200
+    );
+    let (bytes, path) = (std::fs::read(fixture).unwrap(), scratch.path().join("changed"));
+    let flipped = |at: usize| [&bytes[..at], &[bytes[at] ^ 1], &bytes[at + 1..]].concat();
+    for changed in
+        [flipped(90), flipped(4096), flipped(bytes.len() - 1), bytes[..4100].to_vec(), vec![]]
+    {
+        std::fs::write(&path, changed).unwrap();
+        assert_eq!(Integer::open(&workspace, &path).unwrap_err().kind(), ErrorKind::Damaged);
+    }
+}
+
+#[test]
+fn a_damaged_dividend_is_found_by_a_division_by_a_word() {
+    let scratch = tempfile::tempdir().unwrap();
+    let long = import(&tiny(&scratch), &BigInt::from(7).pow(200_000));
+    assert!(!(&long % 11).unwrap().is_zero());
+    let folder = std::fs::read_dir(&scratch).unwrap().next().unwrap().unwrap().path();
+    for file in std::fs::read_dir(folder)
+        .unwrap()
+        .flatten()
+        .filter(|file| file.metadata().unwrap().len() > 9000)
+    {
+        let file = std::fs::File::options().write(true).open(file.path()).unwrap();
+        std::os::unix::fs::FileExt::write_all_at(&file, b"damage", 5000).unwrap();
+    }
+    assert_eq!((&long % 11).unwrap_err().kind(), ErrorKind::Damaged);
 }

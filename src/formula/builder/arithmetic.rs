@@ -3,7 +3,7 @@
 use super::{Builder, Height, Value};
 use crate::exact::{Int, Polynomial, Ratio};
 use crate::formula::Algorithm;
-use crate::formula::fault::{Objection, Outcome};
+use crate::formula::fault::{Blame, Objection, Outcome};
 use crate::formula::operations::{
     self, Elementary, InverseRoot, MAX_ROOT_INDEX, Operation, Power, SquareRoot,
 };
@@ -53,6 +53,18 @@ impl Builder {
     ) -> Outcome<Value> {
         let height = self.height(a).zip(self.height(b)).map(|(a, b)| height(a, b));
         self.push(operation, &[a, b], height).map(Value::Node)
+    }
+
+    /// `+`, `-`, `*`, `/` or `^`, at byte `at` of the text.
+    pub fn operator(&mut self, (mark, at): (u8, usize), a: &Value, b: &Value) -> Outcome<Value> {
+        self.blame = if mark == b'^' { Blame::of_power(at) } else { Blame::at(at) };
+        match mark {
+            b'+' => self.add(a, b),
+            b'-' => self.sub(a, b),
+            b'*' => self.mul(a, b),
+            b'/' => self.div(a, b),
+            _ => self.power(a, b),
+        }
     }
 
     pub fn add(&mut self, a: &Value, b: &Value) -> Outcome<Value> {

@@ -94,7 +94,7 @@ impl Builder {
     }
 
     pub fn finish(mut self, root: Value) -> Outcome<Expression> {
-        let root = self.node_of(&root)?;
+        let (exact, root) = (root.exact().cloned(), self.node_of(&root)?);
         self.nodes.truncate(root + 1);
         // The step around the expression holds the root's result.
         self.nodes[root].name.take_if(|name| *name == hashed_name(self.hashes[root]));
@@ -102,6 +102,7 @@ impl Builder {
             nodes: self.nodes,
             depends_on_precision: self.depends_on_precision,
             denominator_bits: self.heights[root].map(|height| height.denominator),
+            exact,
         })
     }
 
@@ -163,7 +164,7 @@ impl Builder {
     }
 
     /// An operation whose result is not known to be rational.
-    fn apply(
+    pub fn apply(
         &mut self,
         operation: impl Operation + 'static,
         operands: &[&Value],

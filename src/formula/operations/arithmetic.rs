@@ -25,6 +25,23 @@ impl Operation for Integer {
     }
 }
 
+/// A program's own value, and which operand it is. No checkpoint holds what is made of it.
+pub struct Given(pub usize, pub Real);
+
+impl Operation for Given {
+    fn key(&self) -> String {
+        format!("given {}", self.0)
+    }
+
+    fn evaluate(&self, _: Calc, _: &[Real]) -> Attempt {
+        Ok(self.1.clone())
+    }
+
+    fn outline(&self, _: &mut Outline, _: u64, _: &[Length]) -> Length {
+        Length::FULL
+    }
+}
+
 pub struct Sum;
 
 impl Operation for Sum {

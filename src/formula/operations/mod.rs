@@ -5,7 +5,7 @@ mod constants;
 mod elementary;
 mod powers;
 
-pub use arithmetic::{Difference, Integer, Product, Ratio, Sum, Widened};
+pub use arithmetic::{Difference, Given, Integer, Product, Ratio, Sum, Widened};
 pub use constants::{CheckedPi, EulerLimit, PiIteration, SeriesSum};
 pub use elementary::Elementary;
 pub use powers::{InverseRoot, MAX_ROOT_INDEX, Power, SquareRoot};

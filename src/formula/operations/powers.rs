@@ -5,7 +5,6 @@ use super::{
     require_positive, vanishing,
 };
 use crate::formula::fault::Objection;
-use crate::multiply::Problem;
 use crate::number::{Bound, Calc, Outline, Real};
 
 /// Past this, a double is too rough a start for Newton's iteration.
@@ -48,23 +47,9 @@ impl Operation for Power {
     }
 
     fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
-        let length = |exponent: u64| {
-            Length(if exponent > 0 { operands[0].0 * exponent as f64 } else { 0.0 })
-        };
         outline.phase("power");
-        for bit in (0..self.0.max(1).ilog2()).rev() {
-            let [half, whole, base] =
-                [self.0 >> (bit + 1), self.0 >> bit, 1].map(|x| length(x).limbs(limbs));
-            outline.holding(half, |outline| {
-                outline.product(&Problem::top(half, half, limbs).squared());
-                if self.0 >> bit & 1 == 1 {
-                    outline.holding(whole, |outline| {
-                        outline.product(&Problem::top(whole, base, limbs))
-                    });
-                }
-            });
-        }
-        length(self.0)
+        outline.power(operands[0].0, self.0, limbs);
+        Length(if self.0 > 0 { operands[0].0 * self.0 as f64 } else { 0.0 })
     }
 
     fn effort(&self, limbs: u64) -> f64 {

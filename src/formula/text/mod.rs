@@ -127,17 +127,8 @@ impl Parser<'_> {
     }
 
     fn combine(&mut self, left: Item, (mark, at): (u8, usize), right: Item) -> Outcome<Item> {
-        let builder = &mut *self.builder;
         if let (Item::Value(a), Item::Value(b)) = (&left, &right) {
-            builder.blame = if mark == b'^' { Blame::of_power(at) } else { Blame::at(at) };
-            return match mark {
-                b'+' => builder.add(a, b),
-                b'-' => builder.sub(a, b),
-                b'*' => builder.mul(a, b),
-                b'/' => builder.div(a, b),
-                _ => builder.power(a, b),
-            }
-            .map(Item::Value);
+            return self.builder.operator((mark, at), a, b).map(Item::Value);
         }
         left.polynomial(at)?.combined((mark, at), &right.polynomial(at)?).map(Item::Polynomial)
     }

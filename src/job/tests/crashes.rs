@@ -125,9 +125,9 @@ fn sqrt2() {
 #[test]
 fn expressions() {
     let jobs = [
-        ("exp(sqrt2) - sqrt2", 4000),
-        ("atan(1/e) * log(pi)", 4000),
-        ("euler * agm(1, 3) - gamma(1500)", 5500),
+        ("exp(sqrt2) - sqrt2", 10_500),
+        ("atan(1/e) * log(pi)", 10_500),
+        ("euler * agm(1, 3) - gamma(1500)", 10_500),
     ];
     for (text, length) in jobs {
         resumes_after_crashes(typed(text), &digits(&task(typed(text), length, 10)), true);

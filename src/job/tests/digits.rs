@@ -1,12 +1,13 @@
 //! The same true digits at every length, in every base, and under every setting.
 
-use clap::ValueEnum;
-
 use super::*;
 use crate::kernel::simd::Isa;
 use crate::monitor::Counter;
 use crate::multiply::{Engine, Strategy};
 use crate::testing::truth;
+
+const ENGINES: [Engine; 3] = [Engine::Auto, Engine::Fft, Engine::Ntt];
+const STRATEGIES: [Strategy; 3] = [Strategy::Auto, Strategy::Karatsuba, Strategy::TwoPass];
 
 #[test]
 fn every_length_through_the_six_nines() {
@@ -89,9 +90,8 @@ fn an_uncertain_last_digit_gives_no_digits() {
 #[test]
 fn every_engine_instruction_set_and_thread_count() {
     let (task, truth) = (task(Constant::Pi, 70_000, 10), truth::text(10, 70_000, truth::pi));
-    for (&engine, isa) in Engine::value_variants()
-        .iter()
-        .flat_map(|engine| Isa::available().into_iter().map(move |isa| (engine, isa)))
+    for (&engine, isa) in
+        ENGINES.iter().flat_map(|engine| Isa::available().into_iter().map(move |isa| (engine, isa)))
     {
         for threads in 1..=3 {
             let resources =
@@ -146,9 +146,9 @@ fn a_short_job_starts_few_threads() {
 #[test]
 fn tiny_chunks_with_every_engine_and_strategy() {
     let (pi, scratch) = (truth::text(10, 40_000, truth::pi), tempfile::tempdir().unwrap());
-    let settings = Engine::value_variants().iter().flat_map(|&engine| {
-        Strategy::value_variants().iter().map(move |&strategy| (engine, strategy))
-    });
+    let settings = ENGINES
+        .iter()
+        .flat_map(|&engine| STRATEGIES.iter().map(move |&strategy| (engine, strategy)));
     for ((engine, strategy), index) in settings.zip(0..) {
         let (engine, strategy, threads) = (Some(engine), Some(strategy), Some(1 + index % 3));
         let (memory_bytes, chunk_bytes) =
@@ -180,7 +180,7 @@ fn tiny_chunks_with_every_engine_and_strategy() {
 fn every_formula_is_the_same_through_files() {
     let scratch = tempfile::tempdir().unwrap();
     let resources = Resources { checkpoint_millis: None, ..tiny(scratch.path()) };
-    let pi = Algorithm::value_variants().iter().map(|&algorithm| by(Constant::Pi, algorithm));
+    let pi = Algorithm::ALL.into_iter().map(|(algorithm, _)| by(Constant::Pi, algorithm));
     let others = pi.filter(|formula| formula.estimate().is_ok()).chain(EXPRESSIONS.map(typed));
     for (formula, base) in
         Constant::named().map(Formula::from).chain(others).zip([10, 7, 16, 2].into_iter().cycle())

@@ -1,0 +1,112 @@
+//! One step of the formula language, on values that a program has already.
+
+use super::builder::{Builder, Function, Value};
+use super::expression::{Expression, Halt};
+use super::fault::Fault;
+use super::{Algorithm, operations};
+use crate::exact::{Int, Ratio};
+use crate::number::{Calc, Outline, Real};
+use crate::{Error, Result};
+
+/// An exact number of up to so many limbs, so near its point, is worked with as a rational.
+const SHORT_LIMBS: u64 = 8;
+
+/// A number, and what it is exactly if that is a short rational.
+#[derive(Clone)]
+pub struct Given {
+    pub value: Real,
+    pub exact: Option<Ratio>,
+}
+
+/// What to do with some given values.
+#[derive(Clone, Copy)]
+pub enum Step {
+    /// `+`, `-`, `*`, `/` or `^`.
+    Operator(u8),
+    /// A function of the language, by its name.
+    Function(&'static str),
+}
+
+/// A step with its operands, to a precision.
+pub struct Application {
+    expression: Expression,
+    limbs: u64,
+}
+
+impl From<Real> for Given {
+    fn from(value: Real) -> Self {
+        let is_short = value.radius.is_zero()
+            && value.len() <= SHORT_LIMBS
+            && value.exponent().unsigned_abs() <= SHORT_LIMBS;
+        let exact = value.mantissa().resident().filter(|_| is_short).map(|limbs| {
+            let mantissa = Int::new(value.is_negative(), limbs.to_vec());
+            let [up, down] = [1, -1].map(|sign| 64 * (sign * value.exponent()).max(0) as u64);
+            Ratio::new(&(&mantissa << up), &(&Int::from(1) << down))
+        });
+        Self { value, exact }
+    }
+}
+
+impl Given {
+    /// For the value of an expression.
+    pub(super) fn of(expression: &Expression, value: Real) -> Self {
+        match &expression.exact {
+            Some(exact) => Self { value, exact: Some(exact.clone()) },
+            None => value.into(),
+        }
+    }
+
+    /// Its value, afresh to the precision of `calc` if it is a rational.
+    pub fn refined(&self, calc: Calc) -> Result<Real> {
+        let Some(exact) = &self.exact else { return Ok(self.value.clone()) };
+        let expression =
+            Builder::new(Algorithm::default(), calc.limbs).finish(exact.clone().into());
+        expression.map_err(refusal)?.evaluate(calc)
+    }
+}
+
+fn refusal(fault: Fault) -> Error {
+    Error::invalid(fault.message)
+}
+
+impl Application {
+    pub fn new(step: Step, operands: &[&Given], limbs: u64) -> Result<Self> {
+        let mut builder = Builder::new(Algorithm::default(), limbs);
+        let value = |(number, given): (usize, &&Given)| match &given.exact {
+            Some(exact) => Ok(exact.clone().into()),
+            None => builder.apply(operations::Given(number, given.value.clone()), &[]),
+        };
+        let values: Vec<Value> = operands
+            .iter()
+            .enumerate()
+            .map(value)
+            .collect::<std::result::Result<_, _>>()
+            .map_err(refusal)?;
+        let root = match step {
+            Step::Operator(mark) => builder.operator((mark, 0), &values[0], &values[1]),
+            Step::Function(name) => Function::named(name)
+                .expect("a function of the language")
+                .call(&mut builder, 0, &values),
+        };
+        let expression = root.and_then(|root| builder.finish(root)).map_err(refusal)?;
+        expression.check_size(limbs).map_err(refusal)?;
+        Ok(Self { expression, limbs })
+    }
+
+    /// There has been no trial, so a value outside a domain is found here.
+    pub fn evaluate(&self, calc: Calc) -> Result<Given> {
+        let Self { expression, limbs } = self;
+        match expression.walk(calc.at(*limbs), |value| value) {
+            Ok(value) => Ok(Given::of(expression, value)),
+            Err(Halt::Failed(error)) => Err(error),
+            Err(Halt::Objection(index, objection)) => {
+                Err(refusal(expression.nodes[index].blame.fault(objection, *limbs)))
+            }
+        }
+    }
+
+    /// Adds the time and space of [`Self::evaluate`].
+    pub fn outline(&self, outline: &mut Outline) {
+        self.expression.outline(outline, self.limbs);
+    }
+}
