@@ -21,8 +21,11 @@ const MIN_CHUNK_BYTES: u64 = 4 << 10;
 const FALLBACK_MEMORY_BYTES: u64 = 1 << 30;
 /// A plan for another machine imagines no more memory than this, which holds the largest job.
 const MAX_IMAGINED_BYTES: u64 = 1 << 50;
-/// The program itself, its tables and its heap: 9.75 MiB.
-const PROCESS_BYTES: u64 = 39 << 18;
+/// The program itself, its tables and its heap: 9.25 MiB. What this leaves limits `--threads`, so
+/// to raise it would refuse commands that have worked. Raise [`reserve_bytes`] instead.
+const PROCESS_BYTES: u64 = 37 << 18;
+/// What a small budget keeps back besides, unless many threads have taken most of it.
+const MIN_RESERVE_BYTES: u64 = 2 << 20;
 /// rustfft's code and tables, when it is in use.
 const LIBRARY_BYTES: u64 = 1 << 20;
 /// A thread's stack, twiddles and share of the heap.
@@ -92,6 +95,14 @@ pub struct Machine {
 /// further folders.
 fn run_folder_in(scratch: &Path, folder_name: &str) -> PathBuf {
     if is_marked(scratch) { scratch.to_owned() } else { scratch.join(folder_name) }
+}
+
+/// What is kept back from the numbers, of the `room` that the process and its threads leave: for
+/// the code that a formula brings into memory, and for the heap, which grows with the size of a task.
+fn reserve_bytes(room: u64, threads: usize) -> u64 {
+    let heap_bytes = (room / 10).min((8 << 20) + threads as u64 * (2 << 20));
+    let least_bytes = (room / 3).min(MIN_RESERVE_BYTES);
+    (heap_bytes + (512 << 10)).max(least_bytes)
 }
 
 fn processors() -> usize {
@@ -199,35 +210,41 @@ impl Resources {
         // Left to choose, keep most of a small budget for the numbers.
         let threads = self.threads.unwrap_or(wanted.min(most / 2));
         let room = room - threads as u64 * THREAD_BYTES;
-        let machine = Machine {
+        let mut machine = Machine {
             isa,
             threads,
             processors: if self.aim.is_some() { threads } else { threads.min(processors()) },
             interval: self.checkpoint_millis.map_or(DEFAULT_INTERVAL, Duration::from_millis),
             memory_bytes,
-            // The heap's share grows with the size of a task.
-            usable_bytes: room - (room / 10).min((8 << 20) + threads as u64 * (2 << 20)),
-            chunk_limbs: self.chunk_bytes.map(|bytes| bytes / 8),
+            usable_bytes: room - reserve_bytes(room, threads),
+            chunk_limbs: None,
             engine: self.engine.unwrap_or_default(),
             strategy: self.strategy.unwrap_or_default(),
             rates: tune::saved_rates(self.scratch_or_default(), isa),
             notes,
         };
-        self.chunk_bytes.map_or(Ok(()), |bytes| machine.check_chunk(bytes))?;
+        self.chunk_bytes.map_or(Ok(()), |bytes| machine.set_chunk(bytes))?;
         Ok(machine)
     }
 }
 
 impl Machine {
-    fn check_chunk(&self, bytes: u64) -> Result<()> {
+    /// A chunk that nearly fits is lowered, since an earlier release had that much more room.
+    fn set_chunk(&mut self, bytes: u64) -> Result<()> {
         let largest = 8 * self.largest_chunk_limbs();
+        let nearly = self.usable_bytes - self.resident_bytes() + MIN_RESERVE_BYTES;
         let reason = if bytes < MIN_CHUNK_BYTES {
             "is too small".into()
         } else if bytes / 8 > self.engine.precision_limit_limbs() {
             "is past the engine's precision limit".into()
-        } else if bytes > largest {
+        } else if bytes > 8 * self.engine.largest_chunk_limbs(nearly) {
             format!("does not fit in {} of memory", Size(self.memory_bytes))
         } else {
+            if bytes > largest {
+                let (asked, largest) = (Size(bytes), Size(largest));
+                self.notes.push(format!("a chunk of {asked} does not quite fit; using {largest}"));
+            }
+            self.chunk_limbs = Some(bytes.min(largest) / 8);
             return Ok(());
         };
         let (asked, least, largest) = (Size(bytes), Size(MIN_CHUNK_BYTES), Size(largest));

@@ -188,6 +188,20 @@ fn the_largest_chunk_that_a_refusal_offers_works() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn the_most_that_the_first_release_allowed_in_the_least_memory_still_works() {
+    let root = truth::text(10, 100_000, truth::sqrt(2));
+    for most in [
+        "--threads 9 --chunk-size 191KiB",
+        "--threads 2 --chunk-size 340KiB",
+        "--threads 2 --engine fft --chunk-size 12KiB",
+    ] {
+        let folder = Folder::new();
+        let job = format!("compute sqrt2 1e5 --memory 16MiB {most}");
+        assert!(folder.prints(&job) == root, "{most}");
+    }
+}
+
+#[test]
 fn scratch_in_memory_gets_a_warning() {
     let memory = tempfile::tempdir_in("/dev/shm").unwrap();
     let (_, warning) = Folder::new()

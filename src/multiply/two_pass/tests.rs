@@ -137,7 +137,9 @@ fn moved_bytes(rig: &Rig) -> f64 {
 
 #[test]
 fn a_product_through_files_moves_what_its_cost_says() {
-    let (n, rig) = (600_000, rig(Isa::best().unwrap(), 45_000, 1));
+    let (n, mut model) = (600_000, rig(Isa::best().unwrap(), 45_000, 1).multiplier.model);
+    model.limits.memory_bytes = 5 << 20;
+    let rig = Rig::new(model);
     let [a, b] = [1, 2].map(|seed| filed(&rig, &Operand::Random.limbs(n as usize, seed), 0));
     let (store, before) = (&rig.multiplier.store, moved_bytes(&rig));
     let cost = rig.multiplier.model.estimate(&Problem::whole(n, n), u64::MAX);
