@@ -29,6 +29,7 @@ mod recombine;
 mod rows;
 mod shape;
 mod twiddles;
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "only x86 has IFMA"))]
 mod words;
 
 pub use grid::{Grid, TILE_POINTS};
@@ -39,7 +40,6 @@ use super::arrays::{Arrays, Shifted};
 use super::limbs::Overflow;
 use super::simd::{Isa, with_multiplier};
 use doubles::Doubles;
-use words::Words;
 
 /// Compiles the expression once for each kind of field, with `$field` as the function that gives
 /// the field of a prime.
@@ -48,7 +48,7 @@ macro_rules! with_fields {
         with_multiplier!(
             $isa,
             |simd| {
-                let $field = |prime| Words::new(simd, prime);
+                let $field = |prime| words::Words::new(simd, prime);
                 $body
             },
             |simd| {

@@ -149,6 +149,7 @@ pub trait Simd: Copy + Send + Sync + 'static {
 }
 
 /// The operations of a processor that multiplies 52-bit integers in vectors, as AVX-512 IFMA does.
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "only x86 has IFMA"))]
 pub trait Ifma: Simd {
     /// Adds the low 52 bits of the product of the low 52 bits of `a` and `b`.
     fn add_low_product(self, sum: Self::V, a: Self::V, b: Self::V) -> Self::V;

@@ -9,6 +9,7 @@ pub use system::Queued;
 use crate::store::budget::Buffer;
 use crate::store::drive::Direction;
 
+#[cfg_attr(not(target_os = "linux"), allow(dead_code, reason = "only Linux has the queue"))]
 pub struct Request<'a> {
     pub file: &'a File,
     pub offset: u64,
