@@ -64,7 +64,8 @@ fn resumes_after_every_crash(formula: Formula, truth: &str) {
 fn resumes_after_crashes(formula: Formula, truth: &str, is_sampled: bool) {
     // These thousands of runs need no real disk: the syncs are simulated.
     let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
-    let (task, monitor) = (task(formula, truth.len() as u64 - 2, 10), Arc::<Monitor>::default());
+    let places = truth.split_once('.').unwrap().1.len() as u64;
+    let (task, monitor) = (task(formula, places, 10), Arc::<Monitor>::default());
     let root = scratch.path().canonicalize().unwrap();
     let folders = run_folders(&root, &task);
     let disk = Arc::new(Mutex::new(Disk { folders: folders.clone(), ..Disk::default() }));
