@@ -101,7 +101,7 @@ fn run_folder_in(scratch: &Path, folder_name: &str) -> PathBuf {
 /// the code that a formula brings into memory, and for the heap, which grows with the size of a task.
 fn reserve_bytes(room: u64, threads: usize) -> u64 {
     let heap_bytes = (room / 10).min((8 << 20) + threads as u64 * (2 << 20));
-    let least_bytes = (room / 3).min(MIN_RESERVE_BYTES);
+    let least_bytes = (room / 2).min(MIN_RESERVE_BYTES);
     (heap_bytes + (512 << 10)).max(least_bytes)
 }
 
