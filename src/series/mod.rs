@@ -32,6 +32,8 @@ pub const MAX_TERMS: u64 = 1 << 44;
 /// With these, one term is a short operand in a lane.
 pub const MAX_DEGREE: usize = 64;
 pub const MAX_COEFFICIENT_BITS: u64 = 1024;
+/// Past this, doubles could not tell the size of the largest term from that of a limb below it.
+const MAX_RISE_BITS: f64 = (1u64 << 48) as f64;
 
 /// Why some polynomials give no sum.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,6 +44,8 @@ pub enum Flaw {
     Diverges,
     Slow,
     Unproven,
+    /// Its terms rise past [`MAX_RISE_BITS`].
+    Steep,
 }
 
 impl fmt::Display for Flaw {
@@ -70,6 +74,11 @@ impl fmt::Display for Flaw {
                 formatter,
                 "no bound on the tail of this series could be proven; use polynomials with fewer \
                  roots far from zero"
+            ),
+            Self::Steep => write!(
+                formatter,
+                "this takes too many terms before they begin to fall; use a series that starts to \
+                 converge sooner"
             ),
         }
     }
@@ -139,6 +148,9 @@ impl Series {
         // The envelope takes q as 1 and a at its most, which overstates the first term by this much.
         let overstated = a.most_bits(1.0) + q.term_bits(&(1..2)).high + envelope.slack_bits + 64.0;
         let scale_bits = envelope.tail_bits(&p, &q, 1) - overstated;
+        if scale_bits > MAX_RISE_BITS {
+            return Err(Flaw::Steep);
+        }
         Ok(Self { a, p, q, end, envelope, scale_bits })
     }
 
