@@ -87,6 +87,15 @@ impl Error {
         Self::invalid(format!("{}; {fix}", self.message))
     }
 
+    /// The same failure, whose cause has since been put right, so that the work can be tried again.
+    pub(crate) fn mended(self) -> Self {
+        Self { io_kind: Some(io::ErrorKind::Interrupted), ..self }
+    }
+
+    pub(crate) fn is_mended(&self) -> bool {
+        self.kind == ErrorKind::Damaged && self.io_kind == Some(io::ErrorKind::Interrupted)
+    }
+
     /// The same failure again, for one that must be reported to every later caller.
     pub(crate) fn repeated(&self) -> Self {
         Self { message: self.message.clone(), ..*self }

@@ -1,6 +1,7 @@
 //! A file that holds some numbers: a line of JSON, and then their limbs, which are read in place.
 
 use std::io::{BufRead, BufReader, Read};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use super::{Envelope, Opened};
 use crate::error::At;
 use crate::number::{Bound, Real};
 use crate::store::output::OutputFile;
-use crate::store::{LimbFile, Limbs, PAGE_WORDS, Store};
+use crate::store::{LimbFile, Limbs, Loading, PAGE_WORDS, Store};
 use crate::{Error, Result};
 
 const MAX_HEADER_BYTES: u64 = 4 << 20;
@@ -91,23 +92,53 @@ impl<Header: DeserializeOwned> NumberFile<Header> {
         }
     }
 
+    /// The limbs of each of the header's numbers, if the file has just those.
+    pub fn places(&self, entries: &[&Entry]) -> Result<Vec<Range<u64>>> {
+        let mut end = self.start;
+        let place = |entry: &&Entry| {
+            let start = end;
+            end = end.saturating_add(entry.limbs);
+            start..end
+        };
+        let places = entries.iter().map(place).collect();
+        match self.path.metadata().at("read", &self.path)?.len() == end.saturating_mul(8) {
+            true => Ok(places),
+            false => Err(Error::damaged(&self.path, "has the wrong length")),
+        }
+    }
+
+    fn accept(&self, store: &Store, entry: &Entry, limbs: &Limbs) -> Result<Real> {
+        if checksum(store, limbs)? != entry.checksum {
+            return Err(Error::damaged(&self.path, "does not match its checksum"));
+        }
+        Ok(Real::new(store, entry.negative, limbs, entry.exponent)?.widened(entry.radius))
+    }
+
     /// Reads the whole file once, and gives the header's numbers as views of it.
     pub fn values(&self, store: &Store, entries: &[&Entry]) -> Result<Vec<Real>> {
-        let Self { ref path, start, .. } = *self;
-        let end = entries.iter().fold(start, |end, entry| end.saturating_add(entry.limbs));
-        if path.metadata().at("read", path)?.len() != end.saturating_mul(8) {
-            return Err(Error::damaged(path, "has the wrong length"));
-        }
-        let file = LimbFile::scan(store, store.disk()?.open_to_read(path, 8 * end)?, end)?;
-        let (all, mut next) = (Limbs::from(Arc::new(file)), start);
-        let value = |entry: &&Entry| {
-            let limbs = all.slice(next..next + entry.limbs);
-            next += entry.limbs;
-            if checksum(store, &limbs)? != entry.checksum {
-                return Err(Error::damaged(path, "does not match its checksum"));
-            }
-            Ok(Real::new(store, entry.negative, &limbs, entry.exponent)?.widened(entry.radius))
+        let places = self.places(entries)?;
+        let end = places.last().map_or(self.start, |last| last.end);
+        let file = LimbFile::scan(store, store.disk()?.open_to_read(&self.path, 8 * end)?, end)?;
+        let all = Limbs::from(Arc::new(file));
+        let value = |(entry, place): (&&Entry, _)| self.accept(store, entry, &all.slice(place));
+        entries.iter().zip(places).map(value).collect()
+    }
+
+    /// Reads some of the numbers, at their [places](Self::places), into the memory of `store`, and
+    /// checks them. Each is checked while the next is read. `reader` has the disk.
+    pub fn load(
+        &self,
+        (store, reader): (&Store, &Store),
+        wanted: &[(&Entry, Range<u64>)],
+    ) -> Result<Vec<Real>> {
+        let bytes = self.path.metadata().at("read", &self.path)?.len();
+        let file = reader.disk()?.open_to_read(&self.path, bytes)?;
+        let start = |(_, place): &(_, Range<u64>)| Loading::start(store, &file, place.clone());
+        let loads = wanted.iter().map(start).collect::<Result<Vec<_>>>()?;
+        let value = |(load, (entry, _)): (Loading, &(&Entry, _))| {
+            store.monitor.proceed()?;
+            self.accept(store, entry, &load.finish()?)
         };
-        entries.iter().map(value).collect()
+        loads.into_iter().zip(wanted).map(value).collect()
     }
 }

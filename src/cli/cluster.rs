@@ -122,7 +122,7 @@ pub fn run(task: &Share, resources: &Resources, quiet: bool) -> Result<ExitCode>
 pub fn dry_run(expansion: &Expansion, count: u64, resources: &Resources) -> Result<()> {
     let forecast = Forecast::of(expansion, count, resources)?;
     print(format_args!("job:           {expansion}, in {count} shards"))?;
-    for (index, &Stage { width, jobs, memory_bytes, scratch_bytes, seconds }) in
+    for (index, &Stage { width, jobs, memory_bytes, scratch_bytes, seconds, .. }) in
         forecast.stages.iter().enumerate()
     {
         let name = match index {
@@ -148,13 +148,13 @@ pub fn dry_run(expansion: &Expansion, count: u64, resources: &Resources) -> Resu
         let other =
             (nodes != count).then(|| Forecast::of(expansion, nodes, resources)).transpose()?;
         let forecast = other.as_ref().unwrap_or(&forecast);
-        let (seconds, bytes) = (forecast.seconds(), forecast.written_bytes);
+        let seconds = forecast.seconds();
         print(format_args!(
             "{nodes:7} {:>8} {:9.2} {:>9} {:>9}",
             spoken(seconds),
             alone / seconds,
-            Size(bytes),
-            Size(2 * bytes)
+            Size(forecast.written_bytes),
+            Size(forecast.read_bytes)
         ))?;
     }
     Ok(())

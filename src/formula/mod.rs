@@ -30,6 +30,7 @@ use serde::{Deserialize, Serialize};
 pub use source::Source;
 use trial::Trial;
 
+use crate::functions::pi::bellard::Bellard;
 use crate::functions::pi::check;
 use crate::multiply::Model;
 use crate::number::{Calc, Outline, Real, saved_fields};
@@ -178,7 +179,8 @@ impl Recipe {
             Ok(Evaluation { value, iteration_errors })
         })?;
         if self.is_pi {
-            calc.step(format_args!("last bits checked"), || check::check(calc, &evaluation.value))?;
+            let check = || check::check(calc.at(self.limbs), &evaluation.value);
+            calc.step(format_args!("last bits checked"), check)?;
         }
         Ok(evaluation)
     }
@@ -188,9 +190,14 @@ impl Recipe {
         Ok(Given::of(&self.expression, self.evaluate(calc)?.value))
     }
 
-    /// Every series that it sums.
+    /// Every series that it sums. If there are any, the sum that checks its pi comes with them.
     pub fn sums(&self, model: &Model) -> Vec<Box<dyn Shareable + '_>> {
-        self.expression.needed().flat_map(|node| node.operation.sums(model, self.limbs)).collect()
+        let operations = || self.expression.needed().map(|node| &node.operation);
+        let mut sums: Vec<_> = operations().flat_map(|own| own.sums(model, self.limbs)).collect();
+        if !sums.is_empty() && (self.is_pi || operations().any(|own| own.checks_pi())) {
+            sums.push(Box::new(Bellard::for_shards(self.limbs)));
+        }
+        sums
     }
 
     /// Adds the time and space of [`Self::evaluate`].

@@ -25,7 +25,7 @@ pub struct Compute {
     /// The files and folders of the parts that hold its series, if shards have summed them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub parts: Vec<SavedPath>,
-    /// Those parts, once they have been read and checked.
+    /// Those parts, once they have been found.
     #[serde(skip)]
     pub supply: Option<Arc<Parts>>,
 }
@@ -43,7 +43,7 @@ impl Compute {
         }
     }
 
-    /// Reads and checks any parts, which must be done before it is planned.
+    /// Finds any parts, which must be done before it is planned.
     pub fn with_parts_read(mut self) -> Result<Self> {
         let places: Vec<_> = self.parts.iter().map(|path| path.0.clone()).collect();
         if !places.is_empty() {
@@ -106,6 +106,7 @@ impl Compute {
         stream: &mut dyn FnMut(&[u8]) -> Result<()>,
     ) -> Result<Summary> {
         let job = Job { task: Task::Compute(self.clone()), resources: resources.clone() };
+        self.supply.iter().try_for_each(|parts| parts.check_for(plan, monitor))?;
         Run::with(plan, &job, monitor, |run| {
             let (store, digits) = (run.calc.store(), self.expansion.digits);
             let staged_bytes =

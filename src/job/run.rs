@@ -151,6 +151,9 @@ impl Run<'_> {
             let outcome = self.on_threads(&work);
             disk.inspect(|disk| disk.keep_spares(false));
             match (outcome, self.journal) {
+                (Err(error), journal) if error.is_mended() => {
+                    journal.inspect(|journal| journal.unwind());
+                }
                 (Err(error), Some(journal))
                     if error.kind() == ErrorKind::Damaged && recoveries < MAX_RECOVERIES =>
                 {

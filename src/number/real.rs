@@ -64,6 +64,12 @@ impl Real {
         self.negative
     }
 
+    /// Whether it is exactly 1.
+    pub fn is_one(&self) -> bool {
+        let is_unit_place = (self.len(), self.exponent()) == (1, 0);
+        is_unit_place && self.top_limb() == 1 && !self.is_negative() && self.radius.is_zero()
+    }
+
     /// Whether the midpoint is zero.
     pub fn is_zero(&self) -> bool {
         self.mantissa.is_empty()

@@ -9,16 +9,48 @@ use super::shape::Sizes;
 use super::shares::{Shareable, restored};
 use super::tree::Summation;
 use crate::Result;
-use crate::multiply::Model;
-use crate::number::{Calc, Outline, Real, Saved};
+use crate::multiply::{Model, Problem};
+use crate::number::{Calc, Needs, Outline, Real, Saved, Terms};
+
+/// A node is divided by its Q once that is this share of the precision that the node needs.
+const LONG_Q: f64 = 0.6;
+/// A node of the first terms is divided only if it has at most this share of them. Then at least
+/// two merges follow, which repay it.
+const EARLY_NODE: f64 = 0.3;
+
+/// The merge of `left` with a node whose Q is 1. It takes two products in place of four, and both
+/// at the lower precision of the later terms.
+fn merge_with_divided(calc: Calc, left: Terms, right: Terms, needs: Needs) -> Result<Terms> {
+    let t = calc.at(needs.sum).add(&left.t, &calc.at(needs.right).mul(&left.p, &right.t)?)?;
+    let p = needs.ratio.map_or(Ok(Real::word(0)), |limbs| calc.at(limbs).mul(&left.p, &right.p))?;
+    Ok(Terms { p, q: left.q, t })
+}
 
 impl Summation<'_> {
     /// Those of a node that is made of whole shares, each of which has cancelled within itself.
-    fn shared_sizes(self, model: &Model, shards: u64, terms: &Range<u64>) -> Sizes {
+    fn undivided_sizes(self, model: &Model, shards: u64, terms: &Range<u64>) -> Sizes {
         let share = terms.start..terms.end.min(terms.start + self.end.div_ceil(shards));
         let shape = self.shape(model, &share);
         let cancelled = shape.cancelled_below(shape.height(share.end - share.start));
         self.node_sizes(terms, cancelled)
+    }
+
+    /// Whether such a node is divided by its Q. The divisions of many jobs run side by side, and
+    /// shorten the few merges above them, which cannot. A single share of the usual length is left
+    /// as it is, so that the shards stay even.
+    fn is_divided(self, model: &Model, shards: u64, terms: &Range<u64>) -> bool {
+        let is_repaid = terms.start > 1 || terms.end as f64 <= EARLY_NODE * self.end as f64;
+        let q = self.undivided_sizes(model, shards, terms).q;
+        let is_merged = 2 * (terms.end - terms.start) > 3 * self.end.div_ceil(shards);
+        is_merged && is_repaid && q as f64 >= LONG_Q * self.needed_limbs(terms.start) as f64
+    }
+
+    fn shared_sizes(self, model: &Model, shards: u64, terms: &Range<u64>) -> Sizes {
+        let Needs { sum, ratio, .. } = self.needs(terms, terms.start);
+        match self.is_divided(model, shards, terms) {
+            true => Sizes { p: ratio.unwrap_or(0), q: 1, t: sum },
+            false => self.undivided_sizes(model, shards, terms),
+        }
     }
 }
 
@@ -53,7 +85,40 @@ impl Shareable for Summation<'_> {
         terms: &Range<u64>,
         middle: u64,
     ) -> Result<Vec<Real>> {
-        Ok(calc.merge(restored(left)?, restored(right)?, self.needs(terms, middle))?.values())
+        let (left, right): (Terms, Terms) = (restored(left)?, restored(right)?);
+        let needs = self.needs(terms, middle);
+        let node = match right.q.is_one() {
+            true => merge_with_divided(calc, left, right, needs)?,
+            false => calc.merge(left, right, needs)?,
+        };
+        Ok(node.values())
+    }
+
+    fn prepare(
+        &self,
+        calc: Calc,
+        shards: u64,
+        terms: &Range<u64>,
+        node: Vec<Real>,
+    ) -> Result<Vec<Real>> {
+        let Terms { p, q, t } = restored(node)?;
+        if q.is_one() || !self.is_divided(&calc.multiplier.model, shards, terms) {
+            return Ok(Terms { p, q, t }.values());
+        }
+        let Needs { sum, ratio, .. } = self.needs(terms, terms.start);
+        let divided = |x: Real, limbs| calc.unsaved().at(limbs).div(&x, &q);
+        let t = divided(t, sum)?;
+        let p = ratio.map_or(Ok(Real::word(0)), |limbs| divided(p, limbs))?;
+        Ok(Terms { p, q: Real::word(1), t }.values())
+    }
+
+    fn outline_prepare(&self, outline: &mut Outline, shards: u64, terms: &Range<u64>) {
+        let Needs { sum, ratio, .. } = self.needs(terms, terms.start);
+        if self.is_divided(&outline.model(), shards, terms) {
+            let Sizes { p, q, t } = self.undivided_sizes(&outline.model(), shards, terms);
+            outline.holding(p + q + t, |outline| outline.div(sum));
+            ratio.inspect(|&limbs| outline.holding(p + q + sum, |outline| outline.div(limbs)));
+        }
     }
 
     fn outline_sum(&self, outline: &mut Outline, terms: Range<u64>) {
@@ -63,7 +128,18 @@ impl Shareable for Summation<'_> {
     fn outline_merge(&self, outline: &mut Outline, shards: u64, terms: &Range<u64>, middle: u64) {
         let [left, right] = [terms.start..middle, middle..terms.end]
             .map(|half| self.shared_sizes(&outline.model(), shards, &half));
-        outline.merge(left, right, self.needs(terms, middle));
+        let needs = self.needs(terms, middle);
+        if right.q > 1 {
+            outline.merge(left, right, needs);
+        } else {
+            outline.product(&Problem::top(left.p, right.t, needs.right));
+            outline.holding(needs.right, |outline| outline.stream(needs.sum, 3));
+            let ratio = Problem::top(left.p, right.p, needs.ratio.unwrap_or(0));
+            outline.holding(needs.sum, |outline| outline.product(&ratio));
+        }
+        if left.q > 1 || right.q > 1 {
+            self.outline_prepare(outline, shards, terms);
+        }
     }
 
     fn held_limbs(&self, model: &Model, shards: u64, terms: &Range<u64>) -> u64 {

@@ -30,8 +30,14 @@ pub trait Shareable: Sync {
         middle: u64,
     ) -> Result<Vec<Real>>;
 
+    /// A node of one of so many `shards`, or of several, in the form that suits the merges above it.
+    fn prepare(&self, _: Calc, _shards: u64, _: &Range<u64>, node: Vec<Real>) -> Result<Vec<Real>> {
+        Ok(node)
+    }
+
     fn outline_sum(&self, outline: &mut Outline, terms: Range<u64>);
-    /// For a node that was made from the sums of so many `shards` of all the terms.
+    fn outline_prepare(&self, _: &mut Outline, _shards: u64, _terms: &Range<u64>) {}
+    /// For merging and preparing a node that was made from the sums of so many `shards` of all the terms.
     fn outline_merge(&self, outline: &mut Outline, shards: u64, terms: &Range<u64>, middle: u64);
     /// The limbs of all the numbers of such a node.
     fn held_limbs(&self, model: &Model, shards: u64, terms: &Range<u64>) -> u64;
@@ -86,7 +92,10 @@ impl<'a> Shares<'a> {
 
     pub fn sum(&self, calc: Calc, shards: &Range<u64>) -> Result<Vec<Real>> {
         let terms = self.terms(shards);
-        if terms.is_empty() { Ok(Vec::new()) } else { self.sum.sum(calc, terms) }
+        if terms.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.sum.prepare(calc, self.count, &terms, self.sum.sum(calc, terms.clone())?)
     }
 
     /// Adds the time and space of [`Self::sum`].
@@ -94,7 +103,8 @@ impl<'a> Shares<'a> {
         if let terms = self.terms(shards)
             && !terms.is_empty()
         {
-            self.sum.outline_sum(outline, terms);
+            self.sum.outline_sum(outline, terms.clone());
+            self.sum.outline_prepare(outline, self.count, &terms);
         }
     }
 
@@ -124,12 +134,10 @@ impl<'a> Shares<'a> {
                 both => {
                     // Another run of a shard may have scaled its part otherwise than the one that a
                     // half-done merge was begun on, so a merge is done whole or not at all.
-                    self.sum.merge(
-                        calc.unsaved(),
-                        both,
-                        &self.terms(&span(runs)),
-                        self.first_term(right[0].start),
-                    )
+                    let (terms, middle) =
+                        (self.terms(&span(runs)), self.first_term(right[0].start));
+                    let node = self.sum.merge(calc.unsaved(), both, &terms, middle)?;
+                    self.sum.prepare(calc, self.count, &terms, node)
                 }
             }
         })

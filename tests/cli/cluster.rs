@@ -82,6 +82,17 @@ fn catalan_from_shards() {
     gives_the_digits_of_a_whole_run("catalan 30000 --base 7");
 }
 
+/// The merges of its first shards divide by Q, which leaves the finish no division.
+#[test]
+fn catalan_from_a_tree_of_sixteen_shards() {
+    let folder = Folder::new();
+    make_shards(&folder, "catalan 1e5", 16);
+    merge_in_a_tree(&folder, 16);
+    let part = folder.get("parts/part-1-8-of-16.sums");
+    assert!(String::from_utf8_lossy(&part[..4096]).contains("\"limbs\":1,"));
+    assert!(folder.prints("merge parts") == folder.prints("compute catalan 1e5"));
+}
+
 #[test]
 fn euler_from_shards() {
     gives_the_digits_of_a_whole_run("euler 20000");
@@ -154,9 +165,40 @@ fn a_damaged_merged_part_gives_way_to_those_that_made_it() {
     let mut bytes = folder.get("parts/part-1-2-of-3.sums");
     bytes[4200] ^= 1;
     folder.put("parts/part-1-2-of-3.sums", bytes);
-    let (text, warning) = folder.exits(0, "merge parts -q");
-    assert!(text.trim_end() == truth::text(10, 9000, truth::pi));
-    assert!(warning.contains("part-1-2-of-3.sums\" is damaged"), "{warning}");
+    for node in NODES {
+        let (text, warning) = folder.exits(0, &format!("merge parts -q {node}"));
+        assert!(text.trim_end() == truth::text(10, 9000, truth::pi));
+        assert_eq!(warning.matches("part-1-2-of-3.sums\" is damaged").count(), 1, "{warning}");
+    }
+}
+
+/// In memory it shows as the part is loaded, and otherwise before any work.
+#[test]
+fn damage_behind_an_intact_header_is_named_in_any_budget() {
+    let folder = Folder::new();
+    make_shards(&folder, "pi 20000", 3);
+    for part in ["parts/part-1-of-3.sums", "parts/part-2-of-3.sums"] {
+        let mut bytes = folder.get(part);
+        bytes[4200] ^= 1;
+        folder.put(part, bytes);
+    }
+    for job in ["merge parts -o pi.txt", "merge parts --shards 1-2"] {
+        for node in NODES {
+            let (_, error) = folder.exits(2, &format!("{job} {node}"));
+            assert_eq!(error.matches("pi 20000 --shard").count(), 2, "{error}");
+        }
+    }
+    assert!(folder.names("parts").len() == 3 && !folder.path("pi.txt").exists());
+}
+
+#[test]
+fn the_shards_sum_the_check_of_pi() {
+    let folder = Folder::new();
+    make_shards(&folder, "pi 1e5", 2);
+    let part = folder.get("parts/part-2-of-2.sums");
+    assert!(String::from_utf8_lossy(&part[..4096]).contains("bits of pi after"));
+    // A wrong sum would be made again here, with a warning.
+    assert_eq!(folder.exits(0, "merge parts -q").1, "");
 }
 
 #[test]

@@ -143,7 +143,8 @@ pub struct PiBits {
 /// The limbs of each term in [`pi_bits`].
 const PI_BITS_LIMBS: usize = 2;
 
-fn pi_bits_method(bit_offset: u64) -> Result<Bbp> {
+/// The sum that [`pi_bits`] needs.
+pub fn pi_bits_method(bit_offset: u64) -> Result<Bbp> {
     let position = bit_offset.saturating_add(1);
     let request = Request { constant: Extractable::Pi, base: 2, position, words: 2 };
     Ok(Bbp { limbs: PI_BITS_LIMBS, ..Bbp::new(request)? })
@@ -153,6 +154,11 @@ fn pi_bits_method(bit_offset: u64) -> Result<Bbp> {
 pub fn pi_bits_nanos(bit_offset: u64, isa: Isa) -> f64 {
     let seconds = |bbp: Bbp| bbp.seconds(&Timings::of(isa).extraction, 0, 0..bbp.indexes());
     1e9 * pi_bits_method(bit_offset).map_or(0.0, seconds)
+}
+
+/// The terms of [`pi_bits`].
+pub fn pi_bits_terms(bit_offset: u64) -> Range<u64> {
+    0..pi_bits_method(bit_offset).map_or(0, |bbp| bbp.indexes())
 }
 
 /// The bits of pi that follow the first `bit_offset` after the point. `sum` adds up all the terms.

@@ -172,6 +172,10 @@ impl Operation for CheckedPi {
         check::outline(outline, limbs);
         Length::FULL
     }
+
+    fn checks_pi(&self) -> bool {
+        true
+    }
 }
 
 /// Euler's constant plus `log n`, by Brent and McMillan's formula.

@@ -72,6 +72,11 @@ pub trait Operation: Send + Sync {
         Vec::new()
     }
 
+    /// Whether it compares its operand with Bellard's formula.
+    fn checks_pi(&self) -> bool {
+        false
+    }
+
     /// Why it cannot reach this precision, if it cannot.
     fn excess(&self, _limbs: u64) -> Option<&'static str> {
         None

@@ -1,10 +1,10 @@
 //! Checks the last bits of pi against a formula that shares nothing with the others.
 
-use crate::extract::bbp::{Bbp, PiBits, pi_bits, pi_bits_nanos};
-use crate::extract::resume::sum_resumably;
-use crate::extract::summation::Summation;
+use super::bellard::Bellard;
+use crate::extract::bbp::{PiBits, pi_bits};
 use crate::monitor::Counter;
 use crate::number::{Calc, Outline, Real, saved_fields};
+use crate::series::shares::{Shareable, outline_whole};
 use crate::{Error, Result};
 
 /// A limb of pi by Bellard's formula, and how far it may be off.
@@ -15,24 +15,28 @@ struct Witness {
 saved_fields!(Witness { limb, error });
 
 /// Compares the last certain limb with Bellard's formula. An error anywhere earlier would spread
-/// to it through the products that followed.
+/// to it through the products that followed. `calc` has the precision that pi was computed at.
 pub fn check(calc: Calc, pi: &Real) -> Result<()> {
     calc.phase("check");
-    let place = pi.radius.bits().div_euclid(64) + 1;
+    let last = Bellard { skipped_limbs: (-pi.radius.bits().div_euclid(64) - 2) as u64 };
+    let shared = Bellard::for_shards(calc.limbs);
+    let is_made = calc.supply_of(|| shared.key()).is_some();
+    let bellard = if is_made && shared.offset() <= last.offset() { shared } else { last };
+    let (place, offset) = (-1 - bellard.skipped_limbs as i64, bellard.offset());
     let ours = pi.term_from(place).limbs.slice(0..1).to_vec(calc.store())?;
-    let offset = 64 * (-place - 1) as u64;
-    let seconds =
-        calc.multiplier.model.processor_seconds(pi_bits_nanos(offset, calc.multiplier.isa));
     // The check itself may be what went wrong, so it has a second try.
-    for calc in [calc, calc.unsaved()] {
-        let sum = |bbp: &Bbp| sum_resumably(calc, bbp, &bbp.parts(), seconds);
+    for (calc, trusts_shards) in [(calc, true), (calc.unsaved(), false)] {
         let witness = calc.step(format_args!("bits after {offset}"), || {
-            let PiBits { bits, error } = pi_bits(offset, sum)?;
+            let PiBits { bits, error } = pi_bits(offset, |_| bellard.total(calc, trusts_shards))?;
             Ok(Witness { limb: Real::word(bits), error: Real::word(error) })
         })?;
         let gap = |limb: &u64| (limb.wrapping_sub(witness.limb.top_limb()) as i64).unsigned_abs();
         if ours.first().is_some_and(|limb| gap(limb) <= witness.error.top_limb() + 2) {
-            calc.multiplier.monitor().count(Counter::BellardChecks, 1);
+            let monitor = calc.multiplier.monitor();
+            monitor.count(Counter::BellardChecks, 1);
+            if is_made && !trusts_shards {
+                monitor.warn("the shards' sum of Bellard's formula was wrong, though pi is right; test the nodes".into());
+            }
             return Ok(());
         }
     }
@@ -45,5 +49,5 @@ pub fn check(calc: Calc, pi: &Real) -> Result<()> {
 /// Adds the time of [`check`].
 pub fn outline(outline: &mut Outline, limbs: u64) {
     outline.phase("check");
-    outline.compute(pi_bits_nanos(64 * limbs, outline.model().isa));
+    outline_whole(&Bellard::for_shards(limbs), outline);
 }

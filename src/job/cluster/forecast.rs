@@ -19,12 +19,16 @@ pub struct Stage {
     pub memory_bytes: u64,
     pub scratch_bytes: u64,
     pub seconds: f64,
+    written_bytes: u64,
+    spills: bool,
 }
 
 pub struct Forecast {
     pub stages: Vec<Stage>,
-    /// Of all the parts. Each is read twice, once to check it.
+    /// Of all the parts.
     pub written_bytes: u64,
+    /// A job past RAM reads its parts twice, once to check them.
+    pub read_bytes: u64,
 }
 
 impl Stage {
@@ -32,6 +36,7 @@ impl Stage {
         self.memory_bytes = self.memory_bytes.max(plan.memory_bytes);
         self.scratch_bytes = self.scratch_bytes.max(plan.scratch_bytes);
         self.seconds = self.seconds.max(plan.seconds());
+        self.spills |= plan.model.limits.spills();
     }
 }
 
@@ -44,7 +49,8 @@ impl Forecast {
             let runs = run.step_by(width as usize).map(|start| start..count.min(start + width));
             Cover { shards: count, runs: runs.collect() }
         };
-        let (mut forecast, mut width) = (Self { stages: Vec::new(), written_bytes: 0 }, 1);
+        let (mut forecast, mut width) =
+            (Self { stages: Vec::new(), written_bytes: 0, read_bytes: 0 }, 1);
         while width == 1 || width < count {
             // A last run that is no longer than those of the stage before is left as it is.
             let jobs = (count - width / 2).div_ceil(width);
@@ -62,16 +68,23 @@ impl Forecast {
                 let (plan, bytes) = share
                     .outline(resources, (width > 1).then(|| halves(run, width / 2)).as_ref())?;
                 stage.admit(&plan);
-                forecast.written_bytes += bytes / samples * jobs;
+                stage.written_bytes += bytes / samples * jobs;
             }
-            forecast.stages.push(stage);
+            forecast.push(stage);
             width *= 2;
         }
         let finish = Expansion { cover: Some(halves(0..count, width / 2)), ..expansion.clone() };
         let mut stage = Stage { width: count, jobs: 1, ..Stage::default() };
         stage.admit(&finish.plan(resources, &finish.folder_name(), false)?);
-        forecast.stages.push(stage);
+        forecast.push(stage);
         Ok(forecast)
+    }
+
+    fn push(&mut self, stage: Stage) {
+        let parts_bytes = self.stages.last().map_or(0, |before| before.written_bytes);
+        self.read_bytes += parts_bytes * if stage.spills { 2 } else { 1 };
+        self.written_bytes += stage.written_bytes;
+        self.stages.push(stage);
     }
 
     /// With a node for every shard, and no wait in a queue.

@@ -4,13 +4,14 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::sums_file::{self, EXTENSION, Header, SumsFile};
 use super::{Shards, request_words};
 use crate::checkpoint::quoted;
 use crate::error::At;
-use crate::job::Expansion;
+use crate::job::{Expansion, Plan};
+use crate::monitor::Monitor;
 use crate::multiply::Model;
 use crate::number::{Calc, Cover, Real, Supply};
 use crate::series::shares::Shares;
@@ -30,8 +31,21 @@ struct Found {
     values: Option<Vec<Vec<Real>>>,
 }
 
-/// The parts that a job merges, all of them checked.
+/// How much of each part is read when it is chosen.
+#[derive(Clone, Copy, PartialEq)]
+enum Scrutiny {
+    /// Its values are checked later, as they are loaded into RAM.
+    Header,
+    Whole,
+}
+
+/// The parts that a job merges.
 pub struct Parts {
+    places: Vec<PathBuf>,
+    wanted: Shards,
+    reader: Store,
+    /// Chosen afresh with every part read whole, if that turned out to be needed. They replace these.
+    checked: OnceLock<Box<Parts>>,
     expansion: Expansion,
     cover: Cover,
     /// One for each run of the cover.
@@ -92,8 +106,14 @@ impl Found {
         self.file.header.shards.run()
     }
 
-    /// Fails unless it is intact, and has the sums that this release expects of its shards.
-    fn check(&mut self, store: &Store, expected: &[(String, Shares)]) -> Result<()> {
+    /// Fails unless it has the sums that this release expects of its shards, and as far as it is
+    /// read, is intact.
+    fn check(
+        &mut self,
+        store: &Store,
+        expected: &[(String, Shares)],
+        scrutiny: Scrutiny,
+    ) -> Result<()> {
         let (sums, run) = (&self.file.header.sums, self.run());
         let own = sums.iter().map(|sum| (&sum.key, sum.terms.clone()));
         if !own.eq(expected.iter().map(|(key, shares)| (key, shares.terms(&run)))) {
@@ -102,13 +122,15 @@ impl Found {
                 self.file.path
             )));
         }
-        self.values = Some(sums_file::values(&self.file, store)?);
+        if scrutiny == Scrutiny::Whole {
+            self.values = Some(sums_file::values(&self.file, store)?);
+        }
         Ok(())
     }
 }
 
 /// The fewest parts that fill `wanted`, in order, with as few shards as can be left out between them.
-fn choose(found: &[Found], wanted: &Range<u64>) -> Vec<usize> {
+fn fewest(found: &[Found], wanted: &Range<u64>) -> Vec<usize> {
     let mut by_start: Vec<usize> = (0..found.len()).collect();
     by_start.sort_by_key(|&index| Reverse(found[index].run().start));
     // From each start: the shards that the best choice covers, its count of parts, and its first.
@@ -174,6 +196,35 @@ impl Parts {
         shards: Option<(u64, u64)>,
         expansion: &Expansion,
     ) -> Result<Self> {
+        // A refusal names every fault, which takes reading the parts.
+        let choose = |scrutiny| Self::choose(places, shards, expansion, scrutiny);
+        choose(Scrutiny::Header).or_else(|_| choose(Scrutiny::Whole))
+    }
+
+    /// Checks all the parts now, unless the job is in memory, where each is read only once.
+    pub fn check_for(&self, plan: &Plan, monitor: &Monitor) -> Result<()> {
+        if plan.model.limits.spills() { self.check_all(monitor) } else { Ok(()) }
+    }
+
+    fn check_all(&self, monitor: &Monitor) -> Result<()> {
+        let shards = Some((self.wanted.first, self.wanted.last));
+        let checked = Self::choose(&self.places, shards, &self.expansion, Scrutiny::Whole)?;
+        let news = checked.warnings.iter().filter(|warning| !self.warnings.contains(warning));
+        news.for_each(|warning| monitor.warn(warning.clone()));
+        self.checked.get_or_init(|| checked.into());
+        Ok(())
+    }
+
+    fn current(&self) -> &Self {
+        self.checked.get().map_or(self, |checked| checked)
+    }
+
+    fn choose(
+        places: &[PathBuf],
+        shards: Option<(u64, u64)>,
+        expansion: &Expansion,
+        scrutiny: Scrutiny,
+    ) -> Result<Self> {
         let (mut found, mut faults) = headers(places)?;
         let example =
             usual(&found, Some(expansion)).ok_or_else(|| no_parts(places, faults.clone()))?;
@@ -196,10 +247,11 @@ impl Parts {
         let expected: Vec<_> =
             sums.iter().map(|sum| (sum.key(), Shares::new(&**sum, count))).collect();
         let chosen = 'choosing: loop {
-            let chosen = choose(&found, &wanted.run());
+            let chosen = fewest(&found, &wanted.run());
             for &index in &chosen {
                 if found[index].values.is_none()
-                    && noting(found[index].check(&store, &expected), &mut faults)?.is_none()
+                    && noting(found[index].check(&store, &expected, scrutiny), &mut faults)?
+                        .is_none()
                 {
                     found.swap_remove(index);
                     continue 'choosing;
@@ -215,13 +267,22 @@ impl Parts {
             .collect();
         found.sort_by_key(|part| part.run().start);
         let cover = Cover { shards: count, runs: found.iter().map(Found::run).collect() };
-        let parts = Self { expansion: expansion.clone(), cover, found, warnings: faults };
-        parts.complete(wanted, foreign, &folder)
+        let parts = Self {
+            places: places.into(),
+            wanted,
+            reader: store,
+            checked: OnceLock::new(),
+            expansion: expansion.clone(),
+            cover,
+            found,
+            warnings: faults,
+        };
+        parts.complete(foreign, &folder)
     }
 
-    /// Refuses parts that leave out some of `wanted`, or that lie among those of another job.
-    fn complete(self, wanted: Shards, foreign: Vec<String>, folder: &Path) -> Result<Self> {
-        let runs = &self.cover.runs;
+    /// Refuses parts that leave out some of the shards, or that lie among those of another job.
+    fn complete(self, foreign: Vec<String>, folder: &Path) -> Result<Self> {
+        let (runs, wanted) = (&self.cover.runs, self.wanted);
         let is_covered = |shard: &u64| {
             runs.get(runs.partition_point(|run| run.end <= *shard))
                 .is_some_and(|run| run.contains(shard))
@@ -260,8 +321,12 @@ impl Parts {
         });
         candidates.sort_by_key(|(own, _)| own.last - own.first);
         let is_intact = |(own, path): &(Shards, PathBuf)| {
-            let parts =
-                Self::gather(std::slice::from_ref(path), Some((own.first, own.last)), expansion);
+            let parts = Self::choose(
+                std::slice::from_ref(path),
+                Some((own.first, own.last)),
+                expansion,
+                Scrutiny::Whole,
+            );
             parts.is_ok_and(|parts| parts.cover.shards == shards.count)
         };
         candidates.into_iter().find(is_intact).map(|(_, path)| path)
@@ -270,7 +335,7 @@ impl Parts {
 
 impl Supply for Parts {
     fn cover(&self) -> &Cover {
-        &self.cover
+        &self.current().cover
     }
 
     fn has(&self, key: &str) -> bool {
@@ -278,9 +343,19 @@ impl Supply for Parts {
     }
 
     fn values(&self, calc: Calc, key: &str, shard: u64) -> Result<Vec<Real>> {
-        let part = &self.found[self.cover.runs.partition_point(|run| run.start < shard)];
-        let mut sums = part.file.header.sums.iter().zip(part.values.iter().flatten());
-        let values = sums.find(|(sum, _)| sum.key == key).map_or(&[][..], |(_, values)| values);
+        let Self { found, cover, reader, .. } = self.current();
+        let part = &found[cover.runs.partition_point(|run| run.start < shard)];
+        let Some(index) = part.file.header.sums.iter().position(|sum| sum.key == key) else {
+            return Ok(Vec::new());
+        };
+        let Some(values) = part.values.as_ref().map(|values| &values[index]) else {
+            return match sums_file::load(&part.file, (calc.store(), reader), index) {
+                Err(error) if error.kind() == ErrorKind::Damaged => {
+                    self.check_all(calc.multiplier.monitor()).and(Err(error.mended()))
+                }
+                outcome => outcome,
+            };
+        };
         // Going back to a checkpoint cannot mend a part.
         let as_refusal = |error: Error| match error.kind() {
             ErrorKind::Damaged => error.refusal("merge again to see how to remake it"),

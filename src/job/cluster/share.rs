@@ -142,8 +142,10 @@ impl Share {
         monitor: &Arc<Monitor>,
     ) -> Result<()> {
         let job = Job { task: Task::Share(self.clone()), resources: resources.clone() };
-        if let Work::Done(_) = work {
-            return Run::clear_finished(plan, &job, monitor);
+        match work {
+            Work::Done(_) => return Run::clear_finished(plan, &job, monitor),
+            Work::Sum => {}
+            Work::Merge(parts) => parts.check_for(plan, monitor)?,
         }
         Run::with(plan, &job, monitor, |run| {
             run.compute(|| {

@@ -73,10 +73,21 @@ pub fn open(path: &Path) -> Result<SumsFile> {
         .ok_or_else(|| Error::damaged(path, "names no shards"))
 }
 
+fn entries(file: &SumsFile) -> Vec<&Entry> {
+    file.header.sums.iter().flat_map(|sum| &sum.values).collect()
+}
+
+/// Reads the values of the sum at `index` into the memory of the first store, from the disk of the second.
+pub fn load(file: &SumsFile, stores: (&Store, &Store), index: usize) -> Result<Vec<Real>> {
+    let (sums, entries) = (&file.header.sums, entries(file));
+    let before = sums[..index].iter().map(|sum| sum.values.len()).sum();
+    let own = entries.iter().copied().zip(file.places(&entries)?).skip(before);
+    file.load(stores, &own.take(sums[index].values.len()).collect::<Vec<_>>())
+}
+
 /// Reads the whole file once, and gives the values of each sum as views of it.
 pub fn values(file: &SumsFile, store: &Store) -> Result<Vec<Vec<Real>>> {
     let sums = &file.header.sums;
-    let entries: Vec<&Entry> = sums.iter().flat_map(|sum| &sum.values).collect();
-    let mut values = file.values(store, &entries)?.into_iter();
+    let mut values = file.values(store, &entries(file))?.into_iter();
     Ok(sums.iter().map(|sum| values.by_ref().take(sum.values.len()).collect()).collect())
 }
