@@ -52,7 +52,7 @@ fn each_fault_has_its_column_and_its_cause() {
         ("series(1, k - 3000000000, 1)", 1, "zero at k = 3000000000"),
         ("series(1, k, 1e12)", 1, "too many terms"),
         ("series(1, 2*k^2 + 17*k + 36, k^2 - 2^63*k + 20)", 1, "too many terms"),
-        ("series(1, k, 2^62)", 1, "too many terms"),
+        ("series(1, k, 2^49)", 1, "before they begin to fall"),
         ("series(1, pi*k, 1)", 13, "polynomials in k"),
         ("series(1, 2^k, 1)", 12, "polynomials in k"),
         ("series(1, 1/k, 1)", 12, "polynomials in k"),
