@@ -16,7 +16,7 @@ pub enum ErrorKind {
     Invalid,
     /// Reading, writing or allocating failed, or another process holds the run.
     Io,
-    /// Digits are wrong, or a self-check kept failing.
+    /// Digits are wrong, a number in memory has changed, or a self-check kept failing.
     Check,
     /// A scratch file no longer holds what was written to it.
     Damaged,
@@ -54,6 +54,18 @@ impl Error {
 
     pub(crate) fn check(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Check, message)
+    }
+
+    /// A value in memory has failed its check. Computing it again from earlier values may mend that.
+    pub(crate) fn lost(cause: impl std::fmt::Display) -> Self {
+        let message = format!("{cause}; test this machine's memory, cooling and overclocking");
+        Self { io_kind: Some(io::ErrorKind::InvalidData), ..Self::check(message) }
+    }
+
+    /// Whether a value has been lost, in memory or in a file.
+    pub(crate) fn is_loss(&self) -> bool {
+        self.kind == ErrorKind::Damaged
+            || self.kind == ErrorKind::Check && self.io_kind == Some(io::ErrorKind::InvalidData)
     }
 
     /// `action` completes "cannot ...", as in `write to standard output`.

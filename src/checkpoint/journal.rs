@@ -126,16 +126,15 @@ impl<'a> Journal<'a> {
             return Ok(());
         }
         for entry in state.entries.iter_mut().filter(|entry| entry.saved.is_none()) {
-            let values = entry
-                .values
-                .iter()
-                .flatten()
-                .map(|value| self.save_value(value, &mut state.durable));
-            entry.saved = Some(SavedStep {
-                name: entry.name.clone(),
-                values: values.collect::<Result<_>>()?,
-            });
+            let values = entry.values.iter().flatten();
+            match values.map(|value| self.save_value(value, &mut state.durable)).collect() {
+                Ok(values) => entry.saved = Some(SavedStep { name: entry.name.clone(), values }),
+                // The other steps are still saved. Any further use of this one fails its check too.
+                Err(error) if error.is_loss() => self.report_loss(&error),
+                Err(error) => return Err(error),
+            }
         }
+        state.entries.retain(|entry| entry.saved.is_some());
         state.staged.as_ref().map_or(Ok(()), |file| file.sync())?;
         self.store.disk()?.settle()?;
         let steps: Vec<SavedStep> =
@@ -170,9 +169,7 @@ impl<'a> Journal<'a> {
         let disk = self.store.disk()?;
         let is_ours = mantissa.filed().is_some_and(|(filed, _)| filed.file.is_on(disk));
         if !is_ours && mantissa.len() > INLINE_LIMBS {
-            let mut writer = Writer::to_file(self.store, mantissa.len())?;
-            mantissa.visit(self.store, |limbs| writer.push(limbs))?;
-            mantissa = writer.finish()?;
+            mantissa = Writer::to_file(self.store, mantissa.len())?.copy_of(&mantissa)?;
         }
         let limbs = match mantissa.filed().filter(|_| mantissa.len() > INLINE_LIMBS) {
             None => SavedLimbs::Inline(
@@ -184,7 +181,7 @@ impl<'a> Journal<'a> {
                     file.file.keep(true);
                     vacant.insert(Some(file.clone()));
                 }
-                let checksum = format!("{:016x}", file.checksum(self.store, 0..file.limbs)?.prime);
+                let checksum = format!("{:016x}", file.whole_checksum().prime.value());
                 let (first, count) = (range.start, mantissa.len());
                 SavedLimbs::Filed {
                     file: file.file.name(),
@@ -239,16 +236,30 @@ impl<'a> Journal<'a> {
     }
 
     fn load(&self, entry: &Entry, durable: &mut DurableFiles) -> Result<Vec<Real>> {
-        if let Some(values) = &entry.values {
-            // This process is walking the run again, because some file was found damaged.
-            values.iter().try_for_each(|value| value.mantissa().verify(self.store))?;
-            return Ok(values.clone());
+        let mut load_saved = |step: &SavedStep| -> Result<Vec<Real>> {
+            step.values.iter().map(|value| self.load_value(value, durable)).collect()
+        };
+        let Some(values) = &entry.values else {
+            let values = entry.saved.as_ref().map_or(Ok(Vec::new()), load_saved)?;
+            self.store.monitor.count(Counter::ValuesResumed, values.len() as u64);
+            return Ok(values);
+        };
+        // This process is walking the run again, because some value was lost.
+        let verified = |values: Vec<Real>| {
+            values.iter().try_for_each(|value| value.mantissa().verify(self.store)).map(|()| values)
+        };
+        match (verified(values.clone()), &entry.saved) {
+            // Only the copy in memory has changed.
+            (Err(error), Some(step)) if error.kind() == ErrorKind::Check => {
+                verified(load_saved(step)?)
+            }
+            (outcome, _) => outcome,
         }
-        let saved = entry.saved.iter().flat_map(|step| &step.values);
-        let values: Vec<Real> =
-            saved.map(|value| self.load_value(value, durable)).collect::<Result<_>>()?;
-        self.store.monitor.count(Counter::ValuesResumed, values.len() as u64);
-        Ok(values)
+    }
+
+    fn report_loss(&self, error: &Error) {
+        self.store.monitor.count(Counter::DamagedValues, 1);
+        self.store.monitor.warn(format!("{error}; what it held is being recomputed"));
     }
 }
 
@@ -288,9 +299,8 @@ impl Steps for Journal<'_> {
         };
         match self.load(entry, &mut state.durable) {
             Ok(values) => Ok(Some(entry.values.insert(values).clone())),
-            Err(error) if error.kind() == ErrorKind::Damaged => {
-                self.store.monitor.count(Counter::DamagedValues, 1);
-                self.store.monitor.warn(format!("{error}; what it held is being recomputed"));
+            Err(error) if error.is_loss() => {
+                self.report_loss(&error);
                 state.retire(|entry| entry.name == name);
                 Ok(None)
             }
@@ -318,6 +328,8 @@ impl Steps for Journal<'_> {
     }
 
     fn close(&self, name: &str, values: &[Real], replaced: &[&str]) -> Result<()> {
+        // A wrong result must not replace the good values that it was made from.
+        values.iter().try_for_each(|value| value.mantissa().confirm())?;
         let mut state = lock(&self.state);
         let inside = state.open.pop().unwrap_or_default().prefix;
         let name = state.full_name(name);

@@ -37,7 +37,7 @@ pub struct NumberFile<Header> {
 }
 
 fn checksum(store: &Store, limbs: &Limbs) -> Result<String> {
-    Ok(format!("{:016x}", limbs.checksum(store)?.prime))
+    Ok(format!("{:016x}", limbs.residue(store)?.value()))
 }
 
 impl Entry {

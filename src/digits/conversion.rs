@@ -14,7 +14,7 @@ use crate::digit_file::all_digits;
 use crate::kernel::arrays::fork;
 use crate::kernel::residue::MERSENNE_61;
 use crate::monitor::Counter;
-use crate::number::{Bound, Calc, Outline, Real, Turn, malformed, saved_fields};
+use crate::number::{Bound, Calc, Outline, Real, Saved, Turn, malformed, saved_fields};
 use crate::store::Store;
 use crate::{Error, Result};
 
@@ -90,7 +90,8 @@ impl Cut {
 
     /// Whether the error cannot change a digit.
     pub fn is_certain(&self, calc: Calc) -> Result<bool> {
-        Ok(self.is_clear_below() && calc.exact().sub(&Real::word(1), &self.tail)?.is_known_to(1))
+        Ok(self.is_clear_below()
+            && calc.exact().sub(&Real::word(1), &self.tail)?.confirmed()?.is_known_to(1))
     }
 }
 
@@ -102,7 +103,8 @@ impl Cutter {
     /// For an `x` from 0 to 2^64. The `kept` values come back with the pieces.
     pub fn start(&self, calc: Calc, x: &Real, kept: Vec<Real>) -> Result<Cut> {
         calc.phase("conversion");
-        let x = x.cut_at(-((self.radix.limbs(self.digits) + self.guard_limbs) as i64));
+        let x =
+            x.cut_at(-((self.radix.limbs(self.digits) + self.guard_limbs) as i64)).confirmed()?;
         let (integer, rest) = split_at_point(calc, &x)?;
         let integer = integer.top_limb();
         Ok(Cut {
@@ -208,6 +210,7 @@ impl Pieces {
                 break;
             }
             for piece in &wrong {
+                piece.value.mantissa().verify(calc.store())?;
                 let fault =
                     format!("{} do not match the binary value", staged.describe(&piece.digits));
                 if attempt == ATTEMPTS {
@@ -308,10 +311,10 @@ fn cut_piece(
         Some(level) => (radix.digits_at(level), powers.at(level).clone()),
         None => (digits, radix.power(calc, digits)?),
     };
-    let product = calc.exact().mul(&cut.tail, &power)?;
+    let product = calc.exact().mul(&cut.tail, &power)?.confirmed()?;
     let (integer, rest) = split_at_point(calc, &product)?;
     let zeros = integer.exponent().max(0) as u64;
-    let check = integer.mantissa().checksum(calc.store())?.shifted(zeros).prime;
+    let check = calc.check_residue(&integer)?.value();
     let residue = calc.residue(integer.mantissa(), MERSENNE_61)?;
     let residue = MERSENNE_61.mul(residue, MERSENNE_61.pow(MERSENNE_61.limb_radix(), zeros));
     let scale = MERSENNE_61.pow(radix.base.into(), count);

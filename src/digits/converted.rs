@@ -87,8 +87,8 @@ impl Converted {
             write(if is_leading { b"0." } else { b"." })?;
         }
         self.staged.visit(store, point..point + self.digits, |digits| {
-            found.push(digits);
-            write(digits)
+            // Summed after they are written, so that a change before or during the writing is seen.
+            write(digits).map(|()| found.push(digits))
         })?;
         if found.residue != self.expected.residue {
             let what = self.staged.describe(&(0..point + self.digits));

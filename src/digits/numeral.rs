@@ -1,6 +1,7 @@
 //! The text of a number that a program holds, with no run around it.
 
 use super::{Converted, Cutter, Form, Pieces, Radix, Staged};
+use crate::kernel::checksum::Residue;
 use crate::number::{Calc, Outline, Real};
 use crate::store::disk::WORK_SUFFIX;
 use crate::{Error, Result};
@@ -86,10 +87,9 @@ impl Numeral {
 
     /// The text of an integer, which ends in a point. It is also checked against the binary value.
     pub fn spell_integer(&self, calc: Calc, integer: &Real) -> Result<Converted> {
-        let term = integer.term_from(0);
-        let expected = term.limbs.checksum(calc.store())?.shifted(term.offset).prime;
+        let expected = calc.check_residue(&integer.with_sign(false))?.value();
         let matches = |text: &Converted| match self.leading {
-            0 => text.integer == integer.top_limb(),
+            0 => Residue::from(text.integer).value() == expected,
             _ => text.checksum() == expected,
         };
         self.spell(calc, integer)?.filter(matches).ok_or_else(|| {

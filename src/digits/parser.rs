@@ -1,11 +1,27 @@
 //! Whole numbers from their digits.
 
+use crate::kernel::checksum::Residue;
 use crate::kernel::limbs::grow_by_word;
-use crate::number::{Calc, Real};
+use crate::number::{Calc, Real, Saved};
 use crate::{Error, Result};
 
 /// A leaf of the parser takes this many words of digits.
 const LEAF_WORDS: u64 = 48;
+
+/// The number that the latest whole words of digits spell.
+#[derive(Default)]
+struct Leaf {
+    limbs: Vec<u64>,
+    /// Follows the words, and not the limbs.
+    residue: Residue,
+    digits: u64,
+}
+
+impl Leaf {
+    fn into_real(self, calc: Calc) -> Result<Real> {
+        calc.derived(false, self.limbs.into(), 0, self.residue)
+    }
+}
 
 /// Builds an integer from digits that arrive in order, joining equal runs like a binary counter.
 pub struct Parser {
@@ -16,7 +32,7 @@ pub struct Parser {
     negative: Option<bool>,
     /// The last digits: in a word, then in a leaf, then in runs of `2^level` leaves.
     word: (u64, u32),
-    leaf: (Vec<u64>, u64),
+    leaf: Leaf,
     runs: Vec<(Real, usize)>,
     powers: Vec<Real>,
 }
@@ -58,8 +74,10 @@ impl Parser {
 
     fn flush_word(&mut self) {
         let (word, digits) = std::mem::take(&mut self.word);
-        grow_by_word(&mut self.leaf.0, u64::from(self.base).pow(digits), word);
-        self.leaf.1 += u64::from(digits);
+        let scale = u64::from(self.base).pow(digits);
+        grow_by_word(&mut self.leaf.limbs, scale, word);
+        self.leaf.residue = self.leaf.residue.mul_add_word(scale, word.into());
+        self.leaf.digits += u64::from(digits);
     }
 
     fn push_digit(&mut self, calc: Calc, digit: u32) -> Result<()> {
@@ -68,8 +86,8 @@ impl Parser {
         if self.word.1 == self.word_digits {
             self.flush_word();
         }
-        if self.leaf.1 == LEAF_WORDS * u64::from(self.word_digits) {
-            let mut run = (Real::from_limbs(false, std::mem::take(&mut self.leaf).0, 0), 0);
+        if self.leaf.digits == LEAF_WORDS * u64::from(self.word_digits) {
+            let mut run = (std::mem::take(&mut self.leaf).into_real(calc)?, 0);
             while let Some((earlier, level)) = self.runs.pop_if(|earlier| earlier.1 == run.1) {
                 run = (self.join(calc, &earlier, &run.0, level)?, level + 1);
             }
@@ -91,7 +109,7 @@ impl Parser {
 
     pub fn finish(mut self, calc: Calc) -> Result<Real> {
         self.flush_word();
-        if self.runs.is_empty() && self.leaf.1 == 0 {
+        if self.runs.is_empty() && self.leaf.digits == 0 {
             return Err(Error::invalid("the text has no digits"));
         }
         let mut runs = std::mem::take(&mut self.runs).into_iter();
@@ -99,9 +117,9 @@ impl Parser {
         for (run, level) in runs {
             total = self.join(calc, &total, &run, level)?;
         }
-        let scaled = calc.mul(&total, &calc.pow(&Real::word(self.base.into()), self.leaf.1)?)?;
-        Ok(calc
-            .add(&scaled, &Real::from_limbs(false, self.leaf.0, 0))?
-            .with_sign(self.negative == Some(true)))
+        let scaled =
+            calc.mul(&total, &calc.pow(&Real::word(self.base.into()), self.leaf.digits)?)?;
+        let size = calc.add(&scaled, &self.leaf.into_real(calc)?)?.confirmed()?;
+        Ok(size.with_sign(self.negative == Some(true)))
     }
 }

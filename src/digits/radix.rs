@@ -8,7 +8,7 @@
 use super::spell::spell_word;
 use crate::kernel::limbs::mul_word;
 use crate::kernel::threads::join;
-use crate::multiply::{Model, Prepared, Problem};
+use crate::multiply::{Model, Prepared, Problem, Safeguard};
 use crate::number::{Bound, Calc, Outline, Real};
 use crate::{Error, Result};
 
@@ -95,7 +95,11 @@ impl Radix {
     /// The fractional part of `x base^digits`, to `limbs` limbs. Its error is modulo 1.
     pub fn skip(self, calc: Calc, x: &Real, digits: u64, limbs: u64) -> Result<Real> {
         let power = calc.step(format_args!("power"), || self.power(calc, digits))?;
-        let fraction = calc.fractional_product(x, &power, limbs)?;
+        // No later check would cover a product that wraps around, so it has all its low limbs.
+        let fraction = calc.fraction_by(x, &power, limbs, |window| {
+            let low = calc.multiplier.window(x.mantissa(), power.mantissa(), 0..window.end)?;
+            Ok(low.above(window.start))
+        })?;
         Ok(fraction.widened(x.radius * power.size() + Bound::limb(-(limbs as i64)) * 2.0))
     }
 
@@ -126,7 +130,7 @@ impl Radix {
         let power = self.power_limbs(digits);
         outline.holding(self.limbs(digits) + power, |outline| {
             self.outline_power(outline, digits);
-            outline.product(&Problem::new(power + 4, power, power..power + 4));
+            outline.product(&Problem::new(power + 4, power, 0..power + 4));
         });
     }
 
@@ -247,12 +251,18 @@ impl Powers {
         calc.exact().add(&truncated, &nudge.with_sign(downwards))
     }
 
-    /// Cuts a piece into two of this level.
+    /// Cuts a piece into two of this level. They are checked through the digits that they give.
     pub fn halves(&self, calc: Calc, y: &Real, level: usize) -> Result<(Real, Real)> {
         let (half, (power, prepared)) = (self.radix.digits_at(level), &self.levels[level]);
         let limbs = self.radix.limbs(half) + 1;
         let right = calc.fraction_by(y, power, limbs, |window| {
-            calc.multiplier.prepared_window(y.mantissa(), prepared, window)
+            let product = calc.multiplier.prepared_draft(
+                y.mantissa(),
+                prepared,
+                window,
+                Safeguard::Deferred,
+            )?;
+            Ok(product.finish_unchecked(calc.store()))
         })?;
         Ok((self.leading_piece(calc, y, half, &right)?, right))
     }

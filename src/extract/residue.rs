@@ -15,7 +15,7 @@ pub const MAX_RADIX: u64 = 1 << 45;
 /// The vectors that [`Moduli::multiply_all`] takes through each stage together.
 const ABREAST: usize = 2;
 
-pub type Residue<S, const P: usize> = [<S as Simd>::V; P];
+pub type LaneResidue<S, const P: usize> = [<S as Simd>::V; P];
 
 /// One `q` for each lane, with its reciprocal.
 #[derive(Clone, Copy)]
@@ -113,14 +113,14 @@ impl<S: Simd> Moduli<S> {
 
     /// The residue of an integer of at most [`MAX_FACTOR`] in size.
     #[inline(always)]
-    pub fn residue<const P: usize>(&self, word: S::V) -> Residue<S, P> {
+    pub fn residue<const P: usize>(&self, word: S::V) -> LaneResidue<S, P> {
         let mut digits = [self.simd.splat(0.0); P];
         digits[0] = word;
         self.reduce(digits)
     }
 
     #[inline(always)]
-    fn reduce<const P: usize>(&self, mut digits: Residue<S, P>) -> Residue<S, P> {
+    fn reduce<const P: usize>(&self, mut digits: LaneResidue<S, P>) -> LaneResidue<S, P> {
         let mut carry;
         (carry, digits[0]) = self.divide(digits[0]);
         for digit in &mut digits[1..] {
@@ -134,9 +134,9 @@ impl<S: Simd> Moduli<S> {
     #[inline(always)]
     pub fn scale<const P: usize>(
         &self,
-        mut x: Residue<S, P>,
+        mut x: LaneResidue<S, P>,
         factor: S::V,
-    ) -> (S::V, Residue<S, P>) {
+    ) -> (S::V, LaneResidue<S, P>) {
         let mut carry;
         (carry, x[0]) = self.divide_product(x[0], factor);
         for digit in &mut x[1..] {
@@ -149,7 +149,11 @@ impl<S: Simd> Moduli<S> {
 
     /// The sum, digit by digit and not reduced.
     #[inline(always)]
-    pub fn add<const P: usize>(&self, mut x: Residue<S, P>, y: Residue<S, P>) -> Residue<S, P> {
+    pub fn add<const P: usize>(
+        &self,
+        mut x: LaneResidue<S, P>,
+        y: LaneResidue<S, P>,
+    ) -> LaneResidue<S, P> {
         for (x, y) in x.iter_mut().zip(y) {
             *x = self.simd.add(*x, y);
         }
@@ -158,7 +162,11 @@ impl<S: Simd> Moduli<S> {
 
     /// The difference, digit by digit and not reduced.
     #[inline(always)]
-    pub fn sub<const P: usize>(&self, mut x: Residue<S, P>, y: Residue<S, P>) -> Residue<S, P> {
+    pub fn sub<const P: usize>(
+        &self,
+        mut x: LaneResidue<S, P>,
+        y: LaneResidue<S, P>,
+    ) -> LaneResidue<S, P> {
         for (x, y) in x.iter_mut().zip(y) {
             *x = self.simd.sub(*x, y);
         }
@@ -168,7 +176,11 @@ impl<S: Simd> Moduli<S> {
     /// The reduced product. Each pair of digits must suit [`Self::divide_product`]. With `P <= 4`
     /// a column holds three quotients below 2^50 and four remainders, so it is exact.
     #[inline(always)]
-    pub fn mul<const P: usize>(&self, x: Residue<S, P>, y: Residue<S, P>) -> Residue<S, P> {
+    pub fn mul<const P: usize>(
+        &self,
+        x: LaneResidue<S, P>,
+        y: LaneResidue<S, P>,
+    ) -> LaneResidue<S, P> {
         if P == 1 {
             return self.scale(x, y[0]).1;
         }
@@ -192,7 +204,7 @@ impl<S: Simd> Moduli<S> {
         radixes: &[Self; U],
         base: u32,
         exponent: u64,
-    ) -> [Residue<S, P>; U] {
+    ) -> [LaneResidue<S, P>; U] {
         let simd = radixes[0].simd;
         // The leading bits of the exponent give a power that fits a word.
         let (mut word, mut bits_left) = (1u64, u64::BITS - exponent.leading_zeros());

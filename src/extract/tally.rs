@@ -1,7 +1,7 @@
 //! Adds up fractions `x / q^P` of alternating or equal sign in the integer lanes of vectors.
 
 use super::fraction::Fraction;
-use super::residue::{Moduli, Residue};
+use super::residue::{LaneResidue, Moduli};
 use crate::kernel::simd::{MAX_LANES, ROUNDER, Simd};
 
 /// The bits of a fraction that one division yields.
@@ -38,7 +38,7 @@ impl<S: Simd> Tally<S> {
     pub fn add<const P: usize, const U: usize>(
         &mut self,
         radixes: &[Moduli<S>; U],
-        mut residues: [Residue<S, P>; U],
+        mut residues: [LaneResidue<S, P>; U],
         terms: u64,
     ) {
         let simd = self.simd;

@@ -5,7 +5,7 @@ use super::expression::{Expression, Halt};
 use super::fault::Fault;
 use super::{Algorithm, operations};
 use crate::exact::{Int, Ratio};
-use crate::number::{Calc, Outline, Real};
+use crate::number::{Calc, Outline, Real, Saved};
 use crate::{Error, Result};
 
 /// An exact number of up to so many limbs, so near its point, is worked with as a rational.
@@ -38,11 +38,15 @@ impl From<Real> for Given {
         let is_short = value.radius.is_zero()
             && value.len() <= SHORT_LIMBS
             && value.exponent().unsigned_abs() <= SHORT_LIMBS;
-        let exact = value.mantissa().resident().filter(|_| is_short).map(|limbs| {
-            let mantissa = Int::new(value.is_negative(), limbs.to_vec());
-            let [up, down] = [1, -1].map(|sign| 64 * (sign * value.exponent()).max(0) as u64);
-            Ratio::new(&(&mantissa << up), &(&Int::from(1) << down))
-        });
+        let exact = value
+            .mantissa()
+            .resident()
+            .filter(|_| is_short && value.mantissa().verify_in_ram().is_ok())
+            .map(|limbs| {
+                let mantissa = Int::new(value.is_negative(), limbs.to_vec());
+                let [up, down] = [1, -1].map(|sign| 64 * (sign * value.exponent()).max(0) as u64);
+                Ratio::new(&(&mantissa << up), &(&Int::from(1) << down))
+            });
         Self { value, exact }
     }
 }
@@ -97,7 +101,7 @@ impl Application {
     pub fn evaluate(&self, calc: Calc) -> Result<Given> {
         let Self { expression, limbs } = self;
         match expression.walk(calc.at(*limbs), |value| value) {
-            Ok(value) => Ok(Given::of(expression, value)),
+            Ok(value) => Ok(Given::of(expression, value.confirmed()?)),
             Err(Halt::Failed(error)) => Err(error),
             Err(Halt::Objection(index, objection)) => {
                 Err(refusal(expression.nodes[index].blame.fault(objection, *limbs)))

@@ -33,7 +33,7 @@ use trial::Trial;
 use crate::functions::pi::bellard::Bellard;
 use crate::functions::pi::check;
 use crate::multiply::Model;
-use crate::number::{Calc, Outline, Real, saved_fields};
+use crate::number::{Calc, Outline, Real, Saved, saved_fields};
 use crate::series::shares::Shareable;
 use crate::{Error, Result};
 
@@ -187,7 +187,7 @@ impl Recipe {
 
     /// Its value, for further steps.
     pub fn given(&self, calc: Calc) -> Result<Given> {
-        Ok(Given::of(&self.expression, self.evaluate(calc)?.value))
+        Ok(Given::of(&self.expression, self.evaluate(calc)?.confirmed()?.value))
     }
 
     /// Every series that it sums. If there are any, the sum that checks its pi comes with them.

@@ -9,13 +9,14 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 
 use crate::Result;
+use crate::kernel::checksum::Residue;
 use crate::kernel::lanes::{Coefficient, Digit, Lanes, Number};
 use crate::kernel::simd::{Simd, with_simd};
 use crate::multiply::{Model, Problem};
 use crate::number::{Calc, Operand, Outline, Products, Real, Saved, saved_fields};
 use crate::series::shares::{self, Shareable, restored};
 use crate::series::splitting::{self, Sizes, Splitting};
-use crate::series::{BYTES_A_BLOCK_BIT, MAX_BLOCK_BITS, reals_in_lanes, rising_bits};
+use crate::series::{BYTES_A_BLOCK_BIT, LaneValue, MAX_BLOCK_BITS, rising_bits};
 
 /// A leaf has a block of terms for each of the widest lanes.
 const LEAF_BLOCKS: u64 = 16;
@@ -80,6 +81,24 @@ impl Bessel {
         let most =
             (MAX_BLOCK_BITS.min(room as f64) / (2.0 * (self.end as f64).log2() + 2.0)) as u64;
         Summation { bessel: self, limbs, block_terms: 1 << most.max(1).ilog2() }
+    }
+
+    /// The node of `terms` modulo the check prime, one term at a time.
+    fn residues(self, terms: Range<u64>) -> Sloped<Residue> {
+        let (square, zero) = (Residue::from(self.n) * Residue::from(self.n), Residue::ZERO);
+        let empty =
+            Sloped { p: Residue::ONE, q: Residue::ONE, q_slope: zero, t: zero, t_slope: zero };
+        terms.fold(empty, |Sloped { p, q, q_slope, t, t_slope }, k| {
+            let (p, k_squared) = (p * square, Residue::from(k).mul_add_word(k, zero));
+            let twice_k = Residue::from(2 * k);
+            Sloped {
+                p,
+                q: q * k_squared,
+                q_slope: Residue::sum_of_products([q_slope, k_squared], [q, twice_k]),
+                t: t.mul_add_word(k_squared.value(), p),
+                t_slope: Residue::sum_of_products([t_slope, k_squared], [t, twice_k]),
+            }
+        })
     }
 
     pub fn shareable(self, model: &Model, limbs: u64) -> Box<dyn Shareable> {
@@ -219,6 +238,18 @@ impl Splitting for Summation {
             }
             blocks
         });
+        let checked = |(block, start): (Sloped<LaneValue>, u64)| {
+            let residues = self.bessel.residues(start..terms.end.min(start + length));
+            Ok(Sloped {
+                p: block.p.into_real(calc, residues.p)?,
+                q: block.q.into_real(calc, residues.q)?,
+                q_slope: block.q_slope.into_real(calc, residues.q_slope)?,
+                t: block.t.into_real(calc, residues.t)?,
+                t_slope: block.t_slope.into_real(calc, residues.t_slope)?,
+            })
+        };
+        let starts = terms.clone().step_by(length as usize);
+        let blocks = blocks.into_iter().zip(starts).map(checked).collect::<Result<Vec<_>>>()?;
         self.merge_all(calc, &mut blocks.into_iter(), terms)
     }
 
@@ -349,13 +380,13 @@ impl<S: Simd> Summer<'_, S> {
     }
 
     /// `count` blocks of `length` terms each, from term `first` on.
-    fn blocks(&mut self, first: u64, length: u64, count: u64) -> Vec<Sloped> {
+    fn blocks(&mut self, first: u64, length: u64, count: u64) -> Vec<Sloped<LaneValue>> {
         let mut blocks = Vec::new();
         for done in (0..count).step_by(Lanes::<S>::WIDTH) {
             self.starts = self.lanes.steps(length, count - done);
             let Sloped { p, q, q_slope, t, t_slope } = self
                 .split(first + done * length, length)
-                .map(|number| reals_in_lanes(&mut self.lanes, number, count - done));
+                .map(|number| LaneValue::all(&mut self.lanes, number, count - done));
             let all = p.zip(q.zip(q_slope)).zip(t.zip(t_slope));
             blocks.extend(all.map(|((p, (q, q_slope)), (t, t_slope))| Sloped {
                 p,

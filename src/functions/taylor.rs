@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use crate::Result;
+use crate::kernel::checksum::Residue;
 use crate::kernel::limbs::{accumulate, grow_by_word, mul_word, pack_words};
 use crate::multiply::{Model, Problem};
 use crate::number::{Bound, Calc, Outline, Quotient, Real, SharedFactor};
@@ -157,16 +158,22 @@ impl Splitting for Summation<'_> {
         let (kind, count, mut q) = (self.sizes.kind, (terms.end - terms.start) as usize, vec![1]);
         let words_of = |k| kind.words(k).map(|word| (word, 1));
         pack_words(terms.clone().flat_map(words_of), |word| grow_by_word(&mut q, word, 0));
+        let q_limbs = q.len();
+        let q_residue = terms.clone().flat_map(|k| kind.words(k)).product();
+        let denominator = calc.derived(false, q.into(), 0, q_residue)?;
         if count == 1 {
-            return Ok(Quotient {
-                numerator: self.x.clone(),
-                denominator: Real::from_limbs(false, q, 0),
-            });
+            return Ok(Quotient { numerator: self.x.clone(), denominator });
+        }
+        let (x, mut power_of_x, mut residue) =
+            (calc.check_residue(self.x)?, Residue::ONE, Residue::ZERO);
+        for k in terms.clone() {
+            power_of_x = power_of_x * x;
+            residue = residue * kind.words(k).product() + power_of_x;
         }
         // The lowest limb is that of the last power. The first term outweighs all the rest.
         let span = self.x.exponent().unsigned_abs() as usize;
         let mut end = (count - 1) * span + self.x.len() as usize + 1;
-        let mut t = calc.store().budget.number((end + q.len() + 1) as u64)?;
+        let mut t = calc.store().budget.number((end + q_limbs + 1) as u64)?;
         t.fill(0);
         for ((index, power), k) in self.first_powers.iter().enumerate().zip(terms) {
             let start = (count - 1 - index) * span;
@@ -181,8 +188,9 @@ impl Splitting for Summation<'_> {
             debug_assert_eq!(overflow, 0);
         }
         let t = calc.store().adopt(t, 0..end as u64)?;
-        let numerator = calc.real(self.x.is_negative(), &t, self.x.exponent() * count as i64)?;
-        Ok(Quotient { numerator, denominator: Real::from_limbs(false, q, 0) })
+        let exponent = self.x.exponent() * count as i64;
+        let numerator = calc.derived(self.x.is_negative(), t, exponent, residue)?;
+        Ok(Quotient { numerator, denominator })
     }
 
     fn merge(

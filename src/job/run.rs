@@ -13,7 +13,7 @@ use crate::number::{Calc, Steps};
 use crate::store::Store;
 use crate::{Error, ErrorKind, Result};
 
-/// A disk that damages more files than this in one run is not worth another try.
+/// Hardware that damages more numbers than this in one run is not worth another try.
 const MAX_RECOVERIES: u32 = 8;
 
 /// A job under way.
@@ -122,11 +122,11 @@ impl Run<'_> {
         if left_behind { Run::with(plan, job, monitor, |_| Ok(())) } else { Ok(()) }
     }
 
-    /// Saves the finished steps of a run that `error` has stopped, unless they may be wrong.
+    /// Saves the finished steps of a run that `error` has stopped, unless they may be wrong. A lost
+    /// value casts no doubt on the others, since each is checked as it is saved.
     fn save_after(&self, error: &Error) {
-        let Some(journal) = self.journal.filter(|_| error.kind() != ErrorKind::Check) else {
-            return;
-        };
+        let is_in_doubt = error.kind() == ErrorKind::Check && !error.is_loss();
+        let Some(journal) = self.journal.filter(|_| !is_in_doubt) else { return };
         let monitor = self.calc.multiplier.monitor();
         monitor.carry_on();
         // A disk that stopped the run is expected to fail here too, and is not reported twice.
@@ -142,10 +142,14 @@ impl Run<'_> {
         if self.stays_awake { self.pool.install_awake(work) } else { self.pool.install(work) }
     }
 
-    /// Runs `work` on the job's threads. When a scratch file turns out damaged, it is run again
-    /// from the steps that are still intact.
+    /// Runs `work` on the job's threads. When a number turns out damaged, in memory or in a scratch
+    /// file, it is run again from the steps that are still intact.
     pub fn compute<T: Send>(&self, work: impl Fn() -> Result<T> + Sync) -> Result<T> {
         let (mut recoveries, disk) = (0, self.calc.store().disk().ok());
+        // The only files of a run that has no folder are its input, which it cannot make again.
+        let can_mend = |error: &Error| {
+            error.is_loss() && (self.journal.is_some() || error.kind() != ErrorKind::Damaged)
+        };
         loop {
             disk.inspect(|disk| disk.keep_spares(true));
             let outcome = self.on_threads(&work);
@@ -154,14 +158,15 @@ impl Run<'_> {
                 (Err(error), journal) if error.is_mended() => {
                     journal.inspect(|journal| journal.unwind());
                 }
-                (Err(error), Some(journal))
-                    if error.kind() == ErrorKind::Damaged && recoveries < MAX_RECOVERIES =>
-                {
-                    let warning = format!(
-                        "{error}; going back to the last good values. Test the scratch disk"
-                    );
-                    self.calc.multiplier.monitor().warn(warning);
-                    journal.unwind();
+                (Err(error), journal) if recoveries < MAX_RECOVERIES && can_mend(&error) => {
+                    self.calc.multiplier.monitor().warn(match (error.kind(), journal) {
+                        (ErrorKind::Damaged, _) => format!(
+                            "{error}; going back to the last good values. Test the scratch disk"
+                        ),
+                        (_, Some(_)) => format!("{error}. Going back to the last good values"),
+                        (_, None) => format!("{error}. Starting again, since no work was saved"),
+                    });
+                    journal.inspect(|journal| journal.unwind());
                     recoveries += 1;
                 }
                 (outcome, _) => return outcome,

@@ -1,6 +1,7 @@
 //! Slices in, slices out. Nothing here does I/O or knows the budget.
 
 pub mod arrays;
+pub mod checksum;
 pub mod fft;
 pub mod lanes;
 pub mod limbs;

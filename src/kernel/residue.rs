@@ -1,9 +1,9 @@
-//! Residues of long numbers modulo a word, and the checksum made of them.
+//! Residues of long numbers modulo a word.
 
-use std::sync::LazyLock;
+use std::array::from_fn;
 
 use super::arrays::{STREAM_BYTES, bundle, for_runs, fork};
-use super::limbs::{Overflow, divide_exactly};
+use super::limbs::divide_exactly;
 use super::simd::{Isa, MAX_LANES, Portable, Simd, with_simd};
 
 /// Words are summed in rows of this many, each row with one weight.
@@ -51,6 +51,8 @@ pub struct Evaluator {
     radix: u64,
     /// The weight of each row of a block, in three pieces.
     weights: Vec<[u32; 3]>,
+    /// The weight of each piece, in the low and the high half of the words of each lane.
+    piece_weights: [[[u64; 3]; 2]; ROW],
     block_weight: u64,
 }
 
@@ -69,43 +71,46 @@ impl Evaluator {
             pieces
         };
         let weights = (0..BLOCK_ROWS).map(pieces).collect();
-        Self { isa, modulus, radix: radix % modulus.0, weights, block_weight: weight }
+        let piece_weights = from_fn(|lane| {
+            let of_lane = modulus.pow(radix, lane as u64);
+            [of_lane, modulus.mul(of_lane, 1 << 32)]
+                .map(|of_half| [0, 1, 2].map(|i| modulus.mul(of_half, 1 << (i * PIECE_BITS))))
+        });
+        let radix = radix % modulus.0;
+        Self { isa, modulus, radix, weights, piece_weights, block_weight: weight }
     }
 
     pub fn evaluate(&self, words: &[u64]) -> u64 {
         self.evaluate_and_fold(words).0
     }
 
-    /// Also the sum of the words, modulo 2^64 - 1.
-    fn evaluate_and_fold(&self, words: &[u64]) -> (u64, u64) {
+    /// The value of `words`, and their sum modulo 2^64 - 1.
+    pub fn evaluate_and_fold(&self, words: &[u64]) -> (u64, u64) {
         if size_of_val(words) > STREAM_BYTES {
             let (low, high) = words.split_at(words.len() / 2);
             let (below, above) =
                 fork(STREAM_BYTES, || self.evaluate_and_fold(low), || self.evaluate_and_fold(high));
             let weight = self.modulus.pow(self.radix, low.len() as u64);
-            return (
-                self.modulus.mul_add(above.0, weight, below.0),
-                ALL_ONES.mul_add(above.1, 1, below.1),
-            );
+            return (self.modulus.mul_add(above.0, weight, below.0), add_folded(above.1, below.1));
         }
         words.chunks(ROW * BLOCK_ROWS).rev().fold((0, 0), |(above, folded), block| {
             let (value, sum) = with_simd!(self.isa, |simd| simd.vectorize(
                 #[inline(always)]
                 || self.block(simd, block)
             ));
-            let folded = (sum + u128::from(folded)) % u128::from(u64::MAX);
-            (self.modulus.mul_add(above, self.block_weight, value), folded as u64)
+            let value = value + u128::from(above) * u128::from(self.block_weight);
+            ((value % u128::from(self.modulus.0)) as u64, add_folded(folded, fold_wide(sum)))
         })
     }
 
-    /// The value of a block, and the sum of its words.
+    /// A number below 25 * 2^123 that is congruent to the value of a block, and the sum of its words.
     #[inline(always)]
-    fn block<S: Simd>(&self, simd: S, words: &[u64]) -> (u64, u128) {
+    fn block<S: Simd>(&self, simd: S, words: &[u64]) -> (u128, u128) {
         let (rows, rest) = words.as_chunks::<ROW>();
         let mut last = [0; ROW];
         last[..rest.len()].copy_from_slice(rest);
-        let (mut value, mut sum, modulus) = (0, 0, u128::from(self.modulus.0));
-        for first in (0..ROW).step_by(S::LANES).rev() {
+        let (mut values, mut sum) = ([0u128; 2], 0);
+        for first in (0..ROW).step_by(S::LANES) {
             // For the words and for their high halves: the low 32 bits times each piece of the
             // weights, and last the plain sum.
             let mut sums = [[simd.splat_bits(0); 4]; 2];
@@ -125,32 +130,42 @@ impl Evaluator {
             }
             let sums = bundle!([[[0; ROW]; 4]; 2], |half| bundle!([[0; ROW]; 4], |i| simd
                 .words(sums[half][i])));
-            for lane in (0..S::LANES).rev() {
-                let [low, high] = bundle!([0; 2], |half| {
-                    let piece =
-                        |i: usize| u128::from(sums[half][i][lane]) << (i as u32 * PIECE_BITS);
-                    piece(0) + piece(1) + piece(2)
-                });
-                value = (value * u128::from(self.radix) + low + ((high % modulus) << 32)) % modulus;
+            for (lane, weights) in self.piece_weights[first..][..S::LANES].iter().enumerate() {
+                // Each product is below 2^123, and each half has 24 of them.
+                for ((value, sums), weights) in values.iter_mut().zip(&sums).zip(weights) {
+                    for (sums, &weight) in sums.iter().zip(weights) {
+                        *value += u128::from(sums[lane]) * u128::from(weight);
+                    }
+                }
                 let (wrapped, highs) = (sums[0][3][lane], sums[1][3][lane]);
                 sum += u128::from(wrapped.wrapping_sub(highs << 32)) + (u128::from(highs) << 32);
             }
         }
-        (value as u64, sum)
+        (values[0] % u128::from(self.modulus.0) + values[1], sum)
     }
 }
 
 pub const ALL_ONES: Modulus = Modulus(u64::MAX);
 
+/// The sum of two words modulo 2^64 - 1.
+pub fn add_folded(a: u64, b: u64) -> u64 {
+    let (sum, carry) = a.overflowing_add(b);
+    let sum = sum + u64::from(carry);
+    if sum == u64::MAX { 0 } else { sum }
+}
+
+fn fold_wide(value: u128) -> u64 {
+    add_folded(value as u64, (value >> 64) as u64)
+}
+
 /// A number modulo 2^64 - 1, on all threads.
 pub fn fold(limbs: &[u64]) -> u64 {
     if size_of_val(limbs) <= STREAM_BYTES {
-        return (limbs.iter().map(|&limb| u128::from(limb)).sum::<u128>() % u128::from(u64::MAX))
-            as u64;
+        return fold_wide(limbs.iter().map(|&limb| u128::from(limb)).sum());
     }
     let (low, high) = limbs.split_at(limbs.len() / 2);
     let (low, high) = fork(STREAM_BYTES, || fold(low), || fold(high));
-    ALL_ONES.mul_add(low, 1, high)
+    add_folded(low, high)
 }
 
 /// [`divide_exactly`] on all threads, for a word below 2^61. Each piece's borrow follows from the
@@ -173,93 +188,24 @@ pub fn divide_in_pieces(limbs: &mut [u64], word: u64, mut borrow: u64) -> u64 {
     borrow
 }
 
-/// A number modulo [`CHECK_PRIME`] and modulo 2^64 - 1. The second survives the wrap-around of a
-/// cyclic product, which the first does not.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Checksum {
-    pub prime: u64,
-    pub folded: u64,
-}
-
-impl Checksum {
-    pub fn of(limbs: &[u64]) -> Self {
-        static LIMBS: LazyLock<Evaluator> =
-            LazyLock::new(|| Evaluator::new(CHECK_PRIME, CHECK_PRIME.limb_radix()));
-        let (prime, folded) = LIMBS.evaluate_and_fold(limbs);
-        Self { prime, folded }
-    }
-
-    pub fn of_signed(value: i128) -> Self {
-        let residue = |modulus: Modulus| value.rem_euclid(i128::from(modulus.0)) as u64;
-        Self { prime: residue(CHECK_PRIME), folded: residue(ALL_ONES) }
-    }
-
-    pub fn of_overflow(value: Overflow) -> Self {
-        let sign = Self::of_signed(-i128::from(value.is_negative()));
-        Self::of(&value.0).plus(sign.shifted(value.0.len() as u64))
-    }
-
-    pub fn plus(self, other: Self) -> Self {
-        Self {
-            prime: CHECK_PRIME.mul_add(self.prime, 1, other.prime),
-            folded: ALL_ONES.mul_add(self.folded, 1, other.folded),
-        }
-    }
-
-    pub fn times(self, other: Self) -> Self {
-        Self {
-            prime: CHECK_PRIME.mul(self.prime, other.prime),
-            folded: ALL_ONES.mul(self.folded, other.folded),
-        }
-    }
-
-    pub fn negated(self) -> Self {
-        self.times(Self::of_signed(-1))
-    }
-
-    /// Times 2^(64 * limbs).
-    pub fn shifted(self, limbs: u64) -> Self {
-        let power = CHECK_PRIME.pow(CHECK_PRIME.limb_radix(), limbs);
-        Self { prime: CHECK_PRIME.mul(self.prime, power), ..self }
-    }
-}
-
-/// The checksum of limbs that arrive in order.
-#[derive(Clone, Copy, Default)]
-pub struct RunningChecksum {
-    pub sum: Checksum,
-    pub limbs: u64,
-}
-
-impl RunningChecksum {
-    pub fn push(&mut self, limbs: &[u64]) {
-        self.append(Checksum::of(limbs), limbs.len() as u64);
-    }
-
-    pub fn append(&mut self, sum: Checksum, limbs: u64) {
-        self.sum = self.sum.plus(sum.shifted(self.limbs));
-        self.limbs += limbs;
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::testing::{Operand, oracle};
 
     #[test]
-    fn checksums_are_the_residues() {
+    fn every_instruction_set_finds_the_residues() {
         for length in [0, 1, 7, 8, 1000, 4095, 4096, 4097, STREAM_BYTES / 2 + 9] {
-            for kind in Operand::ALL {
-                let limbs = kind.limbs(length, 1);
-                let (sum, ()) = rayon::join(|| Checksum::of(&limbs), || ());
-                for isa in Isa::available() {
-                    let evaluator = Evaluator::with(isa, CHECK_PRIME, CHECK_PRIME.limb_radix());
-                    assert_eq!(evaluator.evaluate_and_fold(&limbs), (sum.prime, sum.folded));
+            for limbs in Operand::ALL.map(|kind| kind.limbs(length, 1)) {
+                assert_eq!(oracle(&limbs) % u64::MAX, fold(&limbs).into());
+                for modulus in [CHECK_PRIME, MERSENNE_61, Modulus(3)] {
+                    for isa in Isa::available() {
+                        let evaluator = Evaluator::with(isa, modulus, modulus.limb_radix());
+                        let (value, folded) = evaluator.evaluate_and_fold(&limbs);
+                        assert_eq!(oracle(&limbs) % modulus.0, value.into());
+                        assert_eq!(folded, fold(&limbs));
+                    }
                 }
-                assert_eq!(oracle(&limbs) % CHECK_PRIME.0, sum.prime.into());
-                assert_eq!(oracle(&limbs) % u64::MAX, sum.folded.into());
-                assert_eq!(fold(&limbs), sum.folded);
             }
         }
     }
@@ -272,13 +218,5 @@ mod tests {
             assert_eq!(divide_in_pieces(&mut pieces, word, 2), divide_exactly(&mut whole, word, 2));
             assert!(pieces == whole);
         }
-    }
-
-    #[test]
-    fn limbs_61_apart_cannot_swap_unseen() {
-        let mut limbs = Operand::Random.limbs(100, 2);
-        let before = Checksum::of(&limbs);
-        limbs.swap(3, 64);
-        assert_ne!(Checksum::of(&limbs).prime, before.prime);
     }
 }

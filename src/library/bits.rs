@@ -36,12 +36,13 @@ impl Integer {
             if let Some(at) = limbs.iter().position(|&limb| limb != 0) {
                 // A stream checks a block only at its end, so the limb is read again on its own.
                 let place = passed + at as u64;
+                term.limbs.slice(0..place - term.offset).verify_in_ram()?;
                 return Ok(Some(64 * place + u64::from(self.limb(place)?.trailing_zeros())));
             }
             reader.pass(length);
             passed += length as u64;
         }
-        Ok(None)
+        term.limbs.verify_in_ram().map(|()| None)
     }
 
     /// A limb of its absolute value.

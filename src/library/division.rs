@@ -2,7 +2,7 @@
 
 use super::{Integer, example};
 use crate::formula::{Application, Step};
-use crate::number::{Outline, Real};
+use crate::number::{Outline, Real, Saved};
 use crate::{Error, Result};
 
 impl Integer {
@@ -15,7 +15,7 @@ impl Integer {
         let (a, b) = (&self.value, &divisor.value);
         let outline = |outline: &mut Outline| outline.div_rem(a, b);
         let (quotient, remainder) =
-            self.workspace.operate("division", outline, |calc| calc.div_rem(a, b))?;
+            self.workspace.operate("division", outline, |calc| calc.div_rem(a, b)?.confirmed())?;
         Ok((self.with(quotient), self.with(remainder)))
     }
 
@@ -81,7 +81,7 @@ impl Integer {
             .value;
         let (nearest, excess) = self.workspace.calculate(|calc| {
             let nearest = calc.add(&estimate, &Real::power_of_two(-1))?.cut_at(0).midpoint();
-            calc.sub(&estimate, &nearest).map(|excess| (self.with(nearest), excess))
+            calc.sub(&estimate, &nearest)?.confirmed().map(|excess| (self.with(nearest), excess))
         })?;
         if estimate.radius.bits() > -2 {
             return Err(Error::check(

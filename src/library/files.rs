@@ -6,6 +6,7 @@ use super::{Integer, Workspace, example};
 use crate::checkpoint::Envelope;
 use crate::checkpoint::number_file::{self, Entry, NumberFile};
 use crate::job::MAX_DIGITS;
+use crate::number::Saved;
 use crate::store::Writer;
 use crate::store::output::OutputFile;
 use crate::{Error, Result};
@@ -21,8 +22,9 @@ impl Integer {
         "assert_eq!(Integer::open(&workspace, &path)?.bits(), 8530);",
     )]
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let file = OutputFile::create(path.as_ref(), true)?;
+        let path = path.as_ref();
         self.workspace.operate("saving", self.streaming(), |calc| {
+            let file = OutputFile::create(path, true)?;
             let entry = Entry::of(calc.store(), &self.value)?;
             number_file::write(file, calc.store(), (ENVELOPE, &entry), [&self.value])
         })
@@ -41,9 +43,8 @@ impl Integer {
                 if !filed.radius.is_zero() || !(0..MAX_DIGITS as i64).contains(&filed.exponent()) {
                     return Err(Error::damaged(&file.path, "holds no integer"));
                 }
-                let mut writer = Writer::new(store, filed.len())?;
-                filed.mantissa().visit(store, |limbs| writer.push(limbs))?;
-                calc.real(filed.is_negative(), &writer.finish()?, filed.exponent())
+                let copy = Writer::new(store, filed.len())?.copy_of(filed.mantissa())?;
+                calc.real(filed.is_negative(), &copy, filed.exponent())?.confirmed()
             },
         )?;
         Ok(Self { value, workspace: workspace.clone() })

@@ -6,13 +6,14 @@ use super::{Workspace, example};
 use crate::Result;
 use crate::functions::rising::Rising;
 use crate::multiply::Problem;
-use crate::number::{Calc, Outline, Real};
+use crate::number::{Calc, Outline, Real, Saved};
 
 /// A signed integer of any size that the scratch disk holds.
 ///
 /// It is immutable and cheap to clone. Short ones live in RAM and long ones in the files of their
 /// [`Workspace`]. Any operation may touch the disk, so each returns a [`Result`]; its result belongs
-/// to the workspace of `self`. Large products, and limbs read back from the disk, are checked.
+/// to the workspace of `self`. Every result is checked against its operands, and is computed again
+/// if it fails. A number that has changed in memory gives an error of kind [`Check`](crate::ErrorKind::Check).
 ///
 /// ```
 /// use ludolph::{Integer, Workspace};
@@ -75,7 +76,8 @@ impl Integer {
         workspace.check_room("the factorial", factors.bits() as u64)?;
         let outline =
             |outline: &mut Outline| factors.outline(outline, factors.bits() as u64 / 64 + 1);
-        let value = workspace.operate("factorial", outline, |calc| factors.value(calc))?;
+        let value =
+            workspace.operate("factorial", outline, |calc| factors.value(calc)?.confirmed())?;
         Ok(Self { value, workspace: workspace.clone() })
     }
 
@@ -100,9 +102,11 @@ impl Integer {
         &self,
         name: &'static str,
         describe: impl FnOnce(&mut Outline) + Send,
-        work: impl FnOnce(Calc, &Real) -> Result<Real> + Send,
+        work: impl Fn(Calc, &Real) -> Result<Real> + Sync,
     ) -> Result<Self> {
-        Ok(self.with(self.workspace.operate(name, describe, |calc| work(calc, &self.value))?))
+        Ok(self.with(
+            self.workspace.operate(name, describe, |calc| work(calc, &self.value)?.confirmed())?,
+        ))
     }
 
     fn combine(
@@ -114,7 +118,7 @@ impl Integer {
         let (a, b) = (&self.value, &other.value);
         let value = self.workspace.calculate_on(self.limbs() + other.limbs(), |calc| {
             self.workspace.announce(name, |outline| describe(outline, a, b));
-            work(calc, a, b)
+            calc.retried(format_args!("an operation ({name})"), || work(calc, a, b)?.confirmed())
         })?;
         Ok(self.with(value))
     }

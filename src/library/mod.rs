@@ -9,6 +9,8 @@ mod operators;
 mod real;
 mod real_functions;
 mod streams;
+#[cfg(test)]
+mod tests;
 mod workspace;
 
 pub use integer::Integer;

@@ -6,7 +6,7 @@ use super::workspace::unwritten;
 use super::{Integer, Workspace};
 use crate::digits::{Numeral, Parser, check_base};
 use crate::multiply::{Term, release_carries};
-use crate::number::Calc;
+use crate::number::{Calc, Saved};
 use crate::store::Writer;
 use crate::{Error, Result};
 
@@ -52,7 +52,7 @@ impl Integer {
         }
         let value = workspace.calculate(|calc| {
             let length = pieces.iter().map(Term::end).max().unwrap_or(0);
-            calc.real(false, &calc.multiplier.signed_sum(&pieces, length, false)?.0, 0)
+            calc.real(false, &calc.multiplier.signed_sum(&pieces, length, false)?.0, 0)?.confirmed()
         })?;
         Ok(Self { value, workspace: workspace.clone() })
     }
@@ -78,6 +78,7 @@ impl Integer {
             left -= bytes.len() as u64;
             output.write_all(bytes).map_err(unwritten)
         })?;
+        self.value.mantissa().verify_in_ram()?;
         output.flush().map_err(unwritten)
     }
 

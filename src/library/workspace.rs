@@ -294,17 +294,17 @@ impl Workspace {
         }
     }
 
-    /// Announces an operation, and runs it.
+    /// Announces an operation and runs it, a second time if it fails a check.
     pub(super) fn operate<T: Send>(
         &self,
         name: &'static str,
         describe: impl FnOnce(&mut Outline) + Send,
-        work: impl FnOnce(Calc) -> Result<T> + Send,
+        work: impl Fn(Calc) -> Result<T> + Send,
     ) -> Result<T> {
-        self.calculate(|calc| {
+        self.calculate(move |calc| {
             self.announce(name, describe);
             calc.multiplier.monitor().proceed()?;
-            work(calc)
+            calc.retried(format_args!("an operation ({name})"), || work(calc))
         })
     }
 

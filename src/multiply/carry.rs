@@ -3,6 +3,7 @@
 use super::Multiplier;
 use crate::Result;
 use crate::kernel::arrays::{for_runs, fork};
+use crate::kernel::checksum::Residue;
 use crate::kernel::limbs::{accumulate, release_carry};
 use crate::store::{Limbs, Reader, Store, Writer};
 
@@ -34,6 +35,16 @@ impl Term {
     pub fn end(&self) -> u64 {
         self.offset + self.limbs.len()
     }
+}
+
+/// The residue of the sum of some terms, if each of them has one recorded.
+fn residue_of_sum(store: &Store, terms: &[Term]) -> Result<Option<Residue>> {
+    let mut sum = Residue::ZERO;
+    for Term { limbs, offset, factor, subtract } in terms {
+        let Some(residue) = limbs.recorded_residue(store)? else { return Ok(None) };
+        sum = residue.shifted_up(*offset).negated_if(*subtract).mul_add_word(*factor, sum);
+    }
+    Ok(Some(sum))
 }
 
 /// The limbs of a sum, in order, in two's complement.
@@ -123,6 +134,7 @@ fn below(terms: &[Term], length: u64) -> Vec<Term> {
 
 /// Gives `sink` the low `length` limbs of the sum, in order, in two's complement. Returns the carry
 /// out of the last, which is negative when the sum is. Limbs of a term past `length` are ignored.
+/// The caller checks what it makes of the limbs.
 pub fn release_carries(
     store: &Store,
     terms: &[Term],
@@ -141,13 +153,20 @@ pub fn release_carries(
 }
 
 impl Multiplier {
-    /// The low `length` limbs of a sum, in two's complement, and the carry out of them.
+    /// The low `length` limbs of a sum, in two's complement, and the carry out of them. The
+    /// result has no residue if a term has none.
     pub fn wrapped_sum(&self, terms: &[Term], length: u64) -> Result<(Limbs, i128)> {
-        let (terms, mut writer) = (below(terms, length), Writer::new(&self.store, length)?);
-        let mut sum = Sum::new(&self.store, &terms);
-        writer.push_with(length, |target| sum.fill(target))?;
-        self.monitor().advance(self.model.stream_seconds(length, terms.len() as u64 + 1));
-        Ok((writer.finish()?, sum.carry))
+        let (store, terms) = (&self.store, below(terms, length));
+        let expected = residue_of_sum(store, &terms)?;
+        self.until_right(length, terms.iter().map(|term| &term.limbs), || {
+            let (mut writer, mut sum) = (Writer::new(store, length)?, Sum::new(store, &terms));
+            writer.push_with(length, |target| sum.fill(target))?;
+            self.monitor().advance(self.model.stream_seconds(length, terms.len() as u64 + 1));
+            let mut result = writer.into_draft()?;
+            let overflow = || Residue::of_signed(sum.carry).shifted_up(length);
+            let is_right = expected.is_none_or(|expected| result.claim(expected - overflow()));
+            Ok(is_right.then(|| (result.finish_unchecked(store), sum.carry)))
+        })
     }
 
     /// The size of a signed sum that fits `length` limbs, and whether it is negative. The sum is

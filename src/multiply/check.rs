@@ -1,36 +1,110 @@
-//! Checks each large product against its operands' checksums, and redoes it when they differ.
+//! Ties each result to the residues of its operands, and redoes one that contradicts them.
+//!
+//! A short result is only given the residue that it should have, which costs a few word products. A
+//! fault in it then shows when a later result is compared with its own residue, as every long one is
+//! at once.
 
 use std::ops::Range;
 
-use super::scheme::{Convolution, Raw};
+use super::scheme::Raw;
 use super::{Multiplier, Problem};
-use crate::kernel::arrays::{Factor, Output, Shifted};
-use crate::kernel::residue::{Checksum, RunningChecksum};
+use crate::kernel::arrays::{Factor, Output};
+use crate::kernel::checksum::{Checksum, Residue, RunningChecksum};
+use crate::kernel::limbs::Overflow;
+use crate::kernel::ntt;
+use crate::kernel::residue::ALL_ONES;
 use crate::monitor::Counter;
-use crate::store::{Limbs, Writer};
+use crate::store::{Draft, Limbs, Writer};
 use crate::{Error, Result};
 
 const ATTEMPTS: u32 = 3;
 
-/// The checksum that output `index` should have, from those of the arrays and of any operand that
-/// was transformed beforehand.
-pub(super) fn expected_sum(
-    arrays: &[Checksum],
-    index: usize,
-    output: Output,
-    transformed: impl FnOnce() -> Checksum,
-) -> Checksum {
-    let first = arrays[index].times(match output.by {
-        Factor::Array(other) => arrays[other],
-        Factor::Transformed => transformed(),
-    });
-    let second = output.second.map_or(Checksum::default(), |(a, b)| arrays[a].times(arrays[b]));
-    first.plus(if output.subtract { second.negated() } else { second })
+/// How the result of a product is checked.
+#[derive(Clone, Copy)]
+pub enum Safeguard<'a> {
+    /// The whole product is formed, so its residue is the product of the operands' residues.
+    Whole,
+    /// The top of the product may wrap around, but it is known beforehand.
+    Near(Estimate<'a>),
+    /// The caller checks whatever it makes of the result, so the product may wrap around or leave out
+    /// limbs. A long one is still checked as far as that is possible, to find a fault early.
+    Deferred,
 }
 
-/// A `wrapped` product was taken modulo 2^(64 n) - 1, which only the folded half of a checksum survives.
-pub(super) fn matches(found: Checksum, expected: Checksum, wrapped: bool) -> bool {
-    found.folded == expected.folded && (wrapped || found.prime == expected.prime)
+/// States that `factor` times a product differs from `limbs * 2^(64 place)` by less than one unit of
+/// the limb at which the product's window ends.
+#[derive(Clone, Copy)]
+pub struct Estimate<'a> {
+    pub factor: u64,
+    pub limbs: &'a Limbs,
+    pub place: i64,
+}
+
+/// The modulus of a product that has wrapped around.
+#[derive(Clone, Copy)]
+pub enum Wrap {
+    /// The NTT's `2^(64 limbs) - 1`.
+    Cyclic { limbs: u64 },
+    /// The FFT's `2^(64 limbs) + 1`.
+    Negacyclic { limbs: u64 },
+}
+
+impl Wrap {
+    /// The modulus of a result of `length` limbs, if that is too long for `shape`.
+    pub(super) fn of_ntt(shape: ntt::Shape, length: u64) -> Option<Self> {
+        (length > shape.wrap_limbs()).then(|| Self::Cyclic { limbs: shape.wrap_limbs() })
+    }
+
+    fn limbs(self) -> u64 {
+        let (Self::Cyclic { limbs } | Self::Negacyclic { limbs }) = self;
+        limbs
+    }
+
+    /// The checksum of what overflows the top limb, once it has been moved to the bottom.
+    pub(super) fn brought_around(self, overflow: Overflow) -> Checksum {
+        match self {
+            Self::Cyclic { .. } => Checksum::of_overflow(overflow),
+            Self::Negacyclic { .. } => Checksum::default() - Checksum::of_overflow(overflow),
+        }
+    }
+
+    fn modulus(self) -> Residue {
+        let is_cyclic = matches!(self, Self::Cyclic { .. });
+        Residue::ONE.shifted_up(self.limbs()) + Residue::ONE.negated_if(is_cyclic)
+    }
+}
+
+/// What a result must agree with.
+#[derive(Clone, Copy)]
+pub(super) enum Expected {
+    Residue(Residue),
+    /// A wrapped result is the true `product` less a multiple of the `modulus`. That multiple is within
+    /// 2 of the limbs that wrapped, and `factor` times those are within `factor + 1` of `top`.
+    Wrapped {
+        product: Residue,
+        modulus: Residue,
+        top: Residue,
+        factor: u64,
+    },
+    /// The residue modulo 2^64 - 1, which a cyclic wrap-around preserves.
+    Folded(u64),
+    Nothing,
+}
+
+/// A result before its check.
+pub(super) struct Candidate {
+    pub kept: Draft,
+    /// The place of the lowest limb that is kept.
+    pub start: u64,
+    /// The checksum of all the other limbs, in their places.
+    pub outside: Checksum,
+}
+
+/// The residue of output `index` of a convolution, given those of its arrays.
+pub(super) fn residue_of_output(arrays: &[Residue], index: usize, output: Output) -> Residue {
+    let Factor::Array(other) = output.by else { unreachable!("a sum has no prepared operand") };
+    let second = output.second.map_or(Residue::ZERO, |(a, b)| arrays[a] * arrays[b]);
+    arrays[index] * arrays[other] + second.negated_if(output.subtract)
 }
 
 /// Takes all the limbs of a product in order, keeps a window of them, and sums the rest.
@@ -69,95 +143,136 @@ impl Sink<'_> {
     }
 }
 
-/// Runs `attempt` until it has a result.
-pub(super) fn until_right<T>(limbs: u64, attempt: impl Fn() -> Result<Option<T>>) -> Result<T> {
-    (0..ATTEMPTS).find_map(|_| attempt().transpose()).unwrap_or_else(|| {
-        Err(Error::check(format!(
-            "a product of {limbs} limbs failed its check {ATTEMPTS} times; if another machine fails \
-             at the same place it is a bug, and if not this machine's hardware is faulty"
-        )))
-    })
-}
-
 impl Multiplier {
-    /// Counts a check, and warns if it failed.
-    pub(super) fn record(&self, limbs: u64, right: bool) -> bool {
-        self.monitor().count(Counter::ProductsChecked, 1);
-        if !right {
-            self.monitor().count(Counter::ProductRetries, 1);
-            self.monitor().warn(format!(
-                "a product of {limbs} limbs failed its check and is being redone; this points at \
-                 the hardware: test the memory, cooling, overclocking and scratch disk"
-            ));
-        }
-        right
-    }
-
-    /// Whether the results of a convolution are right, or too small to check.
-    pub(super) fn passes(&self, job: Convolution, prepared: &[u64], results: &mut [Raw]) -> bool {
-        if !self.model.checks(job.lengths[0]) {
-            return true;
-        }
-        #[cfg(test)]
-        self.monitor().faults.flip(crate::testing::Site::Product, &mut results[0].limbs);
-        let sum_of = |input: &Shifted| Checksum::of(input.limbs).shifted(input.zeros as u64);
-        let sums: Vec<Checksum> = job.inputs.iter().map(sum_of).collect();
-        let right = results.iter().zip(job.outputs).enumerate().all(
-            |(index, (Raw { limbs, overflow, .. }, output))| {
-                let expected = expected_sum(&sums, index, *output, || Checksum::of(prepared));
-                let length = limbs.len() as u64;
-                let found =
-                    Checksum::of(limbs).plus(Checksum::of_overflow(*overflow).shifted(length));
-                matches(found, expected, length < job.lengths[index])
-            },
-        );
-        self.record(job.lengths[0], right)
-    }
-
-    /// Runs `compute` until its results pass.
-    pub(super) fn checked(
+    /// What the product of `a` and `b` must agree with, if it was taken modulo `wrap`.
+    pub(super) fn expected(
         &self,
-        job: Convolution,
-        compute: impl Fn() -> Result<Vec<Raw>>,
-    ) -> Result<Vec<Raw>> {
-        until_right(job.lengths[0], || {
-            let mut results = compute()?;
-            Ok(self.passes(job, &[], &mut results).then_some(results))
-        })
-    }
-
-    /// Collects and checks the product that `stream` pushes.
-    pub(super) fn checked_stream(
-        &self,
-        a: &Limbs,
-        b: &Limbs,
-        problem: &Problem,
-        stream: impl Fn(&mut Sink) -> Result<()>,
-    ) -> Result<Limbs> {
+        [a, b]: [&Limbs; 2],
+        safeguard: Safeguard,
+        wrap: Option<Wrap>,
+    ) -> Result<Expected> {
         let store = &self.store;
-        until_right(a.len() + b.len(), || {
-            let expected = a.checksum(store)?.times(b.checksum(store)?);
-            let (window, none) = (problem.window.clone(), RunningChecksum::default());
-            let mut sink = Sink {
-                window,
-                position: 0,
-                writer: None,
-                multiplier: self,
-                below: none,
-                above: none,
-            };
-            stream(&mut sink)?;
-            let kept = sink.writer.map_or(Ok(Vec::new().into()), Writer::finish)?;
-            let mut all = sink.below;
-            all.append(kept.checksum(store)?, kept.len());
-            all.append(sink.above.sum, sink.above.limbs);
-            let right = all.sum == expected;
-            if !right {
-                // A damaged operand would fail every time.
-                a.verify(store)?;
-                b.verify(store)?;
+        let product = || {
+            let first = a.residue(store)?;
+            Ok(first * if a.is(b) { first } else { b.residue(store)? })
+        };
+        Ok(match (safeguard, wrap) {
+            (Safeguard::Deferred, _) if !self.model.checks(a.len() + b.len()) => Expected::Nothing,
+            (_, None) => Expected::Residue(product()?),
+            (Safeguard::Near(Estimate { factor, limbs, place }), Some(wrap)) => {
+                let shift = place - wrap.limbs() as i64;
+                let top = limbs.above((-shift).max(0) as u64).residue(store)?.shifted(shift.max(0));
+                Expected::Wrapped { product: product()?, modulus: wrap.modulus(), top, factor }
             }
-            Ok(self.record(a.len() + b.len(), right).then_some(kept))
+            (Safeguard::Deferred, Some(Wrap::Cyclic { .. })) => {
+                Expected::Folded(ALL_ONES.mul(a.folded(store)?, b.folded(store)?))
+            }
+            _ => unreachable!("the cost model lets no other product wrap around"),
         })
+    }
+
+    /// Keeps the `window` of a result of `length` limbs that is in RAM.
+    pub(super) fn candidate(
+        &self,
+        raw: Raw,
+        length: u64,
+        window: &Range<u64>,
+        expected: Expected,
+    ) -> Result<Candidate> {
+        let Raw { limbs, skipped, overflow, wrap } = raw;
+        #[cfg(test)]
+        let limbs = self.monitor().faults.miscomputed(limbs, self.model.checks(length));
+        let mut outside = Checksum::default();
+        if !matches!(expected, Expected::Nothing) {
+            // The limbs past the end of a result that has not wrapped around are only padding.
+            let end = wrap.map_or(length, Wrap::limbs);
+            for part in [0..window.start, window.end..end].into_iter().filter(|x| !x.is_empty()) {
+                let sum = Checksum::of(&limbs[part.start as usize..part.end as usize]);
+                outside = outside + sum.shifted_up(part.start);
+            }
+            outside = wrap.map_or(outside, |wrap| outside + wrap.brought_around(overflow));
+        }
+        let kept = self.store.adopt(limbs, window.start - skipped..window.end - skipped)?;
+        Ok(Candidate { kept, start: window.start, outside })
+    }
+
+    /// The kept limbs of a result of `length` limbs, unless they contradict what is `expected`.
+    pub(super) fn accept(
+        &self,
+        result: Candidate,
+        length: u64,
+        expected: Expected,
+    ) -> Option<Draft> {
+        let (Candidate { mut kept, start, outside }, is_long) = (result, self.model.checks(length));
+        if is_long {
+            self.monitor().count(Counter::ProductsChecked, 1);
+        }
+        let mut found = || outside + kept.measure().shifted_up(start);
+        let is_right = match expected {
+            Expected::Residue(residue) if is_long => found().prime == residue,
+            Expected::Residue(residue) => kept.claim((residue - outside.prime).shifted_down(start)),
+            Expected::Wrapped { product, modulus, top, factor } => {
+                let multiple = (product - found().prime) * modulus.inverse();
+                multiple.mul_add_word(factor, -top).distance_from_zero() <= 4 * factor
+            }
+            Expected::Folded(folded) => found().folded == folded,
+            Expected::Nothing => true,
+        };
+        is_right.then_some(kept)
+    }
+
+    /// Follows a result of `limbs` limbs that failed its check. It is an error if an operand has
+    /// changed, since no further attempt could then be right.
+    pub(super) fn prepare_retry<'a>(
+        &self,
+        limbs: u64,
+        operands: impl IntoIterator<Item = &'a Limbs>,
+    ) -> Result<()> {
+        operands.into_iter().try_for_each(|operand| operand.verify(&self.store))?;
+        self.monitor().count(Counter::ProductRetries, 1);
+        self.monitor().warn(format!(
+            "a result of {limbs} limbs failed its check and is being redone; this points at the \
+             hardware: test the memory, cooling, overclocking and scratch disk"
+        ));
+        Ok(())
+    }
+
+    /// Runs `attempt`, which makes `limbs` limbs of `operands`, until its result passes its check.
+    pub(super) fn until_right<'a, T>(
+        &self,
+        limbs: u64,
+        operands: impl IntoIterator<Item = &'a Limbs> + Clone,
+        attempt: impl Fn() -> Result<Option<T>>,
+    ) -> Result<T> {
+        for _ in 0..ATTEMPTS {
+            match attempt()? {
+                Some(result) => return Ok(result),
+                None => self.prepare_retry(limbs, operands.clone())?,
+            }
+        }
+        Err(Error::check(format!(
+            "a result of {limbs} limbs failed its check {ATTEMPTS} times; if another machine fails at \
+             the same place it is a bug, and if not this machine's hardware is faulty"
+        )))
+    }
+
+    /// Collects the whole product that `stream` pushes. `None` if it fails its check.
+    pub(super) fn streamed(
+        &self,
+        factors: [&Limbs; 2],
+        problem: &Problem,
+        stream: impl FnOnce(&mut Sink) -> Result<()>,
+    ) -> Result<Option<Draft>> {
+        let expected = self.expected(factors, Safeguard::Whole, None)?;
+        let (window, none) = (problem.window.clone(), RunningChecksum::default());
+        let mut sink =
+            Sink { window, position: 0, writer: None, multiplier: self, below: none, above: none };
+        stream(&mut sink)?;
+        let result = Candidate {
+            kept: sink.writer.map_or(Ok(Draft::zero()), Writer::into_draft)?,
+            start: sink.window.start,
+            outside: sink.below.sum + sink.above.sum.shifted_up(sink.window.end),
+        };
+        Ok(self.accept(result, problem.total(), expected))
     }
 }

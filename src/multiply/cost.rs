@@ -14,7 +14,7 @@ use crate::timings::{Arithmetic, MAPPED_SLOWNESS, NTT_STARTS_A_PRIME, SURE_FFT_L
 const FORCED_ENGINE_LIMBS: u64 = 16;
 /// Without our own vector kernels, rustfft takes products of up to this many limbs.
 const LIBRARY_LIMBS: u64 = 1 << 17;
-/// Shorter products are too many to check for free.
+/// A shorter product is given its residue without being read, and is checked through later results.
 const CHECKED_LIMBS: u64 = 1 << 16;
 
 #[derive(Clone, Copy)]
@@ -131,7 +131,7 @@ impl Model {
         self.stream(limbs, times).seconds
     }
 
-    /// Whether a product of this size is checked.
+    /// Whether a product of this size is compared with its residue at once.
     pub fn checks(&self, product_limbs: u64) -> bool {
         product_limbs >= CHECKED_LIMBS.min(self.limits.chunk_limbs)
     }
@@ -151,7 +151,7 @@ impl Model {
         problem: &Problem,
         fits: impl Fn(Scheme) -> bool,
     ) -> Option<Scheme> {
-        // No checksum survives the FFT's kind of wrap-around.
+        // The residue modulo 2^64 - 1 does not survive the FFT's kind of wrap-around.
         let cycle = if self.checks(problem.total()) { problem.total() } else { problem.cycle() };
         // Its twiddles are kept, and must stay within the heap's share of memory.
         let allowed = |shape: &fft::Shape| {

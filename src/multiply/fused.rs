@@ -1,10 +1,12 @@
 //! Sums of products that share their operands' transforms, in RAM or through files.
 
+use super::check::{Expected, residue_of_output};
 use super::scheme::{Convolution, Raw, Scheme};
 use super::two_pass::{Layout, Load, Placed, Sums};
 use super::{Cost, Model, Multiplier, Problem, Term};
 use crate::Result;
 use crate::kernel::arrays::{Factor, MAX_ARRAYS, Output, Shifted};
+use crate::kernel::checksum::Residue;
 use crate::kernel::limbs;
 use crate::store::Limbs;
 
@@ -157,7 +159,8 @@ impl Multiplier {
             }
             Ok(Signed { limbs, negative, dropped: window.start })
         };
-        self.two_pass(&job, &layout)?
+        let operands = inputs.iter().map(|input| &input.limbs);
+        self.until_right(lengths[0], operands, || self.try_two_pass(&job, &layout))?
             .into_iter()
             .zip(&windows)
             .map(finish)
@@ -184,17 +187,26 @@ impl Multiplier {
             lengths,
             ..Convolution::of(&shifted[..inputs.len()])
         };
-        let convolve = || self.checked(job, || self.convolve(scheme, job));
-        let bytes = scheme.bytes(inputs.len(), lengths.len());
-        let Some(results) = budget.if_free(bytes, convolve).transpose()? else { return Ok(None) };
-        self.monitor().advance(self.model.fused_seconds(sums, scheme));
-        let finish = |(Raw { mut limbs, overflow, .. }, &length): (Raw, &u64)| {
-            let (negative, dropped) = (overflow.is_negative(), length.saturating_sub(sums.kept));
+        let mut residues = [Residue::ZERO; MAX_ARRAYS];
+        for ((residue, input), extent) in residues.iter_mut().zip(inputs).zip(sums.inputs) {
+            *residue = input.residue(&self.store)?.shifted_up(extent.zeros);
+        }
+        let keep = |(index, mut raw): (usize, Raw)| {
+            let (length, negative) = (lengths[index], raw.overflow.is_negative());
             if negative {
-                limbs::negate(&mut limbs);
+                limbs::negate(&mut raw.limbs);
             }
-            Ok(Signed { limbs: self.store.adopt(limbs, dropped..length)?, negative, dropped })
+            let residue = residue_of_output(&residues, index, sums.outputs[index]);
+            let expected = Expected::Residue(residue.negated_if(negative));
+            let dropped = length.saturating_sub(sums.kept);
+            let result = self.candidate(raw, length, &(dropped..length), expected)?;
+            let kept = self.accept(result, length, expected);
+            Ok(kept.map(|kept| Signed { limbs: kept.finish(&self.store), negative, dropped }))
         };
-        results.into_iter().zip(lengths).map(finish).collect::<Result<_>>().map(Some)
+        let attempt = || self.convolve(scheme, job)?.into_iter().enumerate().map(keep).collect();
+        let checked = || self.until_right(lengths[0], inputs.iter().copied(), attempt);
+        let bytes = scheme.bytes(inputs.len(), lengths.len());
+        let results = budget.if_free(bytes, checked).transpose()?;
+        Ok(results.inspect(|_| self.monitor().advance(self.model.fused_seconds(sums, scheme))))
     }
 }

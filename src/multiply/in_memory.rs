@@ -2,67 +2,84 @@
 
 use std::ops::Range;
 
+use super::check::{Expected, Safeguard};
 use super::cost::Kernel;
-use super::scheme::Convolution;
+use super::scheme::{Convolution, Raw};
 use super::{Multiplier, Problem};
 use crate::Result;
 use crate::kernel::arrays::{Factor, Output, Shifted};
 use crate::kernel::schoolbook;
 use crate::monitor::{Counter, lock};
-use crate::store::{Buffer, Limbs};
+use crate::store::{Buffer, Draft, Limbs};
 
 impl Multiplier {
-    pub(super) fn in_memory(&self, a: &Limbs, b: &Limbs, problem: &Problem) -> Result<Limbs> {
+    /// One attempt at a product. `None` if it fails its check.
+    pub(super) fn in_memory(
+        &self,
+        [a, b]: [&Limbs; 2],
+        problem: &Problem,
+        safeguard: Safeguard,
+    ) -> Result<Option<Draft>> {
         let store = &self.store;
         let long = a.loaded(store)?;
         let short = if problem.square { long.clone() } else { b.loaded(store)? };
         let kernel = self.model.kernel(problem, store.budget.free_bytes());
-        let (buffer, part) = self.multiply_slices(kernel, &long, &short, problem)?;
+        let raw = self.multiply_slices(kernel, &long, &short, problem, safeguard)?;
+        let expected = self.expected([long.limbs(), short.limbs()], safeguard, raw.wrap)?;
         drop((long, short));
         self.monitor().advance(self.model.in_memory_cost(kernel, problem).seconds);
-        store.adopt(buffer, part)
+        self.keep_window(raw, problem, expected)
     }
 
-    /// Returns a buffer and where the window is in it.
+    /// The window of a product, unless it contradicts what is `expected`.
+    pub(super) fn keep_window(
+        &self,
+        raw: Raw,
+        problem: &Problem,
+        expected: Expected,
+    ) -> Result<Option<Draft>> {
+        let result = self.candidate(raw, problem.total(), &problem.window, expected)?;
+        Ok(self.accept(result, problem.total(), expected))
+    }
+
     pub(super) fn multiply_slices(
         &self,
         kernel: Kernel,
         a: &[u64],
         b: &[u64],
         problem: &Problem,
-    ) -> Result<(Buffer, Range<u64>)> {
-        let (window, total) = (problem.window.clone(), problem.total());
-        let by_schoolbook = |window: Range<u64>| {
-            self.monitor().count(Counter::Schoolbook, 1);
-            let mut buffer = self.store.budget.number(window.end - window.start)?;
-            schoolbook::multiply_window(self.isa, a, b, window.start as usize, &mut buffer);
-            Ok(buffer)
-        };
-        if matches!(kernel, Kernel::Schoolbook) && window.end < total && !self.model.checks(total) {
-            return Ok((by_schoolbook(window)?, 0..problem.kept()));
-        }
+        safeguard: Safeguard,
+    ) -> Result<Raw> {
+        let (total, window) = (problem.total(), self.rough_window(problem, safeguard));
         let inputs = [Shifted::new(a), Shifted::new(b)];
-        let inputs = &inputs[..if problem.square { 1 } else { 2 }];
+        let inputs = &inputs[..problem.inputs()];
         let outputs = &[Output::times(Factor::Array(inputs.len() - 1))];
-        let (lengths, rough) = (&[total], self.rough_window(&window, total));
-        let job = Convolution { outputs, lengths, window: rough, ..Convolution::of(inputs) };
-        let mut products = self.checked(job, || match kernel {
-            Kernel::Schoolbook => Ok(vec![by_schoolbook(0..total)?.into()]),
-            Kernel::Library(_) => {
-                self.by_library(a, b)?.map_or_else(|| self.by_fallback(job), |p| Ok(vec![p.into()]))
+        let job = Convolution { outputs, lengths: &[total], window, ..Convolution::of(inputs) };
+        match kernel {
+            Kernel::Schoolbook => {
+                self.monitor().count(Counter::Schoolbook, 1);
+                let Range { start, end } = window.cloned().unwrap_or(0..total);
+                let mut limbs = self.store.budget.number(end - start)?;
+                schoolbook::multiply_window(self.isa, a, b, start as usize, &mut limbs);
+                Ok(Raw { skipped: start, ..limbs.into() })
             }
-            Kernel::Transform(scheme) => self.convolve(scheme, job),
-        })?;
-        Ok(products.swap_remove(0).window(&window))
+            Kernel::Library(_) => match self.by_library(a, b)? {
+                Some(product) => Ok(product.into()),
+                None => Ok(self.by_fallback(job)?.swap_remove(0)),
+            },
+            Kernel::Transform(scheme) => Ok(self.convolve(scheme, job)?.swap_remove(0)),
+        }
     }
 
     /// The window, if the rest of the product is needed neither for a check nor to make it exact.
     pub(super) fn rough_window<'a>(
         &self,
-        window: &'a Range<u64>,
-        total: u64,
+        problem: &'a Problem,
+        safeguard: Safeguard,
     ) -> Option<&'a Range<u64>> {
-        (window.end < total && !self.model.checks(total)).then_some(window)
+        let (window, total) = (&problem.window, problem.total());
+        let is_unchecked = matches!(safeguard, Safeguard::Deferred) && !self.model.checks(total);
+        (window.end < total && is_unchecked).then_some(window)
     }
 
     /// `None` when round-off came too close to a wrong digit.

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::cost::Kernel;
 use super::scheme::Scheme;
-use super::{Engine, Problem, Term};
+use super::{Engine, Problem, Safeguard, Term};
 use crate::Result;
 use crate::job::Pool;
 use crate::kernel::simd::Isa;
@@ -29,7 +29,9 @@ fn measure(isa: Isa) -> Result<()> {
     let product = |kernel, long: u64, short: u64| {
         let [a, b] = [long, short].map(|limbs| Operand::Random.limbs(limbs as usize, limbs));
         let problem = Problem::whole(long, short);
-        nanos(long, || drop(rig.multiplier.multiply_slices(kernel, &a, &b, &problem).unwrap()))
+        let multiply =
+            || rig.multiplier.multiply_slices(kernel, &a, &b, &problem, Safeguard::Whole);
+        nanos(long, || drop(multiply().unwrap()))
     };
     println!("{}", isa.name());
     for limbs in [32, 48, 64, 96, 128, 1_000, 10_000, 30_000, 100_000, 300_000] {

@@ -19,6 +19,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 pub use carry::{Term, release_carries};
+pub use check::{Estimate, Safeguard};
 pub use cost::Model;
 pub use effort::Cost;
 pub use fused::{Extent, Fusion};
@@ -27,13 +28,11 @@ pub use problem::Problem;
 pub use settings::{Engine, Rates, Strategy};
 
 use crate::Result;
-use crate::kernel::arrays::{Factor, Output};
 use crate::kernel::fft::library::Plans;
 use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
-use crate::store::{Charge, Limbs, Store};
+use crate::store::{Charge, Draft, Limbs, Store};
 use cost::Route;
-use two_pass::{Placed, Sums};
 
 pub struct Multiplier {
     pub store: Store,
@@ -70,38 +69,50 @@ impl Multiplier {
         self.window(a, b, 0..a.len() + b.len())
     }
 
-    /// The limbs `window` of `a * b`, without high zeros past the product's end.
+    /// The limbs `window` of `a * b`, without high zeros past the product's end. The window reaches one
+    /// end of the product or the other.
+    pub fn window(&self, a: &Limbs, b: &Limbs, window: Range<u64>) -> Result<Limbs> {
+        Ok(self.draft(a, b, window, Safeguard::Whole)?.finish(&self.store))
+    }
+
+    /// Any window of `a * b`, checked as `safeguard` says.
     ///
     /// A window in the middle is cheaper, since the top of the product may wrap around into the
-    /// part below it. Such a window can be off by one, modulo its own size. One that reaches
-    /// either end of the product is exact.
-    pub fn window(&self, a: &Limbs, b: &Limbs, window: Range<u64>) -> Result<Limbs> {
-        let (a, b) = (a.slice(0..window.end), b.slice(0..window.end));
+    /// part below it. Such a window can be off by one, modulo its own size, and cannot have
+    /// [`Safeguard::Whole`]. One that reaches either end of the product is exact.
+    pub fn draft(
+        &self,
+        a: &Limbs,
+        b: &Limbs,
+        window: Range<u64>,
+        safeguard: Safeguard,
+    ) -> Result<Draft> {
+        // Limbs above the window cannot change it, but an estimate is of the whole product.
+        let used = if matches!(safeguard, Safeguard::Near(_)) { u64::MAX } else { window.end };
+        let (a, b) = (a.slice(0..used), b.slice(0..used));
         let (a, b) = if a.len() >= b.len() { (a, b) } else { (b, a) };
         let window = window.start..window.end.min(a.len() + b.len());
         if b.is_empty() || window.is_empty() {
-            return Ok(Vec::new().into());
+            return Ok(Draft::zero());
         }
         self.monitor().proceed()?;
         let problem = Problem { long: a.len(), short: b.len(), window, square: a.is(&b) };
+        debug_assert!(problem.cycle() == problem.total() || !matches!(safeguard, Safeguard::Whole));
         self.make_room(problem.total());
         let (memory, scratch) = (self.store.budget.free_bytes(), self.store.free_scratch_bytes());
-        match self.model.choose(&problem, memory, scratch) {
-            Route::InMemory => self.in_memory(&a, &b, &problem),
+        let (route, factors) = (self.model.choose(&problem, memory, scratch), [&a, &b]);
+        self.until_right(problem.total(), factors, || match &route {
+            Route::InMemory => self.in_memory(factors, &problem, safeguard),
             Route::Karatsuba => {
-                self.checked_stream(&a, &b, &problem, |sink| self.karatsuba(&a, &b, sink))
+                self.streamed(factors, &problem, |sink| self.karatsuba(&a, &b, sink))
             }
             Route::Pieces(limbs) => {
-                self.checked_stream(&a, &b, &problem, |sink| self.in_pieces(&a, &b, limbs, sink))
+                self.streamed(factors, &problem, |sink| self.in_pieces(&a, &b, *limbs, sink))
             }
             Route::TwoPass(layout) => {
-                let inputs = &[&a, &b].map(Placed::new)[..problem.inputs()];
-                let outputs = &[Output::times(Factor::Array(inputs.len() - 1))];
-                let windows = &[(problem.total(), problem.window)];
-                let sums = Sums { inputs, stored: None, outputs, windows };
-                Ok(self.two_pass(&sums, &layout)?.swap_remove(0))
+                self.two_pass_product(factors, None, &problem, layout, safeguard)
             }
-        }
+        })
     }
 }
 

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use super::scheme::{Convolution, Scheme};
-use super::two_pass::{Layout, Load, Placed, Stored, Sums};
-use super::{Cost, Model, Multiplier, Problem};
+use super::two_pass::{Layout, Load, Stored};
+use super::{Cost, Model, Multiplier, Problem, Safeguard};
 use crate::Result;
 use crate::kernel::arrays::{Factor, Output, Shifted};
-use crate::store::{Buffer, Limbs, Loaded};
+use crate::store::{Buffer, Draft, Limbs, Loaded};
 
 pub struct Prepared {
     factor: Limbs,
@@ -131,25 +131,40 @@ impl Multiplier {
         Ok(Prepared { factor: factor.clone(), problem: problem.clone(), form })
     }
 
-    /// [`Multiplier::window`] with a prepared factor.
-    pub fn prepared_window(
+    /// [`Multiplier::draft`] with a prepared factor.
+    pub fn prepared_draft(
         &self,
         a: &Limbs,
         factor: &Prepared,
         window: Range<u64>,
-    ) -> Result<Limbs> {
+        safeguard: Safeguard,
+    ) -> Result<Draft> {
+        debug_assert!(!matches!(safeguard, Safeguard::Near(_)));
         let a = a.slice(0..window.end);
         let window = window.start..window.end.min(a.len() + factor.factor.len());
-        let (problem, most) =
-            (Problem::new(a.len(), factor.factor.len(), window.clone()), &factor.problem);
-        let serves = !a.is_empty()
-            && !window.is_empty()
-            && problem.long <= most.long
-            && problem.short <= most.short
-            && problem.cycle() <= most.cycle();
-        // If anything goes wrong, the prepared transforms may be what did.
-        let product = if serves { self.by_prepared(&a, factor, &problem)? } else { None };
-        product.map_or_else(|| self.window(&a, &factor.factor, window), Ok)
+        let problem = Problem::new(a.len(), factor.factor.len(), window.clone());
+        if !a.is_empty() && !window.is_empty() && self.can_use(factor, &problem) {
+            match self.by_prepared(&a, factor, &problem, safeguard)? {
+                Attempt::Passed(product) => return Ok(product),
+                // The prepared transforms may be what went wrong, so the retry does without them.
+                Attempt::Failed => self.prepare_retry(problem.total(), [&a, &factor.factor])?,
+                Attempt::Declined => {}
+            }
+        }
+        self.draft(&a, &factor.factor, window, safeguard)
+    }
+
+    /// Whether `factor` was prepared for products as large as `problem`, and there is room for one now.
+    fn can_use(&self, factor: &Prepared, problem: &Problem) -> bool {
+        let most = &factor.problem;
+        if problem.long > most.long || problem.short > most.short || problem.cycle() > most.cycle()
+        {
+            return false;
+        }
+        let Form::Stored { memory_bytes, scratch_bytes, .. } = factor.form else { return true };
+        self.make_room(problem.total());
+        memory_bytes <= self.store.budget.free_bytes()
+            && scratch_bytes <= self.store.free_scratch_bytes()
     }
 
     fn by_prepared(
@@ -157,43 +172,43 @@ impl Multiplier {
         a: &Limbs,
         factor: &Prepared,
         problem: &Problem,
-    ) -> Result<Option<Limbs>> {
-        let (store, window, total) = (&self.store, &problem.window, problem.total());
-        match &factor.form {
-            Form::Plain => Ok(None),
+        safeguard: Safeguard,
+    ) -> Result<Attempt> {
+        let product = match &factor.form {
+            Form::Plain => return Ok(Attempt::Declined),
             Form::InRam { loaded, scheme, transforms } => {
-                let a = a.loaded(store)?;
+                let a = a.loaded(&self.store)?;
                 let job = Convolution {
                     inputs: &[Shifted::new(&a)],
                     transformed: transforms,
                     outputs: &[Output::times(Factor::Transformed)],
-                    lengths: &[total],
-                    window: self.rough_window(window, total),
+                    lengths: &[problem.total()],
+                    window: self.rough_window(problem, safeguard),
                 };
-                let mut results = match *scheme {
+                let results = match *scheme {
                     Scheme::Fft(shape) => self.by_fft(shape, job)?,
                     Scheme::Ntt(shape) => Some(self.by_ntt(shape, job)?),
                 };
                 self.monitor().advance(2.0 * self.model.transform_seconds(*scheme));
-                let right = results.take_if(|results| self.passes(job, loaded, results));
-                let kept = right.map(|mut results| results.swap_remove(0).window(window));
-                kept.map(|(limbs, part)| store.adopt(limbs, part)).transpose()
-            }
-            Form::Stored { stored, memory_bytes, scratch_bytes } => {
-                self.make_room(total);
-                if *memory_bytes > store.budget.free_bytes()
-                    || *scratch_bytes > store.free_scratch_bytes()
-                {
-                    return Ok(None);
-                }
-                let sums = Sums {
-                    inputs: &[Placed::new(a)],
-                    stored: Some(stored),
-                    outputs: &[Output::times(Factor::Array(1))],
-                    windows: &[(total, window.clone())],
+                let Some(raw) = results.and_then(|mut results| results.pop()) else {
+                    return Ok(Attempt::Declined);
                 };
-                Ok(self.try_two_pass(&sums, &stored.layout)?.and_then(|mut kept| kept.pop()))
+                let expected = self.expected([a.limbs(), loaded.limbs()], safeguard, raw.wrap)?;
+                self.keep_window(raw, problem, expected)?
             }
-        }
+            Form::Stored { stored, .. } => {
+                let factors = [a, &factor.factor];
+                self.two_pass_product(factors, Some(stored), problem, &stored.layout, safeguard)?
+            }
+        };
+        Ok(product.map_or(Attempt::Failed, Attempt::Passed))
     }
+}
+
+/// The outcome of a product with prepared transforms.
+enum Attempt {
+    Passed(Draft),
+    Failed,
+    /// There are no transforms, or the FFT's round-off was too large to trust.
+    Declined,
 }

@@ -44,9 +44,9 @@ impl Problem {
         self.window.end - self.window.start
     }
 
-    /// A cyclic product of this length leaves the window alone.
+    /// A cyclic product of this length holds both operands, and leaves the window alone.
     pub(super) fn cycle(&self) -> u64 {
-        self.window.end.max(self.total() - self.window.start)
+        self.window.end.max(self.total() - self.window.start).max(self.long)
     }
 
     /// Every NTT that can serve.

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Multiplier;
+use super::check::Wrap;
 use crate::kernel::arrays::{Arrays, Output, Shifted};
 use crate::kernel::limbs::Overflow;
 use crate::kernel::{fft, ntt};
@@ -22,18 +23,13 @@ pub struct Raw {
     /// The limbs below these that were left out.
     pub skipped: u64,
     pub overflow: Overflow,
-}
-
-impl Raw {
-    /// Its buffer, and where some of the result's limbs are in that.
-    pub fn window(self, window: &Range<u64>) -> (Buffer, Range<u64>) {
-        (self.limbs, window.start - self.skipped..window.end - self.skipped)
-    }
+    /// The modulus, if the result may have wrapped around.
+    pub wrap: Option<Wrap>,
 }
 
 impl From<Buffer> for Raw {
     fn from(limbs: Buffer) -> Self {
-        Self { limbs, skipped: 0, overflow: Overflow::ZERO }
+        Self { limbs, skipped: 0, overflow: Overflow::ZERO, wrap: None }
     }
 }
 
@@ -101,13 +97,17 @@ impl Multiplier {
             let skipped = wanted.start / group * group;
             let end = wanted.end.next_multiple_of(group).min(shape.wrap_limbs());
             let mut limbs = self.store.budget.number(end - skipped)?;
-            if !shape.release_carries(self.isa, points, (skipped / group) as usize, &mut limbs) {
+            let first_group = (skipped / group) as usize;
+            let Some(carry) = shape.release_carries(self.isa, points, first_group, &mut limbs)
+            else {
                 self.monitor().count(Counter::FftRedone, 1);
                 return Ok(None);
-            }
+            };
+            let wrap = shape.wraps(length).then(|| Wrap::Negacyclic { limbs: shape.wrap_limbs() });
             // A difference has a limb to spare, which shows its sign.
             let negative = output.subtract && limbs.last().is_some_and(|&top| top >> 63 == 1);
-            results.push(Raw { limbs, skipped, overflow: (-i128::from(negative)).into() });
+            let overflow = if wrap.is_some() { carry.into() } else { -i128::from(negative) };
+            results.push(Raw { limbs, skipped, overflow: overflow.into(), wrap });
         }
         self.monitor().count(Counter::Fft, results.len() as u64);
         Ok(Some(results))
@@ -143,6 +143,7 @@ impl Multiplier {
         self.monitor().count(Counter::Ntt, job.outputs.len() as u64);
         let grid = ntt::Grid::whole(shape);
         let recombine = |(mut residues, &length): (Vec<Buffer>, &u64)| {
+            let wrap = Wrap::of_ntt(shape, length);
             let length = length.next_multiple_of(shape.group_limbs()).min(shape.wrap_limbs());
             let mut limbs = self.store.budget.number(length)?;
             let residues = residues.iter_mut().map(Buffer::doubles_mut).collect();
@@ -152,7 +153,7 @@ impl Multiplier {
             let overflow = overflows
                 .zip(rows)
                 .fold(Overflow::ZERO, |carry, (out, row)| carry.release(row) + out);
-            Ok(Raw { limbs, skipped: 0, overflow })
+            Ok(Raw { limbs, skipped: 0, overflow, wrap })
         };
         self.ntt_arrays(shape, job, job.outputs.len())?
             .into_iter()

@@ -8,7 +8,7 @@ use proptest::test_runner::RngSeed;
 
 use super::cost::Kernel;
 use super::scheme::Convolution;
-use super::{Engine, Problem, Strategy};
+use super::{Engine, Estimate, Problem, Safeguard, Strategy};
 use crate::ErrorKind;
 use crate::job::Resources;
 use crate::kernel::arrays::{Factor, Output, Shifted};
@@ -24,13 +24,22 @@ fn check_window(rig: &Rig, a: &[u64], b: &[u64], window: Range<u64>) {
         format!("{} by {}, {window:?}, {:?}", a.len(), b.len(), rig.multiplier.model),
     );
     let y = if a == b { x.clone() } else { rig.stored(b) };
-    let found = rig.value(&rig.multiplier.window(&x, &y, window.clone()).unwrap());
-    let mask = (BigUint::from(1u8) << (64 * (window.end - window.start))) - 1u8;
-    let expected = ((oracle(a) * oracle(b)) >> (64 * window.start)) & &mask;
     let inexact = window.start > 0 && window.end < (a.len() + b.len()) as u64;
-    let near =
-        inexact && ((&found + 1u8) & &mask == expected || (&expected + 1u8) & &mask == found);
-    assert!(found == expected || near, "{label}");
+    let product = oracle(a) * oracle(b);
+    // Three times the product, but for an error that reaches the top of the window.
+    let estimate = (&product * 3u8) >> (64 * window.end);
+    let limbs = &estimate.to_u64_digits().into();
+    let near = Safeguard::Near(Estimate { factor: 3, limbs, place: window.end as i64 });
+    let safeguards = if inexact { vec![near, Safeguard::Deferred] } else { vec![Safeguard::Whole] };
+    let mask = (BigUint::from(1u8) << (64 * (window.end - window.start))) - 1u8;
+    let expected = (product >> (64 * window.start)) & &mask;
+    for safeguard in safeguards {
+        let draft = rig.multiplier.draft(&x, &y, window.clone(), safeguard).unwrap();
+        let found = rig.value(&draft.finish(&rig.multiplier.store));
+        let is_near =
+            inexact && ((&found + 1u8) & &mask == expected || (&expected + 1u8) & &mask == found);
+        assert!(found == expected || is_near, "{label}");
+    }
 }
 
 #[track_caller]
@@ -203,6 +212,44 @@ fn a_flipped_bit_is_redone_and_a_lasting_fault_is_an_error() {
             Some(ErrorKind::Check)
         );
     }
+}
+
+/// Two pages that change places leave a number the same modulo 2^64 - 1.
+#[test]
+fn a_wrapped_product_notices_pages_that_have_changed_places() {
+    use std::os::unix::fs::FileExt;
+    let rig = Rig::chunked(Some(512), Strategy::TwoPass);
+    let [a, b] = [1, 2].map(|seed| Operand::Random.limbs(20_480, seed));
+    let (x, y, window) = (rig.stored(&a), rig.stored(&b), 20_480..20_490);
+    let top: BigUint = (oracle(&a) * oracle(&b)) >> (64 * window.end);
+    let limbs = &top.to_u64_digits().into();
+    let near = Safeguard::Near(Estimate { factor: 1, limbs, place: window.end as i64 });
+    assert!(rig.multiplier.draft(&x, &y, window.clone(), near).is_ok());
+    assert_eq!(rig.total(Counter::TwoPass), 1);
+
+    let file = &x.filed().unwrap().0.file;
+    file.sync().unwrap();
+    let swapped = [&a[1024..1536], &a[512..1024]].concat();
+    let raw = std::fs::File::options().write(true).open(file.path()).unwrap();
+    raw.write_all_at(bytemuck::cast_slice(&swapped), 8 * 512)
+        .and_then(|()| raw.sync_all())
+        .unwrap();
+    let error = rig.multiplier.draft(&x, &y, window, near).err().unwrap();
+    assert_eq!(error.kind(), ErrorKind::Damaged);
+}
+
+#[test]
+fn an_operand_that_has_changed_in_memory_is_never_accepted() {
+    let rig = Rig::in_memory();
+    let (multiplier, limbs) = (&rig.multiplier, Operand::Random.limbs(40_000, 1));
+    multiplier.monitor().faults.arm(Site::Rest, 0..1);
+    let (changed, sound) = (rig.stored(&limbs), rig.stored(&limbs));
+    assert!(multiplier.product(&changed, &sound).err().unwrap().is_loss());
+    assert_eq!(rig.total(Counter::ProductRetries), 0);
+    // A short product or a sum hands the mismatch on to its result.
+    let short = multiplier.product(&changed, &sound.slice(0..3)).unwrap();
+    let (sum, _) = multiplier.wrapped_sum(&[super::Term::new(&short, 5)], 40_010).unwrap();
+    assert!(sum.to_vec(&multiplier.store).unwrap_err().is_loss());
 }
 
 #[test]

@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::{Bound, Real, Steps, Supply};
-use crate::Result;
+use crate::kernel::checksum::Residue;
 use crate::kernel::residue::{Evaluator, Modulus, divide_in_pieces};
-use crate::multiply::{Multiplier, Term, release_carries};
-use crate::store::{Limbs, Store, Writer};
+use crate::multiply::{Multiplier, Safeguard, Term, release_carries};
+use crate::store::{Draft, Limbs, Store, Writer};
+use crate::{Error, Result};
 
 /// A precision that no number reaches.
 const EXACT: u64 = 1 << 52;
@@ -45,6 +46,26 @@ impl<'a> Calc<'a> {
 
     pub fn real(self, negative: bool, limbs: &Limbs, exponent: i64) -> Result<Real> {
         Real::new(self.store(), negative, limbs, exponent)
+    }
+
+    /// A number that was computed limb by limb. Its value should have `residue`, which the caller has
+    /// found by other means.
+    pub fn derived(
+        self,
+        negative: bool,
+        mut limbs: Draft,
+        exponent: i64,
+        residue: Residue,
+    ) -> Result<Real> {
+        if !limbs.claim(residue.negated_if(negative).shifted(-exponent)) {
+            return Err(Error::lost("a number does not match its checksum"));
+        }
+        self.real(negative, &limbs.finish(self.store()), exponent)
+    }
+
+    /// The residue that was fixed for the midpoint of `x` when it was made.
+    pub fn check_residue(self, x: &Real) -> Result<Residue> {
+        Ok(x.mantissa().residue(self.store())?.shifted(x.exponent()).negated_if(x.is_negative()))
     }
 
     /// A short number on the heap, which keeps no buffer or file alive.
@@ -127,10 +148,12 @@ impl<'a> Calc<'a> {
     }
 
     /// The fractional part of the product of two positive midpoints, to `limbs` limbs after the point.
-    /// It is within two units of the last, modulo 1.
+    /// It is within two units of the last, modulo 1. The caller checks whatever it makes of it.
     pub fn fractional_product(self, a: &Real, b: &Real, limbs: u64) -> Result<Real> {
         self.fraction_by(a, b, limbs, |window| {
-            self.multiplier.window(a.mantissa(), b.mantissa(), window)
+            let product =
+                self.multiplier.draft(a.mantissa(), b.mantissa(), window, Safeguard::Deferred)?;
+            Ok(product.finish_unchecked(self.store()))
         })
     }
 
@@ -199,8 +222,9 @@ impl<'a> Calc<'a> {
         let (a, modulus) = (a.truncated(self.limbs), Modulus(odd));
         let zeros = self.limbs + 2 - a.len();
         let scale = modulus.pow(modulus.limb_radix(), zeros);
-        let remainder = Limbs::from(vec![modulus.mul(self.residue(a.mantissa(), modulus)?, scale)]);
-        let terms = [Term::new(a.mantissa(), zeros), Term::new(&remainder, 0).negated_if(true)];
+        let remainder = modulus.mul(self.residue(a.mantissa(), modulus)?, scale);
+        let taken = Term::new(&vec![remainder].into(), 0).negated_if(true);
+        let terms = [Term::new(a.mantissa(), zeros), taken];
         let mut writer = Writer::new(self.store(), self.limbs + 2)?;
         let mut borrow = 0;
         release_carries(self.store(), &terms, self.limbs + 2, |limbs| {
@@ -208,7 +232,8 @@ impl<'a> Calc<'a> {
             writer.push(limbs)
         })?;
         let exponent = a.exponent() - zeros as i64;
-        let quotient = self.real(a.is_negative(), &writer.finish()?, exponent)?;
+        let quotient = self.checked_quotient(writer.into_draft()?, odd, remainder, &terms[0])?;
+        let quotient = self.real(a.is_negative(), &quotient, exponent)?;
         self.shift(
             &quotient.widened(a.radius * (1.0 / odd as f64) + Bound::limb(exponent)),
             halvings,

@@ -2,31 +2,36 @@
 
 use super::{Calc, Real};
 use crate::Result;
+use crate::kernel::checksum::Residue;
 use crate::kernel::limbs::invert_odd;
-use crate::kernel::residue::ALL_ONES;
-use crate::multiply::{Prepared, Problem, Term};
+use crate::multiply::{Prepared, Problem, Safeguard, Term};
 use crate::store::Limbs;
 
 /// An odd integer that many numbers are to be divided by, each about as long as the next.
 pub struct Divisor {
     value: Limbs,
-    folded: u64,
+    residue: Residue,
     inverse: Limbs,
     transformed: Prepared,
 }
 
 impl Calc<'_> {
     /// The inverse of an odd number, modulo `2^(64 limbs)`. If `a x = 1 + e 2^(64 half)`, then
-    /// `x - x e 2^(64 half)` is right to twice as many limbs as `x`.
+    /// `x - x e 2^(64 half)` is right to twice as many limbs as `x`. It is checked through the
+    /// quotients that it gives.
     pub fn low_inverse(self, odd: &Limbs, limbs: u64) -> Result<Limbs> {
         let multiplier = self.multiplier;
+        let low_product = |a: &Limbs, b: &Limbs, limbs: u64| {
+            let product = multiplier.draft(a, b, 0..limbs, Safeguard::Deferred)?;
+            Ok(product.finish_unchecked(self.store()))
+        };
         if limbs <= 1 {
             return Ok(vec![invert_odd(odd.slice(0..1).to_vec(self.store())?[0])].into());
         }
         let half = limbs.div_ceil(2);
         let x = self.low_inverse(odd, half)?;
-        let e = multiplier.window(odd, &x, 0..limbs)?.above(half);
-        let correction = multiplier.window(&x, &e, 0..limbs - half)?;
+        let e = low_product(odd, &x, limbs)?.above(half);
+        let correction = low_product(&x, &e, limbs - half)?;
         let terms = [Term::new(&x, 0), Term::new(&correction, half).negated_if(true)];
         Ok(multiplier.wrapped_sum(&terms, limbs)?.0)
     }
@@ -42,7 +47,12 @@ impl Divisor {
         } else {
             Prepared::plain(&inverse)
         };
-        Ok(Self { value: value.clone(), folded: value.folded(calc.store())?, inverse, transformed })
+        Ok(Self {
+            value: value.clone(),
+            residue: value.residue(calc.store())?,
+            inverse,
+            transformed,
+        })
     }
 
     /// Whether the inverse is long enough to divide `x`.
@@ -59,9 +69,14 @@ impl Divisor {
             false => x.clone(),
         };
         let window = 0..(x.len() + 1).saturating_sub(self.value.len());
-        let quotient = multiplier.prepared_window(x.mantissa(), &self.transformed, window)?;
-        let exact =
-            ALL_ONES.mul(quotient.folded(store)?, self.folded) == x.mantissa().folded(store)?;
-        exact.then(|| calc.real(x.is_negative(), &quotient, x.exponent())).transpose()
+        let mut quotient = multiplier.prepared_draft(
+            x.mantissa(),
+            &self.transformed,
+            window,
+            Safeguard::Deferred,
+        )?;
+        let is_exact = quotient.measure().prime * self.residue == x.mantissa().residue(store)?;
+        let quotient = is_exact.then(|| quotient.finish(store));
+        quotient.map(|limbs| calc.real(x.is_negative(), &limbs, x.exponent())).transpose()
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{Calc, Real};
 use crate::Result;
-use crate::multiply::{Prepared, Problem};
+use crate::multiply::{Prepared, Problem, Safeguard};
 
 pub struct SharedFactor<'a> {
     calc: Calc<'a>,
@@ -58,7 +58,10 @@ impl<'a> SharedFactor<'a> {
     /// A product at the precision of `calc`, which may cut this factor too.
     pub fn times_at(&self, calc: Calc, other: &Real) -> Result<Real> {
         calc.mul_by(other, &self.value, |a, own, window| match own.len() == self.value.len() {
-            true => calc.multiplier.prepared_window(a, &self.prepared, window),
+            true => Ok(calc
+                .multiplier
+                .prepared_draft(a, &self.prepared, window, Safeguard::Whole)?
+                .finish(calc.store())),
             false => calc.multiplier.window(a, own, window),
         })
     }

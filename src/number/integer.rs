@@ -3,7 +3,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Calc, Outline, Real};
+use super::{Calc, Outline, Real, Saved};
 use crate::kernel::arrays::fork;
 use crate::kernel::limbs::{grow_by_word, pack_words};
 use crate::multiply::Problem;
@@ -26,7 +26,7 @@ impl Calc<'_> {
             pack_words(words.iter().map(|&word| (word, 1)), |word| {
                 grow_by_word(&mut limbs, word, 0)
             });
-            return Ok(Real::from_limbs(false, limbs, 0));
+            return self.derived(false, limbs.into(), 0, words.iter().copied().product());
         }
         let (low, high) = words.split_at(words.len() / 2);
         let (low, high) = fork(16 * words.len(), || self.product_of(low), || self.product_of(high));
@@ -53,7 +53,8 @@ impl Calc<'_> {
             let low = high - store.window_limbs().min(a.len().max(b.len())) as i64;
             let window = |x: &Real| {
                 let [start, end] = [low, high].map(|place| (place - x.exponent()).max(0) as u64);
-                x.mantissa().slice(start..end).loaded(store)
+                let limbs = x.mantissa().slice(start..end);
+                limbs.verify_in_ram().and_then(|()| limbs.loaded(store))
             };
             let (x, y) = (window(a)?, window(b)?);
             let limb =
@@ -106,7 +107,7 @@ impl Calc<'_> {
         for _ in 0..MAX_CORRECTIONS {
             #[cfg(test)]
             self.multiplier.monitor().faults.strikes(crate::testing::Site::Round);
-            let rest = calc.sub(a, &calc.square(&root)?)?;
+            let rest = calc.sub(a, &calc.square(&root)?)?.confirmed()?;
             if rest.is_negative() {
                 root = calc.sub(&root, &one)?;
             } else if calc.compare(&rest, &calc.shift(&root, 1)?)?.is_gt() {

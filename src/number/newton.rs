@@ -6,7 +6,7 @@
 use super::arithmetic::product_radius;
 use super::factor::SharedFactor;
 use super::{Bound, Calc, Real, saved_fields};
-use crate::multiply::Term;
+use crate::multiply::{Estimate, Safeguard, Term};
 use crate::{Error, Result};
 
 /// A double starts the iteration, and two steps take it to this many limbs.
@@ -48,7 +48,10 @@ impl Calc<'_> {
         let high = (known.bits().div_euclid(64) + 2).max(low + 2);
         let (length, place) = ((high - low) as u64, a.exponent() + b.exponent());
         let window = (low - place).max(0) as u64..(high - place).max(0) as u64;
-        let product = self.multiplier.window(a.mantissa(), b.mantissa(), window)?;
+        let estimate = Estimate { factor: word, limbs: c.mantissa(), place: c.exponent() - place };
+        let product =
+            self.multiplier.draft(a.mantissa(), b.mantissa(), window, Safeguard::Near(estimate))?;
+        let product = product.finish(self.store());
         let taken = Term::new(&product, (place - low).max(0) as u64).times(word).negated_if(true);
         let (mut limbs, _) = self.multiplier.wrapped_sum(&[c.term_from(low), taken], length)?;
         drop(product);

@@ -1,11 +1,19 @@
 //! How the result of a step becomes the list of reals that a checkpoint holds.
 
 use super::Real;
+use crate::Result;
 
 pub trait Saved: Sized {
     fn values(&self) -> Vec<Real>;
     /// Takes as many of `values` as it has.
     fn take(values: &mut impl Iterator<Item = Real>) -> Option<Self>;
+
+    /// The same result, once each of its values has been compared with its residue. That covers every
+    /// short product and sum that went into them.
+    fn confirmed(self) -> Result<Self> {
+        self.values().iter().try_for_each(|value| value.mantissa().confirm())?;
+        Ok(self)
+    }
 
     /// From exactly these values.
     fn restore(values: Vec<Real>) -> Option<Self> {

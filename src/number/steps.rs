@@ -3,7 +3,8 @@
 use std::fmt::Arguments;
 
 use super::{Calc, Real, Saved};
-use crate::{Error, Result};
+use crate::monitor::Counter;
+use crate::{Error, ErrorKind, Result};
 
 /// Where finished steps are remembered. Calls come from one thread at a time.
 pub trait Steps: Sync {
@@ -80,8 +81,24 @@ impl Calc<'_> {
             return Ok(String::new());
         }
         let (sign, sum) =
-            (if x.is_negative() { "-" } else { "" }, x.mantissa().checksum(self.store())?);
-        Ok(format!("{sign}{:016x} at {}", sum.prime, x.exponent()))
+            (if x.is_negative() { "-" } else { "" }, x.mantissa().residue(self.store())?);
+        Ok(format!("{sign}{:016x} at {}", sum.value(), x.exponent()))
+    }
+
+    /// Runs `work`, and runs it once more, with a warning, if it fails a check. `what` names the work.
+    pub fn retried<T>(self, what: Arguments, work: impl Fn() -> Result<T>) -> Result<T> {
+        match work() {
+            Err(error) if error.kind() == ErrorKind::Check => {
+                let monitor = self.multiplier.monitor();
+                monitor.count(Counter::ProductRetries, 1);
+                monitor.warn(format!(
+                    "{what} failed a check and is being redone; this points at the hardware: test \
+                     the memory, cooling and overclocking"
+                ));
+                work()
+            }
+            outcome => outcome,
+        }
     }
 
     /// The saved result of this step, or else that of `compute`, which is then saved.

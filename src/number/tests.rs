@@ -107,6 +107,18 @@ fn shared_transforms_hold_the_largest_sums() {
     }
 }
 
+/// Modulo 2^64 - 1, the divisor and so every multiple of it is zero, whatever the quotient.
+#[test]
+fn exact_division_sees_a_remainder_that_is_a_multiple_of_all_ones() {
+    let rig = Rig::in_memory();
+    let (calc, all_ones) = (rig.calc(), Real::word(u64::MAX));
+    let times_all_ones = |limbs| calc.mul(&Real::from_limbs(false, limbs, 0), &all_ones).unwrap();
+    let odd = times_all_ones([vec![7], Operand::Random.limbs(30, 1)].concat());
+    let inverse = calc.low_inverse(odd.mantissa(), 100).unwrap();
+    let divisor = Divisor::new(calc, odd.mantissa(), inverse, false).unwrap();
+    assert!(divisor.divide(calc, &times_all_ones(Operand::Random.limbs(90, 2))).unwrap().is_none());
+}
+
 #[test]
 fn exact_division_finds_the_quotient_or_the_remainder() {
     for rig in [Rig::in_memory(), Rig::chunked(Some(512), Strategy::Auto)] {

@@ -1,8 +1,8 @@
 //! An integer divided by one word, in one pass from its top down.
 
 use super::{Calc, Outline, Real};
-use crate::kernel::residue::Checksum;
-use crate::store::{PAGE_WORDS, Piece, Scatter, Slot};
+use crate::multiply::Term;
+use crate::store::{Draft, Limbs, PAGE_WORDS, Piece, Scatter, Slot};
 use crate::timings::WORD_DIVISION_LIMB_NANOS;
 use crate::{Error, Result};
 
@@ -38,15 +38,26 @@ impl Calc<'_> {
             store.monitor.advance(WORD_DIVISION_LIMB_NANOS * (end - at) as f64 / 1e9);
         }
         slots.iter_mut().try_for_each(|slot| slot.wait().map(drop))?;
-        let quotient = quotient.finish()?;
         // This also stands in for the checks of the dividend's blocks.
-        let found =
-            quotient.checksum(store)?.times(Checksum::of(&[word])).plus(Checksum::of(&[remainder]));
-        if found != dividend.limbs.checksum(store)?.shifted(zeros) {
-            dividend.limbs.verify(store)?;
-            return Err(Error::check("a quotient failed its check; test this machine's memory"));
-        }
+        let quotient = self.checked_quotient(quotient.finish()?, word, remainder, &dividend)?;
         Ok((self.real(false, &quotient, 0)?, remainder))
+    }
+
+    /// Accepts `quotient` if `quotient * divisor + remainder` has the residue of the size of `dividend`.
+    pub(super) fn checked_quotient(
+        self,
+        mut quotient: Draft,
+        divisor: u64,
+        remainder: u64,
+        dividend: &Term,
+    ) -> Result<Limbs> {
+        let store = self.store();
+        let found = quotient.measure().prime.mul_add_word(divisor, remainder.into());
+        if found != dividend.limbs.residue(store)?.shifted_up(dividend.offset) {
+            dividend.limbs.verify(store)?;
+            return Err(Error::lost("a quotient failed its check"));
+        }
+        Ok(quotient.finish(store))
     }
 }
 

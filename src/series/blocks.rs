@@ -3,11 +3,15 @@
 
 use bytemuck::Zeroable;
 
+use super::residues::block_residues;
 use super::{Product, Series};
+use crate::Result;
 use crate::exact::{Linear, Polynomial};
+use crate::kernel::checksum::Residue;
 use crate::kernel::lanes::{Coefficient, DIGIT_BITS, Digit, Lanes, MAX_SHORTER_DIGITS, Number};
-use crate::kernel::simd::{Isa, Simd, with_simd};
-use crate::number::{Real, Terms};
+use crate::kernel::limbs::trimmed;
+use crate::kernel::simd::{Simd, with_simd};
+use crate::number::{Calc, Real, Terms};
 
 /// Past this many bits in a block's P or Q, transforms merge faster than lanes do.
 pub const MAX_BLOCK_BITS: f64 = 196.0 * DIGIT_BITS as f64;
@@ -99,44 +103,76 @@ impl<S: Simd> Summer<'_, S> {
         merged
     }
 
-    fn blocks(&mut self, first: u64, length: u64, count: u64) -> Vec<Terms> {
+    fn blocks(&mut self, first: u64, length: u64, count: u64) -> Vec<Terms<LaneValue>> {
         let width = Lanes::<S>::WIDTH as u64;
         let mut blocks = Vec::with_capacity(count as usize);
         for done in (0..count).step_by(width as usize) {
             self.starts = self.lanes.steps(length, count - done);
             let Terms { p, q, t } = self
                 .split(first + done * length, length)
-                .map(|number| reals_in_lanes(&mut self.lanes, number, count - done));
+                .map(|number| LaneValue::all(&mut self.lanes, number, count - done));
             blocks.extend(p.zip(q).zip(t).map(|((p, q), t)| Terms { p, q, t }));
         }
         blocks
     }
 }
 
-/// The numbers in up to `count` lanes. Powers of two cost nothing once they are in the exponent.
-pub fn reals_in_lanes<S: Simd>(
-    lanes: &mut Lanes<S>,
-    number: Number<S>,
-    count: u64,
-) -> impl Iterator<Item = Real> + use<S> {
-    let all = lanes.signed_limbs(&number, count as usize);
-    lanes.recycle(number);
-    all.into_iter().map(|(negative, mut limbs)| {
-        let zeros = limbs.iter().position(|&limb| limb != 0).unwrap_or(0);
-        limbs.drain(..zeros);
-        Real::from_limbs(negative, limbs, zeros as i64)
-    })
+/// The sign and limbs of the integer that one lane has computed.
+pub struct LaneValue {
+    negative: bool,
+    limbs: Vec<u64>,
+}
+
+impl LaneValue {
+    /// The values of `number` in up to `count` lanes.
+    pub fn all<S: Simd>(
+        lanes: &mut Lanes<S>,
+        number: Number<S>,
+        count: u64,
+    ) -> impl Iterator<Item = Self> + use<S> {
+        let all = lanes.signed_limbs(&number, count as usize);
+        lanes.recycle(number);
+        all.into_iter().map(|(negative, limbs)| Self { negative, limbs })
+    }
+
+    /// The integer, which should have `residue`. Its low zero limbs move to the exponent, where they
+    /// cost nothing.
+    pub fn into_real(mut self, calc: Calc, residue: Residue) -> Result<Real> {
+        let zeros = self.limbs.iter().position(|&limb| limb != 0).unwrap_or(0);
+        self.limbs.truncate(trimmed(&self.limbs).len());
+        self.limbs.drain(..zeros);
+        calc.derived(self.negative, self.limbs.into(), zeros as i64, residue)
+    }
 }
 
 impl Series {
     /// `count` blocks of `length` terms each, from term `first` on.
-    pub(super) fn blocks(&self, isa: Isa, first: u64, length: u64, count: u64) -> Vec<Terms> {
+    pub(super) fn blocks(
+        &self,
+        calc: Calc,
+        first: u64,
+        length: u64,
+        count: u64,
+    ) -> Result<Vec<Terms>> {
         let [p, q] = [&self.p, &self.q].map(|product| Recipe::of(product, first + length * count));
         let recipes = &Terms { p, q, t: Recipe::new(&self.a, Vec::new()) };
-        with_simd!(isa, |simd| {
+        let blocks = with_simd!(calc.multiplier.isa, |simd| {
             Summer { simd, lanes: Lanes::new(simd), recipes, starts: Zeroable::zeroed() }
                 .blocks(first, length, count)
-        })
+        });
+        let polynomials = Terms { p: &self.p.whole, q: &self.q.whole, t: &self.a };
+        let checked = |(Terms { p, q, t }, residues): (Terms<LaneValue>, Terms<Residue>)| {
+            Ok(Terms {
+                p: p.into_real(calc, residues.p)?,
+                q: q.into_real(calc, residues.q)?,
+                t: t.into_real(calc, residues.t)?,
+            })
+        };
+        blocks
+            .into_iter()
+            .zip(block_residues(polynomials, first, length, count))
+            .map(checked)
+            .collect()
     }
 
     /// The bits that one of the terms before `end` adds to a block's P or Q, at most.

@@ -5,6 +5,7 @@ mod cofactor;
 mod common;
 mod envelope;
 mod product;
+mod residues;
 mod shape;
 mod shared;
 pub mod shares;
@@ -16,7 +17,7 @@ mod tree;
 use std::fmt;
 use std::ops::Range;
 
-pub use blocks::{BYTES_A_BLOCK_BIT, MAX_BLOCK_BITS, reals_in_lanes};
+pub use blocks::{BYTES_A_BLOCK_BIT, LaneValue, MAX_BLOCK_BITS};
 use envelope::{Envelope, SLOWEST_LOG};
 use product::Product;
 pub use product::rising_bits;

@@ -53,7 +53,9 @@ pub fn split<S: Splitting>(splitting: &S, calc: Calc, terms: Range<u64>) -> Resu
                 let right = split(splitting, calc, middle..terms.end)?;
                 splitting.merge(calc, [left, right], &terms, middle)
             }
-            None => task(splitting, calc.unsaved(), terms.clone()),
+            None => calc.retried(format_args!("the sum of terms {terms:?}"), || {
+                task(splitting, calc.unsaved(), terms.clone())?.confirmed()
+            }),
         }
     })
 }

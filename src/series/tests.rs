@@ -68,15 +68,15 @@ fn integers(rig: &Rig, terms: Terms) -> [BigInt; 3] {
 /// The longest blocks, up to the last terms of the most digits in the largest base.
 #[test]
 fn blocks_in_every_lane() {
-    let rig = Rig::in_memory();
     for (series, isa) in
         ALL.iter().flat_map(|series| Isa::available().into_iter().map(move |isa| (series, isa)))
     {
+        let rig = Rig::with(crate::multiply::Engine::Auto, isa);
         let last = series.terms(810_000_000_000).end;
         for first in [1, 1 << 20, last] {
             let longest = blocks::MAX_BLOCK_BITS / series.most_term_bits(first + 9000);
             for (length, count) in [(1, 3), (2, 1), (7, 17), (longest as u64, 3)] {
-                let blocks = series.blocks(isa, first, length, count);
+                let blocks = series.blocks(rig.calc(), first, length, count).unwrap();
                 assert_eq!(blocks.len() as u64, count);
                 for (block, start) in blocks.into_iter().zip((first..).step_by(length as usize)) {
                     assert!(
@@ -240,8 +240,9 @@ fn a_long_series_cancels_and_a_remainder_is_redone() {
 fn print_the_timings() {
     let (series, terms) = (&ALL[0], 1 << 20..(1 << 20) + 50 * 1600);
     for isa in Isa::available() {
+        let rig = Rig::with(crate::multiply::Engine::Auto, isa);
         let started = Instant::now();
-        series.blocks(isa, terms.start, 50, 1600);
+        series.blocks(rig.calc(), terms.start, 50, 1600).unwrap();
         let nanos = started.elapsed().as_nanos() as f64 * 64.0 / series.bits(&terms);
         println!("{}: block_limb_nanos {nanos:.0}", isa.name());
     }

@@ -10,9 +10,8 @@ use std::ops::Range;
 use super::Series;
 use super::shape::Shape;
 use crate::kernel::threads::join;
-use crate::monitor::Counter;
-use crate::number::{Calc, Divisor, Needs, Real, Terms, malformed};
-use crate::{Error, ErrorKind, Result};
+use crate::number::{Calc, Divisor, Needs, Real, Saved, Terms, malformed};
+use crate::{Error, Result};
 
 /// The blocks under a node of this level are summed in one go: enough for the widest lanes.
 const BUNDLE_LEVEL: u32 = 4;
@@ -161,22 +160,13 @@ impl<'a> Tree<'a> {
         store.budget.if_free(UNSHARED_FOOTPRINT * bytes, || self.task(calc, level, terms.start))
     }
 
-    /// A node in RAM, with its branches on all threads. Its short products have no check of their
-    /// own, but a fault in them shows as a remainder further up; it is then done again.
+    /// A node in RAM, with its branches on all threads. The residues of its numbers come straight from
+    /// its terms, so one comparison at the end covers all its short products.
     fn task(&self, calc: Calc, level: u32, start: u64) -> Result<Terms> {
-        let (calc, monitor) = (calc.unsaved(), calc.multiplier.monitor());
-        match self.node(calc, level, start, None) {
-            Err(error) if error.kind() == ErrorKind::Check => {
-                monitor.count(Counter::ProductRetries, 1);
-                monitor.warn(format!(
-                    "terms {:?} of the series failed a check and are being redone; this points at \
-                     the hardware: test the memory, cooling and overclocking",
-                    self.terms_of(level, start)
-                ));
-                self.node(calc, level, start, None)
-            }
-            outcome => outcome,
-        }
+        let (calc, terms) = (calc.unsaved(), self.terms_of(level, start));
+        calc.retried(format_args!("the sum of terms {terms:?}"), || {
+            self.node(calc, level, start, None)?.confirmed()
+        })
     }
 
     /// Under a bundle's level, `bundle` has the blocks still to be merged.
@@ -218,9 +208,9 @@ impl<'a> Tree<'a> {
         let (length, count) = (self.shape.block_terms, terms.end - terms.start);
         multiplier.monitor().proceed()?;
         let bits = series.bits(terms);
-        let mut blocks = series.blocks(multiplier.isa, terms.start, length, count / length);
+        let mut blocks = series.blocks(calc, terms.start, length, count / length)?;
         if let rest @ 1.. = count % length {
-            blocks.extend(series.blocks(multiplier.isa, terms.end - rest, rest, 1));
+            blocks.extend(series.blocks(calc, terms.end - rest, rest, 1)?);
         }
         let model = &multiplier.model;
         multiplier.monitor().advance(model.processor_seconds(series.block_nanos(model, terms)));
@@ -262,8 +252,5 @@ struct Bundle {
 }
 
 fn remainder_left() -> Error {
-    Error::check(
-        "an exact division in the series left a remainder; test this machine's memory, then \
-         `ludolph clean` any saved run and start again",
-    )
+    Error::lost("an exact division in the series left a remainder")
 }

@@ -12,7 +12,7 @@ use super::drive::{Direction, Part};
 use super::transfer::{Batch, PAGE_WORDS, Slot};
 use super::{Store, os};
 use crate::kernel::arrays::{STREAM_BYTES, for_runs};
-use crate::kernel::residue::{Checksum, RunningChecksum};
+use crate::kernel::checksum::{Checksum, Residue, RunningChecksum};
 use crate::monitor::Counter;
 use crate::{Error, Result};
 
@@ -115,7 +115,7 @@ impl LimbFile {
     /// The same, and accepts it if it has the expected checksum.
     pub fn reopen(store: &Store, file: DiskFile, limbs: u64, expected: u64) -> Result<Self> {
         let reopened = Self::scan(store, file, limbs)?;
-        if reopened.checksum(store, 0..limbs)?.prime != expected {
+        if reopened.whole_checksum().prime.value() != expected {
             return Err(reopened.damaged(0..limbs));
         }
         Ok(reopened)
@@ -156,8 +156,24 @@ impl LimbFile {
         })
     }
 
-    /// Reads many limbs straight into a buffer, and checks them. `None` if they are too few.
-    pub(super) fn load(&self, store: &Store, limbs: Range<u64>) -> Result<Option<Buffer>> {
+    /// Joins the checksums of consecutive blocks.
+    fn joined(&self, sums: &[Checksum]) -> Checksum {
+        let block = block_limbs(self.limbs);
+        sums.iter().rfold(Checksum::default(), |above, &sum| above.shifted_up(block) + sum)
+    }
+
+    /// The checksum that all the limbs had when they were written.
+    pub fn whole_checksum(&self) -> Checksum {
+        self.joined(&self.sums)
+    }
+
+    /// Reads many limbs straight into a buffer and checks them, unless they are too few for that to
+    /// pay. Also returns their residue.
+    pub(super) fn load(
+        &self,
+        store: &Store,
+        limbs: Range<u64>,
+    ) -> Result<Option<(Buffer, Residue)>> {
         let (blocks, wanted) = (self.blocks_around(&limbs), limbs.end - limbs.start);
         let (length, block) = (blocks.end - blocks.start, block_limbs(self.limbs));
         if wanted < DIRECT_LOAD_LIMBS || length > wanted + wanted / 8 {
@@ -171,7 +187,11 @@ impl LimbFile {
         let buffer = std::mem::take(slot.wait()?);
         let sums = sums_of_blocks(&buffer[..length as usize], block);
         self.compare(store, (blocks.start / block) as usize, &sums)?;
-        Ok(Some(buffer.keep(limbs.start - blocks.start..limbs.end - blocks.start)))
+        let (start, end) = (limbs.start - blocks.start, limbs.end - blocks.start);
+        let outside = Residue::of(&buffer[..start as usize])
+            + Residue::of(&buffer[end as usize..length as usize]).shifted_up(end);
+        let residue = (self.joined(&sums).prime - outside).shifted_down(start);
+        Ok(Some((buffer.keep(start..end), residue)))
     }
 
     /// Maps the first window of `limbs`, after asking the disks for it and for some that follow.
@@ -222,8 +242,8 @@ impl LimbFile {
             return Ok(Checksum::of(top));
         }
         if let Some(above @ [_, ..]) = self.at_top(&(limbs.end..self.limbs)) {
-            let above = Checksum::of(above).shifted(limbs.end - limbs.start);
-            return Ok(self.checksum(store, limbs.start..self.limbs)?.plus(above.negated()));
+            let above = Checksum::of(above).shifted_up(limbs.end - limbs.start);
+            return Ok(self.checksum(store, limbs.start..self.limbs)? - above);
         }
         let block = block_limbs(self.limbs);
         let mut total = RunningChecksum::default();

@@ -1,4 +1,7 @@
 //! Immutable limbs, in RAM or in a file, and views of them.
+//!
+//! Limbs carry the residue that they had, or should have had, when they were made. Arithmetic derives
+//! the residue of its result from those, and everything else that reads limbs compares them with it.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -6,14 +9,16 @@ use std::sync::Arc;
 use super::Store;
 use super::budget::Buffer;
 use super::limb_file::{FileReader, LimbFile};
+use super::resident::Resident;
 use crate::Result;
 use crate::kernel::arrays::copy;
+use crate::kernel::checksum::Residue;
 use crate::kernel::limbs::trimmed;
-use crate::kernel::residue::{Checksum, fold};
+use crate::kernel::residue::fold;
 
 #[derive(Clone)]
 enum Backing {
-    Ram(Arc<Buffer>),
+    Ram(Arc<Resident>),
     File(Arc<LimbFile>),
 }
 
@@ -24,9 +29,16 @@ pub struct Limbs {
     range: Range<u64>,
 }
 
+impl From<Resident> for Limbs {
+    fn from(resident: Resident) -> Self {
+        Self { range: 0..resident.buffer.len() as u64, backing: Backing::Ram(Arc::new(resident)) }
+    }
+}
+
+/// The residue is taken from the limbs as they are now.
 impl From<Buffer> for Limbs {
     fn from(buffer: Buffer) -> Self {
-        Self { range: 0..buffer.len() as u64, backing: Backing::Ram(Arc::new(buffer)) }
+        Resident::measured(buffer).into()
     }
 }
 
@@ -73,12 +85,14 @@ impl Limbs {
             }
     }
 
-    /// The limbs, if they are in RAM.
+    fn indexes(&self) -> Range<usize> {
+        self.range.start as usize..self.range.end as usize
+    }
+
+    /// The limbs, if they are in RAM. They are not checked.
     pub fn resident(&self) -> Option<&[u64]> {
         match &self.backing {
-            Backing::Ram(buffer) => {
-                Some(&buffer[self.range.start as usize..self.range.end as usize])
-            }
+            Backing::Ram(resident) => Some(&resident.buffer[self.indexes()]),
             Backing::File(_) => None,
         }
     }
@@ -101,7 +115,8 @@ impl Limbs {
         }
     }
 
-    /// Shows `visit` all the limbs, from the low end up.
+    /// Shows `visit` all the limbs, from the low end up, and fails if they have changed. What it saw
+    /// can be trusted only once this has returned.
     pub fn visit(&self, store: &Store, mut visit: impl FnMut(&[u64]) -> Result<()>) -> Result<()> {
         let mut reader = self.reader(store);
         while let piece @ [_, ..] = reader.peek()? {
@@ -109,7 +124,7 @@ impl Limbs {
             visit(piece)?;
             reader.pass(length);
         }
-        Ok(())
+        self.verify_in_ram()
     }
 
     /// Copies the limbs to the start of `target`.
@@ -124,7 +139,10 @@ impl Limbs {
     pub fn copy_unchecked(&self, store: &Store, target: &mut [u64]) -> Result<()> {
         match self.filed() {
             Some((file, range)) => file.copy_unchecked(store, range, target),
-            None => self.copy_to(store, target),
+            None => {
+                copy(&mut target[..self.len() as usize], self.resident().unwrap_or_default());
+                Ok(())
+            }
         }
     }
 
@@ -137,30 +155,57 @@ impl Limbs {
     /// The same limbs in RAM.
     pub fn loaded(&self, store: &Store) -> Result<Loaded> {
         let Some((file, range)) = self.filed() else { return Ok(Loaded(self.clone())) };
-        if let Some(buffer) = file.load(store, range)? {
-            return Ok(Loaded(buffer.into()));
+        if let Some((buffer, residue)) = file.load(store, range)? {
+            return Ok(Loaded(Resident::new(buffer, Some(residue), None).into()));
         }
         let mut buffer = store.budget.number(self.len())?;
         self.copy_to(store, &mut buffer)?;
         Ok(Loaded(buffer.into()))
     }
 
-    /// The checksum that the limbs had when they were made, or have now if they are in RAM.
-    pub fn checksum(&self, store: &Store) -> Result<Checksum> {
-        match self.filed() {
-            Some((file, range)) => file.checksum(store, range),
-            None => Ok(Checksum::of(self.resident().unwrap_or_default())),
+    /// The residue that was fixed when the limbs were made, if any was.
+    pub fn recorded_residue(&self, store: &Store) -> Result<Option<Residue>> {
+        match &self.backing {
+            _ if self.is_empty() => Ok(Some(Residue::ZERO)),
+            Backing::Ram(resident) => resident.residue_of(self.indexes()),
+            Backing::File(file) => Ok(Some(file.checksum(store, self.range.clone())?.prime)),
         }
     }
 
-    /// The half of that checksum that is quick to take: the number modulo 2^64 - 1.
-    pub fn folded(&self, store: &Store) -> Result<u64> {
-        self.resident().map_or_else(|| Ok(self.checksum(store)?.folded), |limbs| Ok(fold(limbs)))
+    /// The recorded residue, or else the one that the limbs have now.
+    pub fn residue(&self, store: &Store) -> Result<Residue> {
+        let measured = || Residue::of(self.resident().unwrap_or_default());
+        Ok(self.recorded_residue(store)?.unwrap_or_else(measured))
     }
 
-    /// Fails if the limbs are in a file that has changed.
+    /// The number modulo 2^64 - 1. Limbs in RAM are taken as they are now.
+    pub fn folded(&self, store: &Store) -> Result<u64> {
+        match self.filed() {
+            Some((file, range)) => Ok(file.checksum(store, range)?.folded),
+            None => Ok(fold(self.resident().unwrap_or_default())),
+        }
+    }
+
+    /// Fails if the limbs have changed since they were made, or were computed wrongly.
     pub fn verify(&self, store: &Store) -> Result<()> {
         self.visit(store, |_| Ok(()))
+    }
+
+    /// [`Self::verify`] for limbs in RAM. Those in a file are checked whenever they are read.
+    pub fn verify_in_ram(&self) -> Result<()> {
+        match &self.backing {
+            Backing::Ram(resident) => resident.verify(self.indexes()),
+            Backing::File(_) => Ok(()),
+        }
+    }
+
+    /// Fails if the limbs were computed wrongly. It reads them only the first time that it is asked,
+    /// and never if they are in a file, since a file is compared with its residue as it is written.
+    pub fn confirm(&self) -> Result<()> {
+        match &self.backing {
+            Backing::Ram(resident) => resident.confirm(),
+            Backing::File(_) => Ok(()),
+        }
     }
 
     /// The limbs without their high zeros, and the top two of them, high first.
@@ -197,6 +242,12 @@ impl std::ops::Deref for Loaded {
 
     fn deref(&self) -> &[u64] {
         self.0.resident().unwrap_or_default()
+    }
+}
+
+impl Loaded {
+    pub fn limbs(&self) -> &Limbs {
+        &self.0
     }
 }
 

@@ -4,6 +4,7 @@ mod arena;
 mod budget;
 pub mod disk;
 mod disk_file;
+mod draft;
 mod drive;
 mod folders;
 pub mod hidden;
@@ -16,6 +17,7 @@ pub mod output;
 pub mod owner;
 mod pages;
 pub mod probe;
+mod resident;
 mod scatter;
 mod stripes;
 mod transfer;
@@ -27,6 +29,7 @@ use std::sync::Arc;
 
 use budget::HEAP_LIMBS;
 pub use budget::{Budget, Buffer, Charge};
+pub use draft::Draft;
 pub use folders::{Folder, combined_bytes_a_second};
 pub use limb_file::LimbFile;
 pub use limbs::{Limbs, Loaded, Reader};
@@ -139,7 +142,7 @@ impl Store {
 
     /// Makes a number of part of a buffer, which is never copied. If it must go to a file, the
     /// writing runs on while the next operation starts.
-    pub fn adopt(&self, buffer: Buffer, part: Range<u64>) -> Result<Limbs> {
+    pub fn adopt(&self, buffer: Buffer, part: Range<u64>) -> Result<Draft> {
         let buffer = buffer.keep(part);
         if self.has_room(buffer.len() as u64, 0) {
             return Ok(buffer.into());

@@ -11,11 +11,11 @@ use super::disk::DiskFile;
 use super::limb_file::{LimbFile, block_limbs};
 use super::transfer::{Batch, PAGE_WORDS, Slot};
 use super::writer::new_file;
-use super::{Limbs, Store};
+use super::{Draft, Store};
 use crate::Result;
 use crate::kernel::arrays::{STREAM_BYTES, for_runs};
+use crate::kernel::checksum::Checksum;
 use crate::kernel::limbs::Overflow;
-use crate::kernel::residue::Checksum;
 
 const PAGE: usize = PAGE_WORDS as usize;
 /// A carry that passes through more pages than this writes them as it goes.
@@ -117,9 +117,9 @@ impl<'a> Scatter<'a> {
             let limbs = &mut page[at as usize % PAGE..][..(end - at) as usize];
             let before = Checksum::of(limbs);
             carry = carry.release(limbs);
-            let change = Checksum::of(limbs).plus(before.negated());
+            let change = Checksum::of(limbs) - before;
             let sum = &mut filing.sums[(at / filing.block_limbs) as usize];
-            *sum = sum.plus(change.shifted(at % filing.block_limbs));
+            *sum = *sum + change.shifted_up(at % filing.block_limbs);
             at = end;
             // Only a number with a long run of ones or zeros carries this far.
             if filing.held.len() > MAX_HELD_PAGES {
@@ -132,7 +132,7 @@ impl<'a> Scatter<'a> {
         Ok(carry)
     }
 
-    pub fn finish(self) -> Result<Limbs> {
+    pub fn finish(self) -> Result<Draft> {
         let mut filing = match self.target {
             Target::Ram(buffer) => return Ok(buffer.into()),
             Target::File(filing) => filing,
@@ -165,12 +165,12 @@ impl Filing {
         let together = together(pieces).max(STREAM_BYTES / (8 * block as usize));
         for_runs(&mut parts, 0, together, &|_, parts| {
             for (at, limbs, sum) in parts {
-                *sum = Checksum::of(limbs).shifted(*at % block);
+                *sum = Checksum::of(limbs).shifted_up(*at % block);
             }
         });
         for (at, _, sum) in parts {
             let total = &mut self.sums[(at / block) as usize];
-            *total = total.plus(sum);
+            *total = *total + sum;
         }
     }
 

@@ -49,14 +49,17 @@ fn write_and_read_numbers(store: &Store) {
         writer.push(&limbs).unwrap();
         let mut buffer = store.budget.number(length as u64 + 9).unwrap();
         buffer[7..length + 7].copy_from_slice(&limbs);
-        for filed in [writer.finish().unwrap(), store.adopt(buffer, 7..length as u64 + 7).unwrap()]
-        {
+        for filed in [
+            writer.finish().unwrap(),
+            store.adopt(buffer, 7..length as u64 + 7).unwrap().finish(store),
+        ] {
             for range in [0..length, 3..length - 5, 100..103, length - 9..length - 1] {
                 let part = filed.slice(range.start as u64..range.end as u64);
                 assert!(*part.loaded(store).unwrap() == limbs[range.clone()]);
                 assert!(part.to_vec(store).unwrap() == limbs[range.clone()]);
-                let sum = crate::kernel::residue::Checksum::of(&limbs[range]);
-                assert_eq!(part.checksum(store).unwrap(), sum);
+                let residue = crate::kernel::checksum::Residue::of(&limbs[range]);
+                assert_eq!(part.residue(store).unwrap(), residue);
+                assert_eq!(part.loaded(store).unwrap().limbs().residue(store).unwrap(), residue);
             }
         }
     }
@@ -126,7 +129,7 @@ fn a_part_that_is_changed_or_cut_is_named() {
     for harm in [flip, |file: &std::fs::File| file.set_len(9001)] {
         let mut buffer = store.budget.number(100_000).unwrap();
         buffer.fill(1);
-        let filed = store.adopt(buffer, 0..100_000).unwrap();
+        let filed = store.adopt(buffer, 0..100_000).unwrap().finish(&store);
         let file = &filed.filed().unwrap().0.file;
         file.sync().unwrap();
         let path = &file.parts[2].path;

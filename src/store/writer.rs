@@ -4,9 +4,9 @@ use super::budget::Buffer;
 use super::disk::{DiskFile, LIMBS_SUFFIX};
 use super::limb_file::{BlockSums, LimbFile, block_limbs, sums_of_blocks};
 use super::transfer::{Batch, PAGE_WORDS, Slot};
-use super::{Limbs, Store};
-use crate::Result;
+use super::{Draft, Limbs, Store};
 use crate::kernel::arrays::copy;
+use crate::{Error, Result};
 
 pub struct Writer<'a> {
     store: &'a Store,
@@ -59,7 +59,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Sends a whole number to a file, straight from its buffer.
-    pub(super) fn all_at_once(store: &Store, buffer: Buffer) -> Result<Limbs> {
+    pub(super) fn all_at_once(store: &Store, buffer: Buffer) -> Result<Draft> {
         store.monitor.proceed()?;
         let limbs = buffer.len() as u64;
         let (file, sums) = (new_file(store, limbs)?, sums_of_blocks(&buffer, block_limbs(limbs)));
@@ -111,8 +111,25 @@ impl<'a> Writer<'a> {
         behind.start(batch)
     }
 
-    /// Any limbs that were not pushed are zero.
-    pub fn finish(mut self) -> Result<Limbs> {
+    /// Writes all of `source`, which has the length of this number, and checks the copy against it.
+    pub fn copy_of(mut self, source: &Limbs) -> Result<Limbs> {
+        let store = self.store;
+        source.visit(store, |limbs| self.push(limbs))?;
+        let mut copy = self.into_draft()?;
+        match copy.claim(source.residue(store)?) {
+            true => Ok(copy.finish(store)),
+            false => Err(Error::lost("the copy of a number does not match its checksum")),
+        }
+    }
+
+    /// The number, with the residue that its limbs have now.
+    pub fn finish(self) -> Result<Limbs> {
+        let store = self.store;
+        Ok(self.into_draft()?.finish(store))
+    }
+
+    /// The limbs, for a caller that knows what residue they should have. Any that were not pushed are zero.
+    pub fn into_draft(mut self) -> Result<Draft> {
         while let missing @ 1.. = self.limbs - self.flushed - self.filled as u64 {
             self.push(&[0; 512][..missing.min(512) as usize])?;
         }

@@ -9,15 +9,21 @@ use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use bytemuck::Pod;
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::monitor::lock;
 use crate::number::{Bound, Calc, Real};
+use crate::store::Buffer;
 
 /// Where a fault can strike.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Site {
-    /// The result of an in-memory product.
+    /// The result of an in-memory product that is checked at once.
     Product,
+    /// The result of a shorter product, which is checked through later results.
+    ShortProduct,
+    /// A number in RAM, after it has been given its residue.
+    Rest,
     /// The limbs of a product past a chunk.
     Stream,
     /// A number on its way to a scratch file.
@@ -100,6 +106,21 @@ impl Faults {
         if !bytes.is_empty() && self.strikes(site) {
             bytes[bytes.len() / 2] ^= 1;
         }
+    }
+
+    /// The limbs of a product, after any fault in computing them.
+    pub fn miscomputed(&self, mut limbs: Buffer, is_long: bool) -> Buffer {
+        self.flip(if is_long { Site::Product } else { Site::ShortProduct }, &mut limbs);
+        limbs
+    }
+
+    /// The limbs of a finished number, after any damage. Each visit damages another bit.
+    pub fn damaged_at_rest(&self, mut limbs: Buffer) -> Buffer {
+        if !limbs.is_empty() && self.strikes(Site::Rest) {
+            let bit = xxh3_64(&self.visits().to_le_bytes()) as usize % (64 * limbs.len());
+            limbs[bit / 64] ^= 1 << (bit % 64);
+        }
+        limbs
     }
 
     pub fn flipped(&self, site: Site, limbs: &[u64]) -> Vec<u64> {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::acceleration::Acceleration;
 use super::sieve::{Sieve, WINDOW};
 use crate::extract::fraction::Fraction;
-use crate::extract::residue::{Moduli, Residue, progression, round_product};
+use crate::extract::residue::{LaneResidue, Moduli, progression, round_product};
 use crate::extract::tally::{Tally, alternating_from, limbs_for};
 use crate::kernel::simd::{Isa, MAX_LANES, Simd, with_simd};
 use crate::timings::Extraction;
@@ -95,7 +95,7 @@ fn binomial_sums<S: Simd, const P: usize>(
     n: u64,
     lane_steps: &[u64; MAX_LANES],
     mut sieve: Sieve,
-) -> (Residue<S, P>, Residue<S, P>) {
+) -> (LaneResidue<S, P>, LaneResidue<S, P>) {
     let one = simd.splat(1.0);
     let mut table = vec![one; WINDOW * 2 * sieve.groups()];
     let mut parts = vec![one; sieve.groups()];
@@ -138,10 +138,10 @@ fn binomial_sums<S: Simd, const P: usize>(
 fn inverse<S: Simd, const P: usize>(
     simd: S,
     radix: &Moduli<S>,
-    unit: Residue<S, P>,
+    unit: LaneResidue<S, P>,
     first_radix: u64,
     radix_step: u64,
-) -> Residue<S, P> {
+) -> LaneResidue<S, P> {
     let mut digits = [0.0f64; MAX_LANES];
     simd.store(&mut digits, unit[0]);
     for (lane, digit) in (0..).zip(&mut digits[..S::LANES]) {

@@ -9,7 +9,7 @@ use crate::digits::Staged;
 use crate::formula::Constant;
 use crate::job::Expansion;
 use crate::job::tune::operand;
-use crate::kernel::residue::Checksum;
+use crate::kernel::checksum::Residue;
 use crate::monitor::Monitor;
 use crate::multiply::{Engine, Model, Multiplier};
 use crate::number::Calc;
@@ -126,12 +126,12 @@ impl Bench<'_> {
             for (multiplier, pairs) in &mut cases {
                 for [a, b] in pairs {
                     let store = &multiplier.store;
-                    let expected = a.checksum(store)?.times(b.checksum(store)?);
+                    let expected = a.residue(store)? * b.residue(store)?;
                     let product = multiplier.product(a, b)?.loaded(store)?;
                     #[cfg(test)]
                     let product =
                         self.monitor.faults.flipped(crate::testing::Site::Product, &product);
-                    if Checksum::of(&product) != expected {
+                    if Residue::of(&product) != expected {
                         return Err(Error::check(format!(
                             "a product of {} limbs is wrong",
                             product.len()

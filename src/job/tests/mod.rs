@@ -5,6 +5,7 @@ mod digits;
 mod disks;
 mod faults;
 mod formulas;
+mod memory;
 mod outputs;
 mod plans;
 mod positions;

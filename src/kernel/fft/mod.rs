@@ -17,6 +17,8 @@ use super::simd::{Isa, with_simd};
 
 /// This many digits fill a whole number of limbs.
 const GROUP_DIGITS: usize = 64;
+/// Balancing can carry each operand one digit further, so a product needs this many limbs more.
+const SPARE_LIMBS: u64 = 2;
 const MAX_RADIX: usize = 7;
 const MIN_BLOCK_LOG: u32 = 6;
 const MAX_BLOCK_LOG: u32 = 20;
@@ -39,8 +41,7 @@ impl Shape {
     /// The smallest shape that wraps around past `limbs`, where the shorter operands of the
     /// products summed have `shorter_limbs` between them.
     pub fn choose(limbs: u64, shorter_limbs: u64) -> Option<Shape> {
-        // Balancing can carry an operand one digit further.
-        let bits = 64 * (limbs + 2);
+        let bits = 64 * (limbs + SPARE_LIMBS);
         let most = ((PRECISION_BITS - (3.3 * shorter_limbs as f64).log2() / 2.0) / 2.0) as u32;
         let points = bits.div_ceil(2 * u64::from(most.min(*DIGIT_BITS.end()).max(1)));
         let with_radix = |radix: usize| {
@@ -72,6 +73,11 @@ impl Shape {
         self.words() / GROUP_DIGITS as u64 * self.group_limbs()
     }
 
+    /// Whether a product of `limbs` limbs may wrap around.
+    pub fn wraps(self, limbs: u64) -> bool {
+        limbs + SPARE_LIMBS > self.wrap_limbs()
+    }
+
     /// The work of one transform, in the units of the NTT's cost. Past the cache it grows faster.
     pub fn cost(self) -> u64 {
         let levels = self.block_log
@@ -92,8 +98,8 @@ impl Shape {
     }
 
     /// Undoes the first pass, rounds, and fills `limbs` with whole groups from `first_group` on, in
-    /// two's complement. No carry comes from the groups left out. Returns false if the rounding
-    /// cannot be trusted.
+    /// two's complement. No carry comes from the groups left out. Returns the carry out of
+    /// the last limb, unless the rounding cannot be trusted.
     #[must_use]
     pub fn release_carries(
         self,
@@ -101,10 +107,10 @@ impl Shape {
         points: &mut [f64],
         first_group: usize,
         limbs: &mut [u64],
-    ) -> bool {
+    ) -> Option<i64> {
         with_simd!(isa, |simd| {
             outer::unsplit(simd, self, bytemuck::cast_slice_mut(points));
-            round::round(simd, self, bytemuck::cast_slice(points), first_group, limbs).is_some()
+            round::round(simd, self, bytemuck::cast_slice(points), first_group, limbs)
         })
     }
 }

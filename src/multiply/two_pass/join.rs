@@ -10,16 +10,11 @@ use super::array::{Array, Cells, Room, columns_of};
 use super::bands::{Workers, across, points_in};
 use crate::Result;
 use crate::kernel::arrays::{STREAM_BYTES, for_runs};
+use crate::kernel::checksum::Checksum;
 use crate::kernel::limbs::Overflow;
 use crate::kernel::ntt::{self, packed_words};
-use crate::kernel::residue::Checksum;
-use crate::store::{Batch, Limbs, PAGE_WORDS, Piece, Scatter, Slot};
-
-/// The limbs that were kept of an output, and the checksum of all of it.
-pub struct Joined {
-    pub kept: Limbs,
-    pub sum: Checksum,
-}
+use crate::multiply::check::{Candidate, Wrap};
+use crate::store::{Batch, PAGE_WORDS, Piece, Scatter, Slot};
 
 /// A row of the result, as far as it has come.
 struct Row {
@@ -62,7 +57,7 @@ impl Row {
             [0..kept.start, kept.end..limbs.len()].into_iter().filter(|part| !part.is_empty())
         {
             let at = self.next + part.start as u64;
-            self.outside = self.outside.plus(Checksum::of(&limbs[part]).shifted(at));
+            self.outside = self.outside + Checksum::of(&limbs[part]).shifted_up(at);
         }
         self.next += limbs.len() as u64;
         kept
@@ -123,7 +118,7 @@ impl TwoPass<'_> {
         Joiner { reading, writing, workers }: &mut Joiner,
         mut arrays: Vec<Array>,
         (length, window): (u64, &Range<u64>),
-    ) -> Result<Joined> {
+    ) -> Result<Candidate> {
         let (layout, store) = (self.layout, &self.multiplier.store);
         let (strips, cells, count) =
             (layout.join, Cells::of_outputs(layout), layout.strip_count(layout.join));
@@ -189,9 +184,12 @@ impl TwoPass<'_> {
         }
         drop(arrays);
         writing.iter_mut().try_for_each(|slot| slot.wait().map(drop))?;
-        let outside = add_overflows(&mut scatter, rows, (layout.row_limbs(), window))?;
-        let kept = scatter.finish()?;
-        Ok(Joined { sum: outside.plus(kept.checksum(store)?.shifted(window.start)), kept })
+        let mut outside = Checksum::default();
+        if let Some((wrap, last)) = Wrap::of_ntt(layout.shape, length).zip(rows.last_mut()) {
+            outside = wrap.brought_around(std::mem::replace(&mut last.overflow, Overflow::ZERO));
+        }
+        outside = outside + add_overflows(&mut scatter, rows, (layout.row_limbs(), window))?;
+        Ok(Candidate { kept: scatter.finish()?, start: window.start, outside })
     }
 }
 
@@ -203,16 +201,16 @@ fn add_overflows(
     (row_limbs, window): (u64, &Range<u64>),
 ) -> Result<Checksum> {
     let (mut outside, mut carry) = (Checksum::default(), Overflow::ZERO);
-    let placed = |overflow, at| Checksum::of_overflow(overflow).shifted(at);
+    let placed = |overflow, at| Checksum::of_overflow(overflow).shifted_up(at);
     for mut row in rows {
         let entry = (row.next - row_limbs).max(window.start);
         carry = carry.release(&mut row.below.0);
         if entry < row.next.min(window.end) {
             let beyond = scatter.add(entry - window.start, carry)?;
-            outside = outside.plus(placed(carry, entry).negated()).plus(placed(beyond, window.end));
+            outside = outside - placed(carry, entry) + placed(beyond, window.end);
             carry = Overflow::ZERO;
         }
-        outside = outside.plus(row.outside).plus(placed(row.overflow, row.next));
+        outside = outside + row.outside + placed(row.overflow, row.next);
         carry = carry + row.overflow;
     }
     Ok(outside)

@@ -20,15 +20,14 @@ use std::sync::Arc;
 
 pub use layout::{Layout, Load};
 
-use super::check::{expected_sum, matches, until_right};
-use super::{Cost, Model, Multiplier};
+use super::check::{Candidate, Expected, Wrap, residue_of_output};
+use super::{Cost, Model, Multiplier, Problem, Safeguard};
 use crate::Result;
-use crate::kernel::arrays::{Output, fork};
+use crate::kernel::arrays::{Factor, Output, fork};
 use crate::kernel::ntt::Transform;
-use crate::kernel::residue::Checksum;
 use crate::monitor::Counter;
 use crate::store::disk::DiskFile;
-use crate::store::{Batch, Buffer, Limbs, Slot};
+use crate::store::{Batch, Buffer, Draft, Limbs, Slot};
 use array::Array;
 use layout::Sweeps;
 
@@ -52,7 +51,6 @@ impl Placed {
 /// An operand whose columns are transformed once, for several products of one layout.
 pub struct Stored {
     pub layout: Layout,
-    sum: Checksum,
     /// For each prime.
     files: Vec<Arc<DiskFile>>,
 }
@@ -103,7 +101,8 @@ impl TwoPass<'_> {
         self.multiplier.monitor().proceed()
     }
 
-    fn run(&self, sums: &Sums) -> Result<Vec<join::Joined>> {
+    fn run(&self, sums: &Sums) -> Result<Vec<Candidate>> {
+        self.multiplier.monitor().count(Counter::TwoPass, sums.outputs.len() as u64);
         self.multiplier.store.budget.gather(self.layout.memory_bytes());
         let mut by_output: Vec<Vec<Array>> = sums.outputs.iter().map(|_| Vec::new()).collect();
         for primes in self.layout.sweep_ranges() {
@@ -147,32 +146,40 @@ impl Model {
 }
 
 impl Multiplier {
-    /// The window of each sum, in two's complement, or `None` if one failed its check.
-    pub(super) fn try_two_pass(&self, sums: &Sums, layout: &Layout) -> Result<Option<Vec<Limbs>>> {
-        let store = &self.store;
-        let sum_of = |input: &Placed| Ok(input.limbs.checksum(store)?.shifted(input.zeros));
-        let operands =
-            sums.inputs.iter().map(sum_of).chain(sums.stored.map(|stored| Ok(stored.sum)));
-        let operands: Vec<Checksum> = operands.collect::<Result<_>>()?;
-        self.monitor().count(Counter::TwoPass, sums.outputs.len() as u64);
-        let results = TwoPass { multiplier: self, layout }.run(sums)?;
-        let right =
-            results.iter().zip(sums.windows).enumerate().all(|(index, (result, (length, _)))| {
-                let expected =
-                    expected_sum(&operands, index, sums.outputs[index], Checksum::default);
-                matches(result.sum, expected, *length > layout.shape.wrap_limbs())
-            });
-        if !right {
-            // A damaged operand would fail every time.
-            sums.inputs.iter().try_for_each(|input| input.limbs.verify(store))?;
-        }
-        let right = self.record(sums.windows[0].0, right);
-        Ok(right.then(|| results.into_iter().map(|result| result.kept).collect()))
+    /// One attempt at a product, whose second factor may have been `stored`. `None` if it fails its check.
+    pub(super) fn two_pass_product(
+        &self,
+        factors: [&Limbs; 2],
+        stored: Option<&Stored>,
+        problem: &Problem,
+        layout: &Layout,
+        safeguard: Safeguard,
+    ) -> Result<Option<Draft>> {
+        let total = problem.total();
+        let expected = self.expected(factors, safeguard, Wrap::of_ntt(layout.shape, total))?;
+        let sums = Sums {
+            inputs: &factors.map(Placed::new)[..problem.inputs() - stored.iter().len()],
+            stored,
+            outputs: &[Output::times(Factor::Array(problem.inputs() - 1))],
+            windows: &[(total, problem.window.clone())],
+        };
+        let result = TwoPass { multiplier: self, layout }.run(&sums)?.swap_remove(0);
+        Ok(self.accept(result, total, expected))
     }
 
-    /// The same, again until all pass.
-    pub(super) fn two_pass(&self, sums: &Sums, layout: &Layout) -> Result<Vec<Limbs>> {
-        until_right(sums.windows[0].0, || self.try_two_pass(sums, layout))
+    /// One attempt at sums that do not wrap around and have no stored operand. Returns the window of
+    /// each in two's complement, or `None` if one fails its check.
+    pub(super) fn try_two_pass(&self, sums: &Sums, layout: &Layout) -> Result<Option<Vec<Limbs>>> {
+        let store = &self.store;
+        let residue = |input: &Placed| Ok(input.limbs.residue(store)?.shifted_up(input.zeros));
+        let operands = sums.inputs.iter().map(residue).collect::<Result<Vec<_>>>()?;
+        let results = TwoPass { multiplier: self, layout }.run(sums)?;
+        let accept = |(index, result)| {
+            let expected = residue_of_output(&operands, index, sums.outputs[index]);
+            let kept = self.accept(result, sums.windows[index].0, Expected::Residue(expected))?;
+            Some(kept.finish(store))
+        };
+        Ok(results.into_iter().enumerate().map(accept).collect())
     }
 
     /// Stores an operand for products of this layout, whose inputs are no shorter.
@@ -182,6 +189,6 @@ impl Multiplier {
             .split(&[Placed::new(operand)], 0..layout.primes())?;
         let file = |array| if let Array::File(file) = array { Some(file) } else { None };
         let files = arrays.into_iter().flatten().filter_map(file).collect();
-        Ok(Stored { layout, sum: operand.checksum(&self.store)?, files })
+        Ok(Stored { layout, files })
     }
 }

@@ -53,7 +53,8 @@ impl TwoPass<'_> {
         (0..layout.rows_holding(input.len())).filter_map(piece).collect()
     }
 
-    /// Nothing is checked, since a piece is far smaller than a checksum's block. The product is.
+    /// Nothing is checked here, since a piece is far smaller than a checksum's block. The result is
+    /// compared with the residue that the operand had when it was written.
     fn reading(&self, input: &Placed, strip: u64) -> Result<Batch> {
         let (mut batch, page) = (Batch::reading(), PAGE_WORDS as usize);
         let Some((filed, _)) = input.limbs.filed() else { return Ok(batch) };

@@ -5,7 +5,7 @@ use num_bigint::{BigInt, BigUint};
 use super::*;
 use crate::kernel::arrays::Factor;
 use crate::kernel::simd::Isa;
-use crate::multiply::{Problem, Strategy};
+use crate::multiply::{Problem, Safeguard, Strategy};
 use crate::testing::{Operand, Rig, Site, oracle};
 
 const MEMORY_BYTES: u64 = 3 << 20;
@@ -165,9 +165,13 @@ fn a_stored_factor_saves_traffic_and_is_not_trusted_after_a_fault() {
         (moved_bytes(&rig) - before, limbs.to_vec(&multiplier.store).unwrap())
     };
     let plain = measured(&|| multiplier.window(&a, &b, n..2 * n));
-    let shared = measured(&|| multiplier.prepared_window(&a, &prepared, n..2 * n));
+    let by_prepared = || {
+        let product = multiplier.prepared_draft(&a, &prepared, n..2 * n, Safeguard::Whole)?;
+        Ok(product.finish(&multiplier.store))
+    };
+    let shared = measured(&by_prepared);
     assert!(shared.1 == plain.1 && shared.0 < 0.88 * plain.0, "{} and {}", shared.0, plain.0);
     multiplier.monitor().faults.arm(Site::Stream, 0..1);
-    assert!(measured(&|| multiplier.prepared_window(&a, &prepared, n..2 * n)).1 == plain.1);
+    assert!(measured(&by_prepared).1 == plain.1);
     assert_eq!(rig.total(Counter::ProductRetries), 1);
 }
