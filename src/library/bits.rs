@@ -39,7 +39,7 @@ impl Integer {
                 term.limbs.slice(0..place - term.offset).verify_in_ram()?;
                 return Ok(Some(64 * place + u64::from(self.limb(place)?.trailing_zeros())));
             }
-            reader.pass(length);
+            reader.pass(length)?;
             passed += length as u64;
         }
         term.limbs.verify_in_ram().map(|()| None)

@@ -93,8 +93,8 @@ impl<'a> Sum<'a> {
             }
             let stretch = target.split_off_mut(..length).unwrap_or_default();
             self.carry = add_up(stretch, &parts, 0) + release_carry(stretch, self.carry);
-            let started = self.terms.iter_mut().filter(|(term, _)| term.offset <= position);
-            started.for_each(|(_, reader)| reader.pass(length));
+            let mut started = self.terms.iter_mut().filter(|(term, _)| term.offset <= position);
+            started.try_for_each(|(_, reader)| reader.pass(length))?;
             self.position += length as u64;
         }
         Ok(())

@@ -4,8 +4,6 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use memmap2::Mmap;
-
 use super::budget::{Buffer, Charge};
 use super::disk::DiskFile;
 use super::drive::{Direction, Part};
@@ -205,7 +203,7 @@ impl LimbFile {
         *asked = ahead.end;
         let (part, bytes) = self.file.spans(8 * limbs.start..8 * end).next().expect("some limbs");
         let charge = store.budget.charge(bytes.end - bytes.start);
-        let map = os::map_window(&part.file, bytes.clone());
+        let map = os::Mapping::new(&part.file, bytes.clone());
         let contents = match map.map_err(|cause| part.read_failure(cause))? {
             Some(map) => {
                 part.drive.count_streamed(Direction::Read, map.len() as u64);
@@ -231,6 +229,7 @@ impl LimbFile {
         while limbs.start + (copied as u64) < limbs.end {
             let window = self.map(store, limbs.start + copied as u64..limbs.end, &mut asked)?;
             target[copied..][..window.limbs().len()].copy_from_slice(window.limbs());
+            window.check()?;
             copied += window.limbs().len();
         }
         Ok(())
@@ -258,7 +257,7 @@ impl LimbFile {
             while let piece @ [_, ..] = reader.peek()? {
                 total.push(piece);
                 let length = piece.len();
-                reader.pass(length);
+                reader.pass(length)?;
             }
         }
         Ok(total.sum)
@@ -276,10 +275,10 @@ struct Window<'a> {
 
 enum Contents {
     Mapped {
-        map: Mmap,
+        map: os::Mapping,
         _charge: Charge,
     },
-    /// From a file system that maps nothing.
+    /// Read with ordinary calls, because the file could not be mapped.
     Copied(Buffer),
 }
 
@@ -290,6 +289,13 @@ impl Window<'_> {
             Some(Contents::Copied(buffer)) => buffer,
             None => &[],
         }
+    }
+
+    /// Fails if the file was cut short under the window, whose limbs may then have read as zeros.
+    /// It is called after their use, since that can happen at any time.
+    fn check(&self) -> Result<()> {
+        let Some(Contents::Mapped { map, .. }) = &self.contents else { return Ok(()) };
+        map.check(&self.part.file).map_err(|cause| self.part.read_failure(cause))
     }
 }
 
@@ -335,7 +341,8 @@ impl<'a> FileReader<'a> {
         let window = self.file.map(self.store, self.unmapped.clone(), &mut self.asked)?;
         self.unmapped.start += window.limbs().len() as u64;
         self.sums.push(window.limbs());
-        self.file.compare(self.store, self.next_block, &self.sums.sums)?;
+        let compared = self.file.compare(self.store, self.next_block, &self.sums.sums);
+        compared.or_else(|mismatch| window.check().and(Err(mismatch)))?;
         self.next_block += self.sums.sums.drain(..).len();
         Ok(window)
     }
@@ -361,8 +368,11 @@ impl<'a> FileReader<'a> {
         Ok(&rest[..rest.len().min((self.wanted.end - self.wanted.start) as usize)])
     }
 
-    /// Passes some of the limbs that `peek` gave.
-    pub fn pass(&mut self, limbs: usize) {
+    /// Passes some of the limbs that `peek` gave, once they have been used. With the last limb of
+    /// a window, it fails if the file was cut short during that use.
+    pub fn pass(&mut self, limbs: usize) -> Result<()> {
         self.wanted.start += limbs as u64;
+        let is_used_up = self.wanted.is_empty() || self.must_map();
+        self.window.as_ref().filter(|_| is_used_up).map_or(Ok(()), Window::check)
     }
 }

@@ -121,8 +121,9 @@ impl Limbs {
         let mut reader = self.reader(store);
         while let piece @ [_, ..] = reader.peek()? {
             let length = piece.len();
-            visit(piece)?;
-            reader.pass(length);
+            let visited = visit(piece);
+            // A file that was cut short comes first, since it may be why `visit` failed.
+            reader.pass(length).and(visited)?;
         }
         self.verify_in_ram()
     }
@@ -278,10 +279,11 @@ impl Reader<'_> {
     }
 
     /// Passes some of the limbs that `peek` gave.
-    pub fn pass(&mut self, limbs: usize) {
+    pub fn pass(&mut self, limbs: usize) -> Result<()> {
         match self {
             Reader::Ram(rest) => *rest = &rest[limbs..],
-            Reader::File(reader) => reader.pass(limbs),
+            Reader::File(reader) => reader.pass(limbs)?,
         }
+        Ok(())
     }
 }

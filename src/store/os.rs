@@ -6,11 +6,13 @@ use std::io;
 use std::ops::Range;
 use std::path::Path;
 
-use memmap2::{Advice, Mmap, MmapOptions};
+use memmap2::{Advice, Mmap};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
+pub use mapping::Mapping;
 pub use system::*;
 
+mod mapping;
 pub(super) mod queue;
 #[cfg(all(test, target_os = "linux"))]
 pub mod testing;
@@ -48,24 +50,6 @@ pub fn open_without_following(path: &Path, create: bool) -> io::Result<File> {
     use std::os::unix::fs::OpenOptionsExt;
     let mut options = File::options();
     options.read(true).write(true).create(create).custom_flags(libc::O_NOFOLLOW).open(path)
-}
-
-/// Maps part of a file and reads it in, so that a short file or a failing disk is an error here
-/// and not a SIGBUS later. There is no mapping if the file system refuses one, as FUSE does under
-/// `direct_io`.
-pub fn map_window(file: &File, bytes: Range<u64>) -> io::Result<Option<Mmap>> {
-    if file.metadata()?.len() < bytes.end {
-        return Err(io::ErrorKind::UnexpectedEof.into());
-    }
-    let mut options = MmapOptions::new();
-    options.offset(bytes.start).len((bytes.end - bytes.start) as usize);
-    // SAFETY: the range exists, and a scratch file never changes once written: its folder is
-    // locked. A change from outside gives wrong limbs, which the checksums catch.
-    let Ok(map) = (unsafe { options.map(file) }) else { return Ok(None) };
-    // The kernel's own read-ahead can be several megabytes, more than a small budget allows.
-    let _ = map.advise(Advice::Random);
-    populate(&map)?;
-    Ok(Some(map))
 }
 
 /// What [`free_bytes`] gives for a file system that does not say.
@@ -110,14 +94,18 @@ pub fn limit_malloc_arenas(count: u16) {
     let _unused_elsewhere = count;
 }
 
-/// Whether this process ignores `signal`.
-pub fn is_ignored(signal: i32) -> bool {
+/// What this process does on `signal`.
+fn signal_action(signal: i32) -> Option<libc::sigaction> {
     // SAFETY: zeros are a valid `sigaction`, and with no new action the call only fills it in.
     unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
-            && action.sa_sigaction == libc::SIG_IGN
+        (libc::sigaction(signal, std::ptr::null(), &mut action) == 0).then_some(action)
     }
+}
+
+/// Whether this process ignores `signal`.
+pub fn is_ignored(signal: i32) -> bool {
+    signal_action(signal).is_some_and(|action| action.sa_sigaction == libc::SIG_IGN)
 }
 
 #[cfg(target_os = "linux")]

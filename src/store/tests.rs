@@ -9,6 +9,7 @@ use super::disk::{LIMBS_SUFFIX, WORK_SUFFIX};
 use super::os::testing::{Refusal, cached_share, refusing};
 use super::{Batch, Folder, Limits, PAGE_WORDS, Slot, Store, Writer, os};
 use crate::ErrorKind;
+use crate::error::At;
 use crate::monitor::Monitor;
 use crate::testing::{Operand, Sectors};
 
@@ -138,6 +139,34 @@ fn a_part_that_is_changed_or_cut_is_named() {
             assert!(error.kind() == ErrorKind::Damaged, "{error}");
             assert!(error.to_string().contains(path.to_str().unwrap()), "{error}");
         }
+    }
+}
+
+#[test]
+fn a_file_that_is_cut_short_under_its_mapping_is_an_error() {
+    let (store, root) = on_real_disk(1, Arc::default());
+    let window = store.window_limbs();
+    // Cutting off less than a page raises no signal, and those bytes read as zeros.
+    let cases = [(3 * window, 0), (window, 0), (window, 8 * window - 8)];
+    for ((limbs, bytes_left), is_read_by_the_kernel) in
+        cases.into_iter().flat_map(|case| [(case, false), (case, true)])
+    {
+        let mut writer = Writer::to_file(&store, limbs).unwrap();
+        writer.push(&vec![1; limbs as usize]).unwrap();
+        let filed = writer.finish().unwrap();
+        let file = &filed.filed().unwrap().0.file;
+        let outcome = filed.visit(&store, |piece| {
+            file.parts[0].file.set_len(bytes_left).unwrap();
+            if is_read_by_the_kernel {
+                let copy = root.path().join("copy");
+                return std::fs::write(&copy, bytemuck::cast_slice(piece)).at("write", &copy);
+            }
+            assert_eq!(std::hint::black_box(piece).last(), Some(&0));
+            Ok(())
+        });
+        let error = outcome.unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Damaged);
+        assert_eq!(error.to_string(), format!("{:?} is damaged: it is cut short", file.path()));
     }
 }
 
