@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use memmap2::{Advice, Mmap};
+use rustix::io::retry_on_intr;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 pub use mapping::Mapping;
@@ -57,7 +58,7 @@ pub const UNKNOWN_FREE_BYTES: u64 = u64::MAX;
 
 /// The bytes that an ordinary user can still write to the file system of `folder`.
 pub fn free_bytes(folder: &Path) -> io::Result<u64> {
-    match rustix::fs::statvfs(folder).map_err(io::Error::from) {
+    match retry_on_intr(|| rustix::fs::statvfs(folder)).map_err(io::Error::from) {
         // FUSE reports a disk of no blocks for a driver that has no answer.
         Ok(stats) if stats.f_blocks == 0 => Ok(UNKNOWN_FREE_BYTES),
         Ok(stats) => Ok(stats.f_bavail.saturating_mul(stats.f_frsize)),
@@ -130,7 +131,7 @@ mod system {
 
     /// Sets the file's length and claims the disk space for it.
     pub fn reserve(file: &File, bytes: u64) -> io::Result<()> {
-        match rustix::fs::fallocate(file, FallocateFlags::empty(), 0, bytes) {
+        match retry_on_intr(|| rustix::fs::fallocate(file, FallocateFlags::empty(), 0, bytes)) {
             Err(error) if is_unsupported(&error.into()) => file.set_len(bytes),
             other => Ok(other?),
         }
@@ -234,7 +235,7 @@ mod system {
 
     /// Claims the disk space for one byte, without writing it or changing the file's length.
     pub fn reserve_byte(file: &File, offset: u64) -> io::Result<()> {
-        Ok(rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, offset, 1)?)
+        Ok(retry_on_intr(|| rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, offset, 1))?)
     }
 
     /// The numbers of the processors that this thread may run on.

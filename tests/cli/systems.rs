@@ -8,7 +8,7 @@ use libc::*;
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::folder::Folder;
-use crate::kernel::{Refusal, refusing};
+use crate::kernel::{Refusal, refusing, refusing_at_times};
 use crate::truth;
 
 /// It goes through files at every stage, and takes a moment.
@@ -49,6 +49,18 @@ fn calls_that_only_help_are_done_without_and_silently() {
     for errno in [ENOSYS, EINVAL] {
         assert_eq!(finishes(&helpers.map(|call| Refusal::fails(call, errno))), "");
     }
+}
+
+#[test]
+fn an_interrupted_reservation_of_space_is_tried_again() {
+    let (folder, mut calls) = (Folder::new(), 0);
+    let two_in_three = || {
+        calls += 1;
+        (calls % 3 != 0).then_some(EINTR)
+    };
+    refusing_at_times(SYS_fallocate, two_in_three, || folder.exits(0, JOB));
+    assert!(calls >= 3);
+    assert_finished(&folder);
 }
 
 #[test]

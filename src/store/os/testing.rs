@@ -3,6 +3,7 @@
 #![allow(unsafe_code, dead_code)]
 
 use std::fs::File;
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 
 use libc::{BPF_ABS, BPF_JEQ, BPF_JGE, BPF_JMP, BPF_JSET, BPF_LD, BPF_RET, BPF_W, sock_filter};
 
@@ -52,24 +53,73 @@ fn instruction(code: u32, operand: u32, skipped_if_false: u8) -> sock_filter {
     sock_filter { code: code as u16, jt: 0, jf: skipped_if_false, k: operand }
 }
 
+/// Puts this thread, and the threads and processes that it starts, under a seccomp filter. Returns
+/// what the call does, which is a descriptor if the `flags` ask for one.
+fn install_filter(refusals: &[Refusal], flags: libc::c_ulong) -> libc::c_long {
+    let allow = instruction(BPF_RET, libc::SECCOMP_RET_ALLOW, 0);
+    let mut code: Vec<_> = refusals.iter().flat_map(Refusal::instructions).chain([allow]).collect();
+    let program = libc::sock_fprog { len: code.len() as u16, filter: code.as_mut_ptr() };
+    let [yes, no, mode]: [libc::c_ulong; 3] = [1, 0, libc::SECCOMP_SET_MODE_FILTER.into()];
+    // SAFETY: the kernel copies the program, which outlives the call.
+    let outcome = unsafe {
+        libc::prctl(libc::PR_SET_NO_NEW_PRIVS, yes, no, no, no);
+        libc::syscall(libc::SYS_seccomp, mode, flags, &raw const program)
+    };
+    assert!(outcome >= 0, "no seccomp filter: {}", std::io::Error::last_os_error());
+    outcome
+}
+
 /// Runs `work` on a thread of its own under a seccomp filter, which the threads and processes that
 /// it starts inherit.
 pub fn refusing<T: Send>(refusals: &[Refusal], work: impl FnOnce() -> T + Send) -> T {
-    let allow = instruction(BPF_RET, libc::SECCOMP_RET_ALLOW, 0);
-    let mut code: Vec<_> = refusals.iter().flat_map(Refusal::instructions).chain([allow]).collect();
-    let filtered = move || {
-        let program = libc::sock_fprog { len: code.len() as u16, filter: code.as_mut_ptr() };
-        let [yes, no, mode]: [libc::c_ulong; 3] = [1, 0, libc::SECCOMP_MODE_FILTER.into()];
-        // SAFETY: the kernel copies the program, which outlives the call.
-        let installed = unsafe {
-            libc::prctl(libc::PR_SET_NO_NEW_PRIVS, yes, no, no, no) == 0
-                && libc::prctl(libc::PR_SET_SECCOMP, mode, &raw const program) == 0
-        };
-        assert!(installed, "no seccomp filter: {}", std::io::Error::last_os_error());
+    let filtered = || {
+        install_filter(refusals, 0);
         work()
     };
     let outcome = std::thread::scope(|scope| scope.spawn(filtered).join());
     outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// Runs `work` likewise, and asks `error_now` each time that it makes the system call `call`. The
+/// call fails with the error that is returned, or is carried out if there is none.
+pub fn refusing_at_times<T: Send>(
+    call: libc::c_long,
+    mut error_now: impl FnMut() -> Option<i32> + Send,
+    work: impl FnOnce() -> T + Send,
+) -> T {
+    let (sender, receiver) = std::sync::mpsc::channel();
+    std::thread::scope(|scope| {
+        let worker = scope.spawn(move || {
+            let asks = Refusal { verdict: libc::SECCOMP_RET_USER_NOTIF, ..Refusal::fails(call, 0) };
+            let listener = install_filter(&[asks], libc::SECCOMP_FILTER_FLAG_NEW_LISTENER);
+            // SAFETY: the descriptor is new, and nothing else owns it.
+            sender.send(unsafe { OwnedFd::from_raw_fd(listener as i32) }).unwrap();
+            work()
+        });
+        let listener = receiver.recv().unwrap();
+        while !worker.is_finished() {
+            answer_call(&listener, &mut error_now);
+        }
+        worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+/// Waits up to 10 ms for a filtered call, and lets it fail or go on.
+fn answer_call(listener: &OwnedFd, error_now: impl FnOnce() -> Option<i32>) {
+    let mut waiting = libc::pollfd { fd: listener.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    // SAFETY: each call is given the structure that it expects, and zeros are a valid request.
+    unsafe {
+        let mut request: libc::seccomp_notif = std::mem::zeroed();
+        if libc::poll(&raw mut waiting, 1, 10) == 1
+            && waiting.revents & libc::POLLIN != 0
+            && libc::ioctl(waiting.fd, libc::SECCOMP_IOCTL_NOTIF_RECV, &raw mut request) == 0
+        {
+            let go_on = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32;
+            let (error, flags) = error_now().map_or((0, go_on), |errno| (-errno, 0));
+            let mut answer = libc::seccomp_notif_resp { id: request.id, val: 0, error, flags };
+            libc::ioctl(waiting.fd, libc::SECCOMP_IOCTL_NOTIF_SEND, &raw mut answer);
+        }
+    }
 }
 
 /// The share of the file's pages that are in the page cache.
