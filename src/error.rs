@@ -79,6 +79,9 @@ impl Error {
                 "; its file system limits the size of a file, as FAT32 does to 4GiB, so use another"
             }
             io::ErrorKind::OutOfMemory => "; lower --memory or raise the limit (ulimit -v)",
+            _ if cause.raw_os_error() == Some(rustix::io::Errno::MFILE.raw_os_error()) => {
+                "; raise the limit on open files (ulimit -n)"
+            }
             _ => "",
         };
         let message = format!("cannot {action}: {cause}{fix}");

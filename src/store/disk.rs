@@ -18,7 +18,7 @@ const PREFIX: &str = "n-";
 pub const LIMBS_SUFFIX: &str = ".limbs";
 pub const WORK_SUFFIX: &str = ".work";
 const RANDOM_CHARACTERS: usize = 10;
-/// Each keeps a file open in every folder.
+/// More would make the search for one slow.
 const MAX_SPARES: usize = 256;
 /// A shorter stripe would cost more in its request than in its bytes.
 const SHORT_STRIPE_BYTES: u64 = 32 << 10;
@@ -37,6 +37,11 @@ fn unit_bytes(limits: &Limits, folders: usize) -> u64 {
     let window_bytes = 8 * limits.window_limbs();
     let share = window_bytes / folders.next_power_of_two() as u64;
     share.max(SHORT_STRIPE_BYTES).min(window_bytes / 2).max(os::PAGE_BYTES)
+}
+
+/// Raises the limit on open files, and returns the value for [`Space::most_parts`].
+fn most_parts() -> usize {
+    usize::try_from(os::allow_many_files() / 2).unwrap_or(usize::MAX)
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -60,10 +65,15 @@ struct Space {
     peak_bytes: u64,
     /// If there may be spares, what all the files may take together.
     most_with_spares: Option<u64>,
+    /// The parts of the files in use, each of which is an open file.
+    used_parts: usize,
+    /// Half of the process's limit on open files, since the rest of the program opens files too.
+    /// Beyond this many parts there are no spares, and a new file is not striped.
+    most_parts: usize,
     /// Oldest first.
     spares: Vec<Spare>,
-    /// For each drive, the files that were too small to stripe.
-    small_bytes: Vec<u64>,
+    /// For each drive, the files that were not striped.
+    whole_bytes: Vec<u64>,
     striped_files: usize,
 }
 
@@ -80,11 +90,13 @@ pub struct Disk {
 
 impl Space {
     /// Counts a file, and deletes the spares that it leaves no room for.
-    fn add(&mut self, bytes: u64) {
+    fn add(&mut self, bytes: u64, parts: usize) {
+        self.used_parts += parts;
         self.used_bytes += bytes;
         self.peak_bytes = self.peak_bytes.max(self.used_bytes);
         let room = self.most_with_spares.unwrap_or(0).saturating_sub(self.used_bytes);
-        while self.spare_bytes() > room {
+        let spare_parts = self.most_parts.saturating_sub(self.used_parts);
+        while self.spare_bytes() > room || self.spare_parts() > spare_parts {
             self.spares.remove(0);
         }
     }
@@ -104,6 +116,10 @@ impl Space {
         self.spares.iter().map(|spare| spare.bytes).sum()
     }
 
+    fn spare_parts(&self) -> usize {
+        self.spares.iter().map(|spare| spare.parts.len()).sum()
+    }
+
     /// Whether a work file of this size may be longer than it need be. That saves giving up blocks
     /// which the next product would want again.
     fn allows_slack(&self, bytes: u64) -> bool {
@@ -113,9 +129,8 @@ impl Space {
 
 impl Disk {
     pub fn new(folders: &[Folder], limits: &Limits, monitor: &Arc<Monitor>) -> Result<Arc<Self>> {
-        if folders.len() > 1 {
-            os::allow_many_files();
-        }
+        let most_parts = if folders.len() > 1 { most_parts() } else { usize::MAX };
+        let whole_bytes = vec![0; folders.len()];
         // Half of the page cache that a run may hold; the rest is for reading ahead.
         let cache_bytes = (limits.memory_bytes / 8 + (4 << 20)) / folders.len() as u64;
         let pending = (cache_bytes / (8 * limits.window_limbs())).clamp(1, 256) as usize;
@@ -129,7 +144,7 @@ impl Disk {
             shares: folders::shares(folders, peak_bytes),
             unit_bytes: unit_bytes(limits, folders.len()),
             allowed_bytes: limits.scratch_bytes,
-            space: Mutex::new(Space { small_bytes: vec![0; folders.len()], ..Space::default() }),
+            space: Mutex::new(Space { whole_bytes, most_parts, ..Space::default() }),
             lost_write,
         }))
     }
@@ -161,7 +176,7 @@ impl Disk {
     pub fn keep_spares(&self, keeps: bool) {
         let space = &mut *lock(&self.space);
         if keeps {
-            os::allow_many_files();
+            space.most_parts = most_parts();
         }
         space.most_with_spares = keeps.then_some(self.allowed_bytes);
         space.spares.retain(|_| keeps);
@@ -195,7 +210,10 @@ impl Disk {
             return Stripes::whole(only.folder.number);
         }
         let space = &mut *lock(&self.space);
-        let stripes = self.spread(space, bytes, &self.shares);
+        let stripes = match space.used_parts + self.drives.len() <= space.most_parts {
+            true => self.spread(space, bytes, &self.shares),
+            false => self.place_whole(space, bytes, &self.shares),
+        };
         if self.has_room(&stripes, 0..bytes) {
             return stripes;
         }
@@ -219,9 +237,14 @@ impl Disk {
             space.striped_files += 1;
             return stripes;
         }
-        let load = |&index: &usize| (space.small_bytes[index] + bytes) as f64 / shares[index];
+        self.place_whole(space, bytes, shares)
+    }
+
+    /// Chooses the folder that has least of the files that are not striped, for its share.
+    fn place_whole(&self, space: &mut Space, bytes: u64, shares: &[f64]) -> Stripes {
+        let load = |&index: &usize| (space.whole_bytes[index] + bytes) as f64 / shares[index];
         let index = (0..shares.len()).min_by(|a, b| load(a).total_cmp(&load(b))).unwrap_or(0);
-        space.small_bytes[index] += bytes;
+        space.whole_bytes[index] += bytes;
         Stripes::whole(self.drives[index].folder.number)
     }
 
@@ -269,8 +292,9 @@ impl Disk {
                 None => builder.prefix(PREFIX).suffix(suffix).rand_bytes(RANDOM_CHARACTERS),
             };
             let Folder { path: folder, number, .. } = &drive.folder;
-            let created = builder.tempfile_in(folder).and_then(|file| Ok(file.keep()?));
-            let (file, path) = created.map_err(|error| error.kind()).at("write in", folder)?;
+            // The builder's own way to create a file would hide the system's error code.
+            let created = builder.make_in(folder, os::create_private);
+            let (file, path) = created.and_then(|file| Ok(file.keep()?)).at("write in", folder)?;
             parts.push(Part::new(drive, file, path, stripes.bytes_in(*number, bytes), false));
         }
         Ok(parts)
@@ -310,7 +334,7 @@ impl Disk {
     fn track(self: &Arc<Self>, stripes: Stripes, parts: Vec<Part>, bytes: u64) -> DiskFile {
         #[cfg(test)]
         self.drives[0].monitor.faults.largest_file_bytes.fetch_max(bytes, Relaxed);
-        lock(&self.space).add(bytes);
+        lock(&self.space).add(bytes, parts.len());
         DiskFile::new(self.clone(), stripes, parts.into_iter().map(Arc::new).collect(), bytes)
     }
 
@@ -321,10 +345,14 @@ impl Disk {
             // A backup made of hard links shares the file, and must not see it change.
             !part.kept.load(Relaxed) && is_scratch_name(&name) && !has_other_names(&part.path)
         };
+        let count = parts.len();
         let parts = parts.into_iter().map(|part| Arc::into_inner(part).filter(reusable));
         let (parts, space): (Option<Vec<Part>>, _) = (parts.collect(), &mut *lock(&self.space));
         space.used_bytes -= bytes;
-        if let Some(parts) = parts.filter(|_| space.most_with_spares.is_some()) {
+        space.used_parts -= count;
+        let open_parts = space.used_parts + space.spare_parts() + count;
+        let is_wanted = space.most_with_spares.is_some() && open_parts <= space.most_parts;
+        if let Some(parts) = parts.filter(|_| is_wanted) {
             if space.spares.len() == MAX_SPARES {
                 space.spares.remove(0);
             }

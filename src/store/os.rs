@@ -53,6 +53,12 @@ pub fn open_without_following(path: &Path, create: bool) -> io::Result<File> {
     options.read(true).write(true).create(create).custom_flags(libc::O_NOFOLLOW).open(path)
 }
 
+/// Creates a file that only its owner can read and write; fails if the name is taken.
+pub fn create_private(path: &Path) -> io::Result<File> {
+    use std::os::unix::fs::OpenOptionsExt;
+    File::options().read(true).write(true).create_new(true).mode(0o600).open(path)
+}
+
 /// What [`free_bytes`] gives for a file system that does not say.
 pub const UNKNOWN_FREE_BYTES: u64 = u64::MAX;
 
@@ -78,11 +84,13 @@ pub fn file_size_limit() -> Option<u64> {
     getrlimit(Resource::Fsize).current
 }
 
-/// Raises the limit on open files as far as a process may. A striped file is open in every folder.
-pub fn allow_many_files() {
+/// Raises the limit on open files as far as a process may, and returns the limit then in force. A
+/// striped file is open in every folder.
+pub fn allow_many_files() -> u64 {
     let maximum = getrlimit(Resource::Nofile).maximum;
     // If the old limit is too low, the file that passes it reports that.
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+    getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
 }
 
 /// Lets malloc make no more than `count` arenas from now on. Only glibc has them.

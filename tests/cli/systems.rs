@@ -252,6 +252,32 @@ fn an_output_that_is_a_link_is_written_and_measured_where_it_points() {
 }
 
 #[test]
+fn a_run_over_many_folders_keeps_within_the_limit_on_open_files() {
+    let scratch: String = (1..=8).map(|number| format!(" --scratch d{number}")).collect();
+    let job = format!("ludolph compute pi 1e6 --memory 16MiB --chunk-size 16KiB -q{scratch}");
+    let output = Folder::new().shell(&format!("ulimit -n 96; {job}"));
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert_eq!(crate::md5(output.stdout.trim_ascii_end()), crate::MILLION_DIGITS_MD5);
+}
+
+#[test]
+fn a_failure_to_create_a_file_names_the_error_of_the_system() {
+    let folder = Folder::new();
+    // Only scratch files are created with this mode, which is the fourth argument.
+    let too_many = Refusal::fails(SYS_openat, EMFILE).equal_to(3, 0o600);
+    let (_, error) = refusing(&[too_many], || folder.exits(3, JOB));
+    assert!(error.contains("(os error 24); raise the limit on open files"), "{error}");
+
+    #[cfg(target_arch = "x86_64")]
+    let no_folders = Refusal::fails(SYS_mkdir, EUCLEAN);
+    #[cfg(not(target_arch = "x86_64"))]
+    let no_folders = Refusal::fails(SYS_mkdirat, EUCLEAN);
+    let set = "compute pi 100 -o set.ycd --block-size 50";
+    let (_, error) = refusing(&[no_folders], || folder.exits(2, set));
+    assert!(error.contains(&format!("(os error {EUCLEAN})")), "{error}");
+}
+
+#[test]
 fn many_threads_work_in_a_limited_address_space() {
     // This is malloc's own limit on a machine with eight processors.
     let folder = Folder::new();

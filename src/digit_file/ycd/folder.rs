@@ -72,7 +72,6 @@ impl OutputFolder {
 fn folder_beside(path: &Path, name: &mut Builder) -> Result<TempDir> {
     name.permissions(Permissions::from_mode(0o777))
         .tempdir_in(folder_of(path))
-        .map_err(|error| error.kind())
         .at("write in", folder_of(path))
 }
 

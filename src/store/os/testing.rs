@@ -35,6 +35,11 @@ impl Refusal {
         Self { condition: (argument, BPF_JGE, least), ..self }
     }
 
+    /// Only when the argument, counted from 0, has this value.
+    pub const fn equal_to(self, argument: u32, value: u32) -> Self {
+        Self { condition: (argument, BPF_JEQ, value), ..self }
+    }
+
     /// Instructions that give the verdict, or else fall through to those after them.
     fn instructions(&self) -> [sock_filter; 5] {
         let (argument, comparison, value) = self.condition;
