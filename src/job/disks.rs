@@ -65,6 +65,13 @@ pub fn with_own_folders<T>(
     outcome
 }
 
+/// How much of `free_bytes` a plan may count on. A file system that copies on write needs room for
+/// its checksums, for the blocks that a resumed run rewrites, and for those of deleted files, which
+/// it frees only at its next commit. An eighth is left for that.
+fn usable_bytes(free_bytes: u64, copies_on_write: bool) -> u64 {
+    if copies_on_write { free_bytes - free_bytes / 8 } else { free_bytes }
+}
+
 fn mean(figures: impl ExactSizeIterator<Item = f64>) -> Option<f64> {
     let count = figures.len();
     (count > 0).then(|| figures.sum::<f64>() / count as f64)
@@ -83,14 +90,28 @@ impl Disks {
             check_scratch(path)?;
             let nearest = existing_ancestor(path);
             let volume = probe::volume(nearest)?;
+            let (copies_on_write, saved_bytes) =
+                (os::copies_on_write(nearest), FoundRun { path: path.to_owned() }.bytes());
+            if copies_on_write && saved_bytes > 0 {
+                // The files that the stopped run deleted may not yet count as free.
+                os::reclaim_space(nearest);
+            }
             let room =
                 rooms.entry(volume).or_insert(os::free_bytes(nearest).at("measure", nearest)?);
-            *room = room.saturating_add(FoundRun { path: path.to_owned() }.bytes());
+            *room = room.saturating_add(saved_bytes);
             let speed = |rates: &Rates| rates.disk_bytes_a_second;
             let bytes_a_second = rates.as_ref().map_or(usual(speed), speed);
-            measured.push(Folder { number, bytes_a_second, volume, ..Folder::only(path) });
+            measured.push(Folder {
+                number,
+                bytes_a_second,
+                volume,
+                copies_on_write,
+                ..Folder::only(path)
+            });
         }
-        measured.iter_mut().for_each(|folder| folder.room_bytes = rooms[&folder.volume]);
+        for folder in &mut measured {
+            folder.room_bytes = usable_bytes(rooms[&folder.volume], folder.copies_on_write);
+        }
         Ok(Self { folders: measured, request_micros: usual(|rates| rates.request_micros) })
     }
 
@@ -115,6 +136,28 @@ impl Disks {
         self.rooms().into_values().fold(0, u64::saturating_add)
     }
 
+    /// The refusal of a job that needs `scratch_bytes`, if that is more than the room. `scratch` is
+    /// the first folder as the user named it, and `condition` qualifies the need.
+    pub fn shortage(&self, scratch_bytes: u64, scratch: &Path, condition: &str) -> Option<Error> {
+        let holders = match self.folders.len() {
+            0 => return None,
+            1 => format!("{scratch:?} has"),
+            count => format!("the {count} scratch folders have"),
+        };
+        let allowance = match self.folders.iter().any(|folder| folder.copies_on_write) {
+            true => ", after an eighth is left to a file system that copies on write",
+            false => "",
+        };
+        (scratch_bytes > self.room_bytes()).then(|| {
+            Error::no_room(format!(
+                "this job needs {} of scratch space{condition}, and {holders} {} free{allowance}; \
+                 free some, give --scratch a larger disk, or ask for fewer digits",
+                Size(scratch_bytes),
+                Size(self.room_bytes())
+            ))
+        })
+    }
+
     pub fn span_file_systems(&self) -> bool {
         self.rooms().len() > 1
     }
@@ -134,5 +177,22 @@ impl Disks {
             model.rates.request_micros = self.request_micros / self.rooms().len() as f64;
         }
         model
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_plan_leaves_an_eighth_of_a_file_system_that_copies_on_write() {
+        let refusal = |scratch_bytes, copies_on_write| {
+            let (path, room_bytes) = (Path::new("s"), usable_bytes(8 << 30, copies_on_write));
+            let folders = vec![Folder { room_bytes, copies_on_write, ..Folder::only(path) }];
+            Disks { folders, ..Disks::default() }.shortage(scratch_bytes, path, "")
+        };
+        assert!(refusal(8 << 30, false).is_none() && refusal(7 << 30, true).is_none());
+        let message = refusal(8 << 30, true).unwrap().to_string();
+        assert!(message.contains("has 7GiB free, after an eighth is left"), "{message}");
     }
 }

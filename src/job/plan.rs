@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use super::disks::Disks;
 use super::folders::check_file_fits;
 use super::{Aim, Machine, Resources, Size};
+use crate::Result;
 use crate::checkpoint::{FoundRun, Roster, existing_ancestor};
 use crate::monitor::Phase;
 use crate::multiply::{Cost, Engine, Model};
 use crate::number::Outline;
 use crate::store::output::folder_of;
 use crate::store::{os, probe};
-use crate::{Error, Result};
 
 /// An in-memory job may use this much for tasks and shared transforms, however little it needs.
 const COMFORTABLE_BYTES: u64 = 64 << 20;
@@ -131,17 +131,8 @@ impl Plan {
         let copies = if spills { 0 } else { outline.scratch_bytes / 8 };
         let scratch_bytes =
             if folder.is_some() { with_margin(outline.scratch_bytes + copies) } else { 0 };
-        if scratch_bytes > free {
-            let holders = match disks.folders.len() {
-                count @ 2.. => format!("the {count} scratch folders have"),
-                _ => format!("{scratch:?} has"),
-            };
-            return Err(Error::no_room(format!(
-                "this job needs {} of scratch space, and {holders} {} free; \
-                 free some, give --scratch a larger disk, or ask for fewer digits",
-                Size(scratch_bytes),
-                Size(free)
-            )));
+        if let Some(shortage) = disks.shortage(scratch_bytes, scratch, "") {
+            return Err(shortage);
         }
         // The products hold the run to its plan, trading time for space if they must.
         model.limits.scratch_bytes = outline.scratch_bytes + outline.scratch_bytes / 32;

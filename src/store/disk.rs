@@ -84,7 +84,7 @@ pub struct Disk {
     unit_bytes: u64,
     /// The scratch space of the plan.
     allowed_bytes: u64,
-    space: Mutex<Space>,
+    space: Arc<Mutex<Space>>,
     lost_write: Arc<LostWrite>,
 }
 
@@ -112,6 +112,12 @@ impl Space {
         Some(self.spares.remove(index))
     }
 
+    /// Deletes the spares, and keeps no more.
+    fn end_spares(&mut self) {
+        self.most_with_spares = None;
+        self.spares.clear();
+    }
+
     fn spare_bytes(&self) -> u64 {
         self.spares.iter().map(|spare| spare.bytes).sum()
     }
@@ -135,8 +141,12 @@ impl Disk {
         let cache_bytes = (limits.memory_bytes / 8 + (4 << 20)) / folders.len() as u64;
         let pending = (cache_bytes / (8 * limits.window_limbs())).clamp(1, 256) as usize;
         let lost_write = Arc::<LostWrite>::default();
+        let space = Arc::new(Mutex::new(Space { whole_bytes, most_parts, ..Space::default() }));
         let drive = |folder: &Folder| {
-            Drive::new(folder.clone(), pending, lost_write.clone(), monitor.clone()).map(Arc::new)
+            let space = Arc::downgrade(&space);
+            let delete_spares = move || _ = space.upgrade().map(|space| lock(&space).end_spares());
+            Drive::new(folder.clone(), pending, lost_write.clone(), monitor.clone(), delete_spares)
+                .map(Arc::new)
         };
         let peak_bytes = limits.scratch_bytes.saturating_add(limits.scratch_bytes / 16);
         Ok(Arc::new(Self {
@@ -144,7 +154,7 @@ impl Disk {
             shares: folders::shares(folders, peak_bytes),
             unit_bytes: unit_bytes(limits, folders.len()),
             allowed_bytes: limits.scratch_bytes,
-            space: Mutex::new(Space { whole_bytes, most_parts, ..Space::default() }),
+            space,
             lost_write,
         }))
     }
@@ -173,13 +183,18 @@ impl Disk {
 
     /// Whether dropped files are kept to be used again, within the run's scratch space. Turning that
     /// off deletes them.
+    ///
+    /// None is kept on a file system that copies on write. Rewriting a file takes new blocks there,
+    /// and Btrfs keeps all of an old extent until the last of it has been rewritten or cut off.
     pub fn keep_spares(&self, keeps: bool) {
         let space = &mut *lock(&self.space);
         if keeps {
             space.most_parts = most_parts();
         }
-        space.most_with_spares = keeps.then_some(self.allowed_bytes);
-        space.spares.retain(|_| keeps);
+        match keeps && !self.drives.iter().any(|drive| drive.folder.copies_on_write) {
+            true => space.most_with_spares = Some(self.allowed_bytes),
+            false => space.end_spares(),
+        }
     }
 
     /// The sum of `bytes` over the drives on the same file system as `drive`.
@@ -293,7 +308,7 @@ impl Disk {
             };
             let Folder { path: folder, number, .. } = &drive.folder;
             // The builder's own way to create a file would hide the system's error code.
-            let created = builder.make_in(folder, os::create_private);
+            let created = drive.taking_space(|| builder.make_in(folder, os::create_private));
             let (file, path) = created.and_then(|file| Ok(file.keep()?)).at("write in", folder)?;
             parts.push(Part::new(drive, file, path, stripes.bytes_in(*number, bytes), false));
         }

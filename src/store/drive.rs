@@ -54,6 +54,8 @@ pub(super) struct Drive {
     direct_block_bytes: OnceLock<Option<u64>>,
     /// A direct transfer has been refused, although it kept to those blocks.
     direct_refused: AtomicBool,
+    /// Deletes the files that the run was keeping for reuse.
+    delete_spares: Box<dyn Fn() + Send + Sync>,
 }
 
 impl Drive {
@@ -63,6 +65,7 @@ impl Drive {
         pending_writes: usize,
         lost_write: Arc<LostWrite>,
         monitor: Arc<Monitor>,
+        delete_spares: impl Fn() + Send + Sync + 'static,
     ) -> Result<Self> {
         let write_back =
             File::open(&folder.path).map_or(WriteBack::WholeFile, |open| WriteBack::of(&open));
@@ -78,7 +81,24 @@ impl Drive {
             lost_write,
             direct_block_bytes: OnceLock::new(),
             direct_refused: AtomicBool::new(false),
+            delete_spares: Box::new(delete_spares),
         })
+    }
+
+    /// Makes a call that takes disk space. If there is none, frees all that the run can do without,
+    /// and makes the call once more.
+    pub fn taking_space<T>(&self, mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+        use io::ErrorKind::{QuotaExceeded, StorageFull};
+        match call() {
+            Err(error) if matches!(error.kind(), StorageFull | QuotaExceeded) => {
+                (self.delete_spares)();
+                if self.folder.copies_on_write {
+                    os::reclaim_space(&self.folder.path);
+                }
+                call()
+            }
+            outcome => outcome,
+        }
     }
 
     pub fn count(&self, direction: Direction, bytes: u64) {
@@ -145,7 +165,8 @@ impl Part {
     pub fn reserve(&self) -> Result<()> {
         #[cfg(test)]
         self.drive.monitor.faults.io().at("reserve space for", &self.path)?;
-        os::reserve(&self.file, self.bytes).at("reserve space for", &self.path)
+        let reserved = self.drive.taking_space(|| os::reserve(&self.file, self.bytes));
+        reserved.at("reserve space for", &self.path)
     }
 
     fn stated_block_bytes(&self) -> Option<u64> {
@@ -207,9 +228,12 @@ impl Part {
     fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         #[cfg(test)]
         self.drive.monitor.faults.transfer(&self.file, offset, bytes).at("write", &self.path)?;
-        let written = self.file.write_all_at(bytes, offset).at("write", &self.path);
-        // On NFS a write may report the failure of an earlier one. That matters only in a file that
-        // outlives the error.
+        // On NFS a write through the page cache may report the failure of an earlier one, which
+        // repeating it would hide. That failure matters later only in a file that outlives it.
+        let can_repeat = self.drive.folder.copies_on_write || *lock(&self.mode) == Mode::Direct;
+        let write = || self.file.write_all_at(bytes, offset);
+        let written = if can_repeat { self.drive.taking_space(write) } else { write() };
+        let written = written.at("write", &self.path);
         if self.kept.load(Relaxed) { self.drive.lost_write.record(written) } else { written }
     }
 

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use super::os;
+
 #[derive(Clone, Debug)]
 pub struct Folder {
     /// Lasts as long as the run. The first folder is 0.
@@ -12,13 +14,22 @@ pub struct Folder {
     pub volume: u64,
     /// What that file system offers the run.
     pub room_bytes: u64,
+    /// Whether that file system takes new blocks to rewrite a file.
+    pub copies_on_write: bool,
 }
 
 impl Folder {
     /// For a run with no other folder.
     pub fn only(path: &Path) -> Self {
-        let path = path.to_owned();
-        Self { number: 0, path, bytes_a_second: 1.0, volume: 0, room_bytes: u64::MAX }
+        let (copies_on_write, path) = (os::copies_on_write(path), path.to_owned());
+        Self {
+            number: 0,
+            path,
+            bytes_a_second: 1.0,
+            volume: 0,
+            room_bytes: u64::MAX,
+            copies_on_write,
+        }
     }
 
     /// The speeds of the folders on its file system, itself among them.

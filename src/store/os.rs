@@ -259,6 +259,20 @@ mod system {
         Ok(rustix::thread::sched_setaffinity(None, &only)?)
     }
 
+    /// Whether the file system of `folder` takes new blocks to rewrite a file, as Btrfs, ZFS and
+    /// bcachefs do. There, [`reserve`] does not promise that a later write will find room.
+    pub fn copies_on_write(folder: &Path) -> bool {
+        const BTRFS_ZFS_AND_BCACHEFS: [u32; 3] = [0x9123_683e, 0x2fc1_2fc1, 0xca45_1a4e];
+        rustix::fs::statfs(folder)
+            .is_ok_and(|stats| BTRFS_ZFS_AND_BCACHEFS.contains(&(stats.f_type as u32)))
+    }
+
+    /// Asks such a file system to commit its changes, which frees the blocks of deleted files.
+    pub fn reclaim_space(folder: &Path) {
+        // If this fails, the space stays as it was.
+        let _ = File::open(folder).map(rustix::fs::syncfs);
+    }
+
     /// Whether files in `folder` live in memory.
     pub fn is_tmpfs(folder: &Path) -> bool {
         rustix::fs::statfs(folder).is_ok_and(|stats| stats.f_type == libc::TMPFS_MAGIC)
@@ -330,6 +344,12 @@ mod system {
     pub fn pin_to(_: usize) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
     }
+
+    pub fn copies_on_write(_: &Path) -> bool {
+        false
+    }
+
+    pub fn reclaim_space(_: &Path) {}
 
     pub fn is_tmpfs(_: &Path) -> bool {
         false

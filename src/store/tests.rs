@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use tempfile::TempDir;
 
 use super::disk::{LIMBS_SUFFIX, WORK_SUFFIX};
-use super::os::testing::{Refusal, cached_share, refusing};
+use super::os::testing::{Refusal, cached_share, refusing, refusing_at_times};
 use super::{Batch, Folder, Limits, PAGE_WORDS, Slot, Store, Writer, os};
 use crate::ErrorKind;
 use crate::error::At;
@@ -27,7 +27,8 @@ fn with_rooms(rooms: &[u64], monitor: Arc<Monitor>) -> (Store, TempDir) {
     let folder = |(number, &room_bytes): (u8, &u64)| {
         let path = root.path().join(number.to_string());
         std::fs::create_dir(&path).unwrap();
-        Folder { number, volume: number.into(), room_bytes, ..Folder::only(&path) }
+        let (volume, copies_on_write) = (number.into(), false);
+        Folder { number, volume, room_bytes, copies_on_write, ..Folder::only(&path) }
     };
     (Store::new(LIMITS, (0..).zip(rooms).map(folder).collect(), monitor).unwrap(), root)
 }
@@ -198,6 +199,34 @@ fn spare_files_serve_again_and_keep_to_the_scratch_space() {
         disk.keep_spares(false);
         assert_eq!(bytes_held(&store), vec![0; folders]);
     }
+}
+
+#[test]
+fn a_full_disk_is_tried_again_without_the_spare_files() {
+    for call in [libc::SYS_fallocate, libc::SYS_pwrite64] {
+        let (store, root) = on_real_disk(1, Arc::default());
+        let disk = store.disk().unwrap();
+        disk.keep_spares(true);
+        let spare = root.path().join("0").join(disk.create(WORK_SUFFIX, 4 << 20).unwrap().name());
+        assert!(spare.exists());
+        let full_while_it_exists = || spare.exists().then_some(libc::ENOSPC);
+        refusing_at_times(call, full_while_it_exists, || {
+            let mut writer = Writer::to_file(&store, 1000).unwrap();
+            writer.push(&[7; 1000]).unwrap();
+            assert_eq!(writer.finish().unwrap().to_vec(&store).unwrap(), [7; 1000]);
+        });
+        assert_eq!(bytes_held(&store), [0]);
+    }
+}
+
+#[test]
+fn a_file_system_that_copies_on_write_has_no_spare_files() {
+    let root = tempfile::tempdir().unwrap();
+    let folder = Folder { copies_on_write: true, ..Folder::only(root.path()) };
+    let store = Store::new(LIMITS, vec![folder], Arc::default()).unwrap();
+    store.disk().unwrap().keep_spares(true);
+    drop(store.disk().unwrap().create(WORK_SUFFIX, 1 << 20).unwrap());
+    assert_eq!(bytes_held(&store), [0]);
 }
 
 #[test]
