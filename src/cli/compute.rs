@@ -160,23 +160,37 @@ fn dry_run(task: &Compute, resources: &Resources, quiet: bool) -> Result<()> {
             console::announce(&plan, quiet);
             print_plan(task, &plan)
         }
-        // The refusal is the result, whether or not anyone reads the plans.
-        Err(refusal) if refusal.is_no_room() => match print_needs(task, resources) {
-            Err(error) if !error.is_closed_pipe() => Err(error),
-            _ => Err(refusal),
-        },
+        Err(refusal) if refusal.is_no_room() => {
+            let mut plans = imagined_plans(task, resources)?;
+            let printed = plans.iter().enumerate().try_for_each(|(index, (name, plan))| {
+                print(format_args!("{}plan:          {name}", if index > 0 { "\n" } else { "" }))?;
+                print_plan(task, plan)
+            });
+            match printed {
+                Err(error) if !error.is_closed_pipe() => Err(error),
+                // The refusal is the result, whether or not anyone reads the plans. It gives the
+                // figure of the smallest, which may assume more memory than this machine has.
+                _ => {
+                    Err(plans.pop().and_then(|(_, smallest)| smallest.shortage).unwrap_or(refusal))
+                }
+            }
+        }
         Err(error) => Err(error),
     }
 }
 
-/// Prints what a machine would need for a job that this one has no room for.
-fn print_needs(task: &Compute, resources: &Resources) -> Result<()> {
-    for (aim, gap, name) in [(Aim::Fastest, "", "fastest"), (Aim::Smallest, "\n", "smallest")] {
-        let plan = task.imagine(resources, aim)?;
-        print(format_args!("{gap}plan:          {name}"))?;
-        print_plan(task, &plan)?;
-    }
-    Ok(())
+/// The plans for a machine with room for the job, each with its name. The last is the smallest.
+fn imagined_plans(task: &Compute, resources: &Resources) -> Result<Vec<(&'static str, Plan)>> {
+    const BOTH: &str = "fastest and smallest";
+    let fastest = task.imagine(resources, Aim::Fastest)?;
+    let smallest = task.imagine(resources, Aim::Smallest)?;
+    Ok(if fastest.scratch_bytes <= smallest.scratch_bytes {
+        vec![(BOTH, fastest)]
+    } else if smallest.seconds() <= fastest.seconds() {
+        vec![(BOTH, smallest)]
+    } else {
+        vec![("fastest", fastest), ("smallest", smallest)]
+    })
 }
 
 fn print_plan(task: &Compute, plan: &Plan) -> Result<()> {

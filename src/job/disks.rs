@@ -19,7 +19,7 @@ pub struct OutputRoom {
 }
 
 /// A run's folders, first to last. A job that touches no disk has none.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Disks {
     pub folders: Vec<Folder>,
     /// The mean over the folders.

@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use super::disks::Disks;
 use super::folders::check_file_fits;
 use super::{Aim, Machine, Resources, Size};
-use crate::Result;
 use crate::checkpoint::{FoundRun, Roster, existing_ancestor};
 use crate::monitor::Phase;
 use crate::multiply::{Cost, Engine, Model};
 use crate::number::Outline;
 use crate::store::output::folder_of;
 use crate::store::{os, probe};
+use crate::{Error, Result};
 
 /// An in-memory job may use this much for tasks and shared transforms, however little it needs.
 const COMFORTABLE_BYTES: u64 = 64 << 20;
@@ -39,6 +39,8 @@ pub struct Plan {
     pub scratch_bytes: u64,
     /// The traffic, with that of the output, and the time of the disks and of the processor.
     pub cost: Cost,
+    /// For a plan with an [`Aim`], why this machine's disks could not hold it, if they could not.
+    pub shortage: Option<Error>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -87,10 +89,12 @@ impl Plan {
         let (mut notes, mut warnings) = (std::mem::take(&mut machine.notes), Vec::new());
         let scratch = resources.scratch_or_default();
         let (mut folder, mut disks, mut free) = (None, Disks::default(), u64::MAX);
+        let mut real_disks = None;
         if spills || !resources.scratch.is_empty() {
             let roster = resources.roster(folder_name)?;
             (folder, disks) = (Some(roster.first.clone()), Disks::of(&roster, &mut machine)?);
             if resources.aim.is_some() {
+                real_disks = Some(disks.clone());
                 disks.folders.iter_mut().for_each(|folder| folder.room_bytes = u64::MAX);
             } else if let Some(output) = resources.output_room.filter(|_| disks.span_file_systems())
             {
@@ -131,9 +135,13 @@ impl Plan {
         let copies = if spills { 0 } else { outline.scratch_bytes / 8 };
         let scratch_bytes =
             if folder.is_some() { with_margin(outline.scratch_bytes + copies) } else { 0 };
-        if let Some(shortage) = disks.shortage(scratch_bytes, scratch, "") {
-            return Err(shortage);
-        }
+        let condition = match resources.memory_bytes > Some(machine.memory_bytes) {
+            true => format!(" in the {} of memory that it can have", Size(machine.memory_bytes)),
+            false => String::new(),
+        };
+        let shortage_of = |disks: &Disks| disks.shortage(scratch_bytes, scratch, &condition);
+        shortage_of(&disks).map_or(Ok(()), Err)?;
+        let shortage = real_disks.as_ref().and_then(shortage_of);
         // The products hold the run to its plan, trading time for space if they must.
         model.limits.scratch_bytes = outline.scratch_bytes + outline.scratch_bytes / 32;
         let memory_bytes =
@@ -148,6 +156,7 @@ impl Plan {
             memory_bytes,
             scratch_bytes,
             cost: outline.total,
+            shortage,
             notes,
             warnings,
         })

@@ -236,6 +236,25 @@ fn a_checkpoint_of_version_2_resumes() {
     assert!(!holds_a_run(&folder));
 }
 
+#[test]
+fn a_dry_run_without_room_prints_each_plan_once_and_needs_the_space_of_the_smallest() {
+    for memory in ["64MiB", "8GiB", "256GiB", "64TiB"] {
+        let job = format!("compute pi 1e13 --memory {memory} --scratch s --dry-run");
+        let (plans, refusal) = Folder::new().exits(2, &job);
+        let spaces: Vec<&str> =
+            plans.lines().filter_map(|line| line.strip_prefix("scratch space: ")).collect();
+        match spaces[..] {
+            [_] => assert!(plans.contains("fastest and smallest"), "{plans}"),
+            [fastest, smallest] => assert_ne!(fastest, smallest),
+            _ => panic!("{plans}"),
+        }
+        let (least, _) = spaces[spaces.len() - 1].split_once(' ').unwrap();
+        assert!(refusal.contains(&format!("needs {least} of scratch space,")), "{plans}{refusal}");
+    }
+    let more_than_there_is = "compute pi 1e13 --memory 64TiB --scratch s";
+    Folder::new().refuses(more_than_there_is, "of memory that it can have");
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn the_output_is_linked_from_whichever_folder_shares_its_file_system() {
