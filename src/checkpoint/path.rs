@@ -86,13 +86,32 @@ pub fn is_same_place(a: &Path, b: &Path) -> bool {
     a == b || identity(&a).is_some_and(|known| identity(&b) == Some(known))
 }
 
-/// The absolute path as one word for a shell. Bytes that are not UTF-8 are spelled by `printf`.
+/// The absolute path as one word for a shell.
 pub fn quoted(path: &Path) -> String {
     let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    shell_word(path.as_os_str().as_encoded_bytes())
+}
+
+/// Whether a terminal would act on the character instead of showing it: a control character other
+/// than a newline, or one that changes the direction of the text around it.
+pub fn is_unprintable(character: char) -> bool {
+    character.is_control() && character != '\n'
+        || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// The bytes as one word for a shell. Any that are unprintable or not UTF-8 are spelled by `printf`.
+pub fn shell_word(bytes: &[u8]) -> String {
+    let spelled = |bytes: &[u8]| -> String {
+        bytes.iter().map(|byte| format!("\"$(printf '\\{byte:o}')\"")).collect()
+    };
     let mut word = String::new();
-    for chunk in path.as_os_str().as_encoded_bytes().utf8_chunks() {
-        word += &shlex::try_quote(chunk.valid()).unwrap_or_default();
-        word.extend(chunk.invalid().iter().map(|byte| format!("\"$(printf '\\{byte:o}')\"")));
+    for chunk in bytes.utf8_chunks() {
+        for piece in chunk.valid().split_inclusive(is_unprintable) {
+            let (plain, last) = piece.split_at(piece.trim_end_matches(is_unprintable).len());
+            word += &shlex::try_quote(plain).unwrap_or_default();
+            word += &spelled(last.as_bytes());
+        }
+        word += &spelled(chunk.invalid());
     }
     word
 }
@@ -119,8 +138,9 @@ mod tests {
 
     #[test]
     fn a_shell_reads_a_quoted_path_back() {
-        let bytes = b"/it's \"a\" $(dir)\n\xff\xfe*\xc3\xa9";
+        let bytes = b"/it's \"a\" $(dir)\n\xff\xfe*\xc3\xa9\x1b[2J\r\t\x7f\xc2\x9b\xe2\x80\xae1\n";
         let line = format!("printf %s {}", quoted(Path::new(&OsString::from_vec(bytes.into()))));
+        assert!(!line.contains(is_unprintable), "{line:?}");
         let output = std::process::Command::new("sh").args(["-c", &line]).output().unwrap();
         assert_eq!(output.stdout, bytes);
     }

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::signals::StopSignal;
-use crate::checkpoint::{is_run, quoted};
+use crate::checkpoint::{is_run, is_unprintable, quoted};
 use crate::job::Plan;
 use crate::monitor::{Monitor, Progress, lock};
 use crate::{Error, ErrorKind, Result};
@@ -22,9 +22,22 @@ const QUICK: Duration = Duration::from_millis(500);
 /// A log gets a line this often at first, and less often as the run grows long.
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
 
+/// The text with an escape such as `\u{1b}` for each character that a terminal would act on. Names
+/// and formulas come from users and from files, so every line that is printed passes through this.
+fn printable(text: Arguments) -> String {
+    let mut line = String::new();
+    for character in text.to_string().chars() {
+        match is_unprintable(character) {
+            true => line.extend(character.escape_default()),
+            false => line.push(character),
+        }
+    }
+    line
+}
+
 /// Writes a line to standard error. No result depends on anyone reading it.
 pub fn note(message: Arguments) {
-    let _ = writeln!(io::stderr(), "{message}");
+    let _ = writeln!(io::stderr(), "{}", printable(message));
 }
 
 pub fn unwritten(cause: io::Error) -> Error {
@@ -60,7 +73,7 @@ pub fn print_bytes(bytes: &[u8]) -> Result<()> {
 
 /// Writes a line to standard output.
 pub fn print(line: Arguments) -> Result<()> {
-    print_bytes(format!("{line}\n").as_bytes())
+    print_bytes((printable(line) + "\n").as_bytes())
 }
 
 /// A length of time, to about two figures.

@@ -20,6 +20,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::checkpoint::is_unprintable;
 use crate::{ErrorKind, Result};
 
 const EXAMPLES: &str = "\
@@ -97,7 +98,7 @@ fn arguments() -> Arguments {
             && unknown.is_some_and(|word| !word.starts_with("--"))
             && !std::env::args_os().any(is_stray_flag);
         if !may_be_formula {
-            refusal.exit();
+            exit_with(refusal);
         }
         let lenient = |command: clap::Command| {
             command.mut_args(|argument| match argument.get_id() == "formula" {
@@ -108,8 +109,24 @@ fn arguments() -> Arguments {
         let command = Arguments::command()
             .mut_subcommand("compute", lenient)
             .mut_subcommand("digit", lenient);
-        Arguments::from_arg_matches(&command.get_matches()).unwrap_or_else(|other| other.exit())
+        let parsed =
+            command.try_get_matches().and_then(|found| Arguments::from_arg_matches(&found));
+        parsed.unwrap_or_else(|other| exit_with(other))
     })
+}
+
+/// Prints the parser's message, and exits. It would repeat any control characters in the arguments
+/// among those of its own colours, so in that case the message is printed plainly.
+fn exit_with(message: clap::Error) -> ! {
+    if !std::env::args_os().any(|word| word.to_string_lossy().contains(is_unprintable)) {
+        message.exit();
+    }
+    let text = message.render().to_string();
+    match message.use_stderr() {
+        true => console::note(format_args!("{}", text.trim_end())),
+        false => _ = console::print(format_args!("{}", text.trim_end())),
+    }
+    std::process::exit(message.exit_code())
 }
 
 /// Whether a word is one letter after a minus, and is neither the constant e nor an option.

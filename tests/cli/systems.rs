@@ -278,6 +278,44 @@ fn a_failure_to_create_a_file_names_the_error_of_the_system() {
 }
 
 #[test]
+fn control_characters_in_names_and_formulas_never_reach_the_terminal() {
+    const ODD: &str = "a\x1b[2J\x07\r\x08\x7f\u{9b}\u{202e}z";
+    let folder = Folder::with(&format!("{ODD}.cfg"), "{ Formula : { Zeta3 : {} } }");
+    folder.put("broken.cfg", format!("{{ Formula : {{ \"{ODD}\" : {{}} }} }}"));
+    folder.put("broken.txt", format!("3.14{ODD}15"));
+    let messages = |line: &str| {
+        // The argument parser then prints as it does to a terminal, with colours.
+        let output = folder.shell(&format!("export CLICOLOR_FORCE=1 ODD='{ODD}'; {line}"));
+        let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        let is_raw = |c: char| c != '\n' && ODD.contains(c) && !c.is_ascii_graphic();
+        assert!(!text.is_empty() && !text.contains(is_raw), "{line}: {text:?}");
+        text
+    };
+    let stopped = messages(r#"ludolph compute "$ODD.cfg" 99 --scratch "$ODD" >/dev/full"#);
+    for line in [
+        r#"ludolph status "$ODD""#,
+        r#"ludolph compute "$ODD.cfg" 99 --dry-run"#,
+        r#"ludolph compute "$ODD.cfg" 99 --shard 1/2 -o "$ODD.parts""#,
+        r#"ludolph compute "1 + $ODD" 9"#,
+        r#"ludolph compute pi "$ODD""#,
+        r#"ludolph compute -pi 9 --memory "$ODD""#,
+        r#"ludolph "--$ODD""#,
+        r#"ludolph verify "$ODD.txt""#,
+        r#"LUDOLPH_SIMD="$ODD" ludolph compute pi 9"#,
+        "ludolph compute broken.cfg 9",
+        "ludolph stats broken.txt",
+    ] {
+        messages(line);
+    }
+    // The commands that are printed still work.
+    let missing = messages(r#"ludolph merge "$ODD.parts""#);
+    for message in [stopped, missing] {
+        assert!(folder.shell(message.lines().last().unwrap()).status.success(), "{message}");
+    }
+    assert!(folder.names(ODD).is_empty() && folder.names(&format!("{ODD}.parts")).len() == 2);
+}
+
+#[test]
 fn many_threads_work_in_a_limited_address_space() {
     // This is malloc's own limit on a machine with eight processors.
     let folder = Folder::new();

@@ -81,7 +81,7 @@ fn request_words(Expansion { formula, digits, base, .. }: &Expansion) -> String 
         Source::Text(text) => text.split_whitespace().collect::<Vec<_>>().join(" "),
         Source::Config { name, .. } => format!("./{name}"),
     };
-    let mut words = format!("{} {digits}", shlex::try_quote(&text).unwrap_or_default());
+    let mut words = format!("{} {digits}", crate::checkpoint::shell_word(text.as_bytes()));
     if *base != 10 {
         words += &format!(" --base {base}");
     }
