@@ -34,7 +34,8 @@ const THREAD_BYTES: u64 = 384 << 10;
 const THREAD_ADDRESS_BYTES: u64 = (4 << 20) + (256 << 10);
 /// The same for the threads that show progress, hold claims and, on small stacks, move data.
 const HELPER_ADDRESS_BYTES: u64 = 14 << 20;
-const MAX_THREADS: usize = 4096;
+/// The most processors that Linux supports, since `stress` starts a worker on each.
+const MAX_THREADS: usize = 8192;
 
 /// What a plan is made for when it is not for this machine's disks. Such a plan is only printed.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -11,9 +11,13 @@ use rustix::io::retry_on_intr;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 pub use mapping::Mapping;
+#[cfg(target_os = "linux")]
+pub use processors::{allowed_processors, pin_to};
 pub use system::*;
 
 mod mapping;
+#[cfg(target_os = "linux")]
+mod processors;
 pub(super) mod queue;
 #[cfg(all(test, target_os = "linux"))]
 pub mod testing;
@@ -124,7 +128,6 @@ mod system {
 
     use rustix::fs::{Advice as FileAdvice, FallocateFlags, OFlags};
     use rustix::io::Errno;
-    use rustix::thread::CpuSet;
 
     use super::*;
 
@@ -244,19 +247,6 @@ mod system {
     /// Claims the disk space for one byte, without writing it or changing the file's length.
     pub fn reserve_byte(file: &File, offset: u64) -> io::Result<()> {
         Ok(retry_on_intr(|| rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, offset, 1))?)
-    }
-
-    /// The numbers of the processors that this thread may run on.
-    pub fn allowed_processors() -> io::Result<Vec<usize>> {
-        let allowed = rustix::thread::sched_getaffinity(None)?;
-        Ok((0..CpuSet::MAX_CPU).filter(|&processor| allowed.is_set(processor)).collect())
-    }
-
-    /// Keeps this thread, and those that it starts, on one of those.
-    pub fn pin_to(processor: usize) -> io::Result<()> {
-        let mut only = CpuSet::new();
-        only.set(processor);
-        Ok(rustix::thread::sched_setaffinity(None, &only)?)
     }
 
     /// Whether the file system of `folder` takes new blocks to rewrite a file, as Btrfs, ZFS and
