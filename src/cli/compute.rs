@@ -55,8 +55,8 @@ pub struct Arguments {
     /// Say how many digits each iteration had right (agm, borwein3, borwein4)
     #[arg(long)]
     trace: bool,
-    /// Sum share I of N of every series into the folder that -o names, for `merge`; `auto` asks Slurm
-    /// or the MPI launcher
+    /// Sum share I of N of every series into the folder that -o names, for `merge`; `auto` or
+    /// `auto/N` asks the job array or the MPI launcher
     #[arg(long, value_name = "I/N", value_parser = shard::parse, conflicts_with_all = ["trace", "format", "block_size", "report"])]
     shard: Option<Shard>,
     #[command(flatten)]

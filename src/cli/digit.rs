@@ -39,7 +39,7 @@ pub struct Arguments {
     /// Compute again from an earlier position and compare, in twice the time; works for a shard too
     #[arg(long, overrides_with = "check")]
     check: bool,
-    /// Do share I of N, for `merge`; `auto` asks Slurm or the MPI launcher
+    /// Do share I of N, for `merge`; `auto` or `auto/N` asks the job array or the MPI launcher
     #[arg(long, value_name = "I/N", value_parser = shard::parse)]
     shard: Option<Shard>,
     /// Write to this file; a shard may be given a folder [default: standard output]

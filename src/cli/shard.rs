@@ -1,4 +1,4 @@
-//! `--shard I/N`, or `auto` from a Slurm job array, from a launcher, or from a launcher in an array.
+//! `--shard I/N`, or `auto` from a job array, from a launcher, or from a launcher in an array.
 
 use crate::job::part::{MAX_SHARDS, Shard};
 
@@ -11,6 +11,10 @@ const LAUNCHERS: [(&str, &str); 4] = [
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 ];
 
+/// The environment's variables that hold a number. Outside an array, Grid Engine sets its own to
+/// `undefined`.
+type Variables<'a> = &'a dyn Fn(&str) -> Option<u64>;
+
 /// One of several array tasks or ranks, counted from 0.
 #[derive(Clone, Copy)]
 struct Place {
@@ -18,52 +22,132 @@ struct Place {
     count: u64,
 }
 
-/// The ranks of the first array task take the first shards, and so on.
-fn from_environment(variable: impl Fn(&str) -> Option<u64>) -> Result<(u64, u64), String> {
-    const ALONE: Place = Place { index: 0, count: 1 };
+const ALONE: Place = Place { index: 0, count: 1 };
+
+/// A task of a job array.
+struct Task {
+    /// As the scheduler numbers it.
+    id: u64,
+    /// The ids of all the tasks, if the scheduler gives them and they are evenly spaced.
+    range: Option<IdRange>,
+}
+
+struct IdRange {
+    first: u64,
+    last: u64,
+    step: u64,
+}
+
+fn slurm_task(variable: Variables) -> Option<Task> {
+    let range = || {
+        let step = variable("SLURM_ARRAY_TASK_STEP").unwrap_or(1).max(1);
+        let span = variable("SLURM_ARRAY_TASK_COUNT")?.checked_sub(1)?.checked_mul(step)?;
+        let first = variable("SLURM_ARRAY_TASK_MIN")?;
+        let last = first.checked_add(span)?;
+        let is_even = variable("SLURM_ARRAY_TASK_MAX").is_none_or(|stated| stated == last);
+        is_even.then_some(IdRange { first, last, step })
+    };
+    Some(Task { id: variable("SLURM_ARRAY_TASK_ID")?, range: range() })
+}
+
+fn grid_engine_task(variable: Variables) -> Option<Task> {
+    let step = variable("SGE_TASK_STEPSIZE").unwrap_or(1).max(1);
+    let ends = variable("SGE_TASK_FIRST").zip(variable("SGE_TASK_LAST"));
+    let range = ends.map(|(first, last)| IdRange { first, last, step });
+    Some(Task { id: variable("SGE_TASK_ID")?, range })
+}
+
+/// LSF does not give the first index, so the array is taken to start as low as its step allows. A
+/// job that is not in an array has the index 0.
+fn lsf_task(variable: Variables) -> Option<Task> {
+    let id = variable("LSB_JOBINDEX").filter(|&id| id > 0)?;
+    let step = variable("LSB_JOBINDEX_STEP").unwrap_or(1).max(1);
+    let first = (id - 1) % step + 1;
+    Some(Task { id, range: variable("LSB_JOBINDEX_END").map(|last| IdRange { first, last, step }) })
+}
+
+/// PBS Professional and Torque give a task nothing but its index.
+fn pbs_task(variable: Variables) -> Option<Task> {
+    Some(Task { id: variable("PBS_ARRAY_INDEX").or(variable("PBS_ARRAYID"))?, range: None })
+}
+
+impl Task {
+    fn place(&self) -> Option<Place> {
+        let IdRange { first, last, step } = *self.range.as_ref()?;
+        let offset = self.id.checked_sub(first).filter(|offset| offset % step == 0)?;
+        let count = (last.checked_sub(first)? / step).checked_add(1)?;
+        Some(Place { index: offset / step, count })
+    }
+
+    /// Its place among `count` tasks whose ids run from 1. The id 0 stands for the last, so that an
+    /// array may also run from 0.
+    fn place_among(&self, count: u64) -> Place {
+        Place { index: self.id.checked_sub(1).unwrap_or(count - 1), count }
+    }
+}
+
+/// This process's place among those that a launcher started together, if one did.
+fn rank(variable: Variables, is_in_array: bool) -> Result<Option<Place>, String> {
     let place = |(rank, size)| Some(Place { index: variable(rank)?, count: variable(size)? });
     let launched = LAUNCHERS.into_iter().find_map(place);
-    let allotted = place(("SLURM_PROCID", "SLURM_NTASKS"));
-    let (task, rank) = match variable("SLURM_ARRAY_TASK_ID") {
-        // A batch script is itself called rank 0 of all that its job may start, but it runs alone.
-        Some(id) => {
-            let rank = launched.or(allotted.filter(|rank| rank.index > 0));
-            (array_task(id, &variable)?, rank.unwrap_or(ALONE))
+    // A batch script is itself called rank 0 of all that its job may start, but it runs alone.
+    let rank = match (launched, place(("SLURM_PROCID", "SLURM_NTASKS"))) {
+        (None, Some(Place { index: 0, .. })) if is_in_array => None,
+        (None, Some(Place { index: 0, count: count @ 2.. })) => {
+            return Err(format!(
+                "this is a Slurm batch script, which runs once, so only the first of {count} shards \
+                 would be done; start ludolph with srun, submit a job array, or give I/N"
+            ));
         }
-        None => {
-            let rank = launched.or(allotted);
-            (ALONE, rank.ok_or("found no Slurm job array and no MPI launcher; give I/N")?)
+        (launched, allotted) => launched.or(allotted),
+    };
+    match rank {
+        Some(Place { index, count }) if index >= count => {
+            Err(format!("there is no rank {index} among {count}; give I/N"))
+        }
+        rank => Ok(rank),
+    }
+}
+
+/// The ranks of the first array task take the first shards, and so on. `stated_count` is the N of
+/// `auto/N`.
+fn from_environment(variable: Variables, stated_count: Option<u64>) -> Result<(u64, u64), String> {
+    // Slurm comes first, since it can also set the variables of PBS.
+    let schedulers = [slurm_task, grid_engine_task, lsf_task, pbs_task];
+    let task = schedulers.into_iter().find_map(|task| task(variable));
+    let rank = rank(variable, task.is_some())?.or(task.as_ref().map(|_| ALONE));
+    let rank = rank.ok_or("found no job array and no MPI launcher; give I/N")?;
+    let task = match (task, stated_count) {
+        (None, None) => ALONE,
+        (None, Some(count)) if count == rank.count => ALONE,
+        (Some(task), None) => task.place().ok_or(
+            "the job array is not one even range, such as 1-8, or its scheduler does not give its \
+             size; give auto/N, where N is the number of shards",
+        )?,
+        (Some(task), Some(count @ 1..)) if count % rank.count == 0 => {
+            task.place_among(count / rank.count)
+        }
+        (_, Some(count)) => {
+            return Err(format!(
+                "{count} shards do not suit the number of ranks, which is {}; correct N",
+                rank.count
+            ));
         }
     };
-    if rank.index >= rank.count {
-        return Err(format!("there is no rank {} among {}; give I/N", rank.index, rank.count));
-    }
     let index = task.index.saturating_mul(rank.count).saturating_add(rank.index + 1);
     Ok((index, task.count.saturating_mul(rank.count)))
 }
 
-fn array_task(id: u64, variable: impl Fn(&str) -> Option<u64>) -> Result<Place, String> {
-    let step = variable("SLURM_ARRAY_TASK_STEP").unwrap_or(1).max(1);
-    let array = || {
-        let (first, count) =
-            (variable("SLURM_ARRAY_TASK_MIN")?, variable("SLURM_ARRAY_TASK_COUNT")?);
-        let span = count.checked_sub(1)?.checked_mul(step)?;
-        let even = variable("SLURM_ARRAY_TASK_MAX")
-            .is_none_or(|last| last.checked_sub(first) == Some(span));
-        let offset = id.checked_sub(first).filter(|offset| even && offset % step == 0)?;
-        Some(Place { index: offset / step, count })
-    };
-    array().ok_or_else(|| "the job array is not one even range, such as 1-8; give I/N".into())
-}
-
 pub fn parse(text: &str) -> Result<Shard, String> {
-    let (index, count) = if text.eq_ignore_ascii_case("auto") {
-        from_environment(|name| std::env::var(name).ok()?.trim().parse().ok())?
-    } else {
-        let numbers = text
-            .split_once('/')
-            .and_then(|(i, n)| i.trim().parse().ok().zip(n.trim().parse().ok()));
-        numbers.ok_or("write it as I/N, such as 3/8, or as auto")?
+    const FORMS: &str = "write it as I/N, such as 3/8, or as auto or auto/N";
+    let number = |text: &str| text.trim().parse::<u64>().ok();
+    let (index, count) = match text.split_once('/') {
+        Some((index, count)) => (index, Some(number(count).ok_or(FORMS)?)),
+        None => (text, None),
+    };
+    let (index, count) = match index.trim().eq_ignore_ascii_case("auto") {
+        true => from_environment(&|name| number(&std::env::var(name).ok()?), count)?,
+        false => number(index).zip(count).ok_or(FORMS)?,
     };
     if !(1..=count).contains(&index) || count > MAX_SHARDS {
         return Err(format!(
@@ -80,7 +164,7 @@ mod tests {
     fn found(variables: &[(&str, u64)]) -> Option<(u64, u64)> {
         let variable =
             |name: &str| variables.iter().find(|(end, _)| name.ends_with(end)).map(|pair| pair.1);
-        from_environment(variable).ok()
+        from_environment(&variable, None).ok()
     }
 
     #[test]

@@ -225,6 +225,58 @@ fn shards_come_from_the_environment_too() {
 }
 
 #[test]
+fn auto_understands_each_scheduler_and_refuses_what_would_leave_shards_undone() {
+    let script = "SLURM_PROCID=0 SLURM_NTASKS=8";
+    let no_grid_engine_array = "SGE_TASK_ID=undefined SGE_TASK_FIRST=undefined";
+    let uneven = "SLURM_ARRAY_TASK_ID=7 SLURM_ARRAY_TASK_MIN=3 SLURM_ARRAY_TASK_MAX=7 \
+                  SLURM_ARRAY_TASK_COUNT=2";
+    let cases = [
+        (script, "auto", Err("start ludolph with srun")),
+        (script, "auto/8", Err("start ludolph with srun")),
+        (&format!("{script} SLURM_STEP_NUM_TASKS=8"), "auto", Ok("1-of-8")),
+        ("SLURM_PROCID=0 SLURM_NTASKS=1", "auto", Ok("1-of-1")),
+        (uneven, "auto", Err("auto/N")),
+        (uneven, "auto/8", Ok("7-of-8")),
+        (
+            "SGE_TASK_ID=3 SGE_TASK_FIRST=1 SGE_TASK_LAST=8 SGE_TASK_STEPSIZE=1",
+            "auto",
+            Ok("3-of-8"),
+        ),
+        (
+            "SGE_TASK_ID=8 SGE_TASK_FIRST=2 SGE_TASK_LAST=9 SGE_TASK_STEPSIZE=2",
+            "auto",
+            Ok("4-of-4"),
+        ),
+        (no_grid_engine_array, "auto", Err("no job array")),
+        (&format!("{no_grid_engine_array} PMI_RANK=1 PMI_SIZE=3"), "auto", Ok("2-of-3")),
+        ("LSB_JOBINDEX=3 LSB_JOBINDEX_END=8 LSB_JOBINDEX_STEP=1", "auto", Ok("3-of-8")),
+        ("LSB_JOBINDEX=4 LSB_JOBINDEX_END=8 LSB_JOBINDEX_STEP=2", "auto", Ok("2-of-4")),
+        ("LSB_JOBINDEX=0 LSB_JOBINDEX_END=0", "auto", Err("no job array")),
+        ("PBS_ARRAY_INDEX=3", "auto", Err("auto/N")),
+        ("PBS_ARRAY_INDEX=3", "auto/8", Ok("3-of-8")),
+        ("PBS_ARRAYID=0", "auto/8", Ok("8-of-8")),
+        ("PBS_ARRAYID=9", "auto/8", Err("no shard 9/8")),
+        ("PBS_ARRAYID=0", "auto/0", Err("correct N")),
+        ("PBS_ARRAY_INDEX=2 PMI_RANK=1 PMI_SIZE=3", "auto/6", Ok("5-of-6")),
+        ("PBS_ARRAY_INDEX=2 PMI_RANK=1 PMI_SIZE=3", "auto/8", Err("correct N")),
+        ("PMI_RANK=1 PMI_SIZE=3", "auto/6", Err("correct N")),
+    ];
+    for (variables, shard, expected) in cases {
+        let folder = Folder::new();
+        let line = format!("{variables} ludolph compute pi 100 --shard {shard} -o parts");
+        let output = folder.shell(&line);
+        let message = String::from_utf8(output.stderr).unwrap();
+        match expected {
+            Ok(part) => assert_eq!(folder.names("parts"), [format!("part-{part}.sums")], "{line}"),
+            Err(cause) => assert!(
+                output.status.code() == Some(2) && message.contains(cause),
+                "{line}: {message}"
+            ),
+        }
+    }
+}
+
+#[test]
 fn refusals() {
     let folder = Folder::with("file", "");
     make_shards(&folder, "pi 100", 2);
