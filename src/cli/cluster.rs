@@ -118,23 +118,27 @@ pub fn run(task: &Share, resources: &Resources, quiet: bool) -> Result<ExitCode>
     Ok(code)
 }
 
+/// Prints what each job of a stage takes. `examples/slurm/submit.sh` reads this line.
+pub fn print_stage(name: &str, stage: &Stage) -> Result<()> {
+    let Stage { jobs, memory_bytes, scratch_bytes, seconds, .. } = *stage;
+    let (memory, scratch, time) = (Size(memory_bytes), Size(scratch_bytes), spoken(seconds));
+    print(format_args!(
+        "{:14} {jobs} x {time} ({:.0} seconds), memory {memory} ({memory_bytes} bytes), scratch {scratch}",
+        format!("{name}:"),
+        seconds.ceil()
+    ))
+}
+
 /// Prints what each stage takes with `count` shards, and the time with fewer and with more.
 pub fn dry_run(expansion: &Expansion, count: u64, resources: &Resources) -> Result<()> {
     let forecast = Forecast::of(expansion, count, resources)?;
     print(format_args!("job:           {expansion}, in {count} shards"))?;
-    for (index, &Stage { width, jobs, memory_bytes, scratch_bytes, seconds, .. }) in
-        forecast.stages.iter().enumerate()
-    {
-        let name = match index {
-            0 => "shards:".into(),
-            _ if index + 1 == forecast.stages.len() => "finish:".into(),
-            _ => format!("merges of {width}:"),
-        };
-        let (memory, scratch, time) = (Size(memory_bytes), Size(scratch_bytes), spoken(seconds));
-        print(format_args!(
-            "{name:14} {jobs} x {time} ({:.0} seconds), memory {memory} ({memory_bytes} bytes), scratch {scratch}",
-            seconds.ceil()
-        ))?;
+    for (index, stage) in forecast.stages.iter().enumerate() {
+        match index {
+            0 => print_stage("shards", stage),
+            _ if index + 1 == forecast.stages.len() => print_stage("finish", stage),
+            _ => print_stage(&format!("merges of {}", stage.width), stage),
+        }?;
     }
     let imagined = Resources { aim: Some(Aim::Fastest), ..resources.clone() };
     let alone = expansion.plan(&imagined, &expansion.folder_name(), false)?.seconds();

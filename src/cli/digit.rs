@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::console::{self, note, spoken};
-use super::{resources, shard, values};
+use super::console::{self, note, print, spoken};
+use super::{cluster, resources, shard, values};
 use crate::Result;
 use crate::formula::{Algorithm, Formula, Source};
+use crate::job::cluster::forecast::Stage;
 use crate::job::digit::{Digit, Method, Query};
 use crate::job::part::Shard;
 use crate::job::{Plan, Resources, SavedPath};
@@ -42,6 +43,9 @@ pub struct Arguments {
     /// Do share I of N, for `merge`; `auto` or `auto/N` asks the job array or the MPI launcher
     #[arg(long, value_name = "I/N", value_parser = shard::parse)]
     shard: Option<Shard>,
+    /// Print the time and memory of a shard, and compute nothing
+    #[arg(long, requires = "shard")]
+    dry_run: bool,
     /// Write to this file; a shard may be given a folder [default: standard output]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -65,7 +69,14 @@ impl Arguments {
         let output = output.as_deref().map(SavedPath::new).transpose()?;
         let query = Query { formula, base, position, count, method };
         let resources = self.resources.resources();
-        let (task, plan) = Digit { query, shard, output, force, check }.plan(&resources)?;
+        let task = Digit { query, shard, output, force, check };
+        if let Some(shard) = shard.filter(|_| self.dry_run) {
+            let (task, plan) = Digit { output: None, ..task }.plan(&resources.of_a_node())?;
+            print(format_args!("method:        {}", task.query.method))?;
+            cluster::print_stage("shards", &Stage::of_shards(shard.count, &plan))?;
+            return Ok(ExitCode::SUCCESS);
+        }
+        let (task, plan) = task.plan(&resources)?;
         run(&task, &resources, &plan, self.resources.quiet)
     }
 }

@@ -127,6 +127,13 @@ impl Resources {
         }
     }
 
+    /// The same for a node of a cluster, which has the memory and threads that were asked for, and
+    /// one scratch disk of any size.
+    pub fn of_a_node(&self) -> Resources {
+        let scratch = vec![self.scratch_or_default().to_owned()];
+        Resources { aim: Some(Aim::Fastest), scratch, ..self.clone() }
+    }
+
     pub fn scratch_or_default(&self) -> &Path {
         self.scratch.first().map_or(Path::new(DEFAULT_SCRATCH), PathBuf::as_path)
     }
@@ -150,7 +157,9 @@ impl Resources {
     /// The threads to ask for, and what they leave of a limited address space.
     fn threads_and_address_space(&self) -> Result<(usize, Option<u64>)> {
         let processors = processors();
-        let Some(space) = memory::claim_address_space() else {
+        // This process's limit says nothing about the machine that a plan imagines.
+        let is_imagined = self.aim.is_some() && self.memory_bytes.is_some();
+        let Some(space) = memory::claim_address_space().filter(|_| !is_imagined) else {
             return Ok((self.threads.unwrap_or(processors), None));
         };
         // Left to choose, keep most of it for the numbers.

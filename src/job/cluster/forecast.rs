@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Shards, Share};
 use crate::Result;
-use crate::job::{Aim, Expansion, Plan, Resources, SavedPath};
+use crate::job::{Expansion, Plan, Resources, SavedPath};
 use crate::number::Cover;
 
 /// So many of the jobs of a stage are planned, spread evenly over it, and stand for the rest.
@@ -32,6 +32,13 @@ pub struct Forecast {
 }
 
 impl Stage {
+    /// One job for each of `count` shards, all with the same plan.
+    pub fn of_shards(count: u64, plan: &Plan) -> Self {
+        let mut stage = Self { width: 1, jobs: count, ..Self::default() };
+        stage.admit(plan);
+        stage
+    }
+
     fn admit(&mut self, plan: &Plan) {
         self.memory_bytes = self.memory_bytes.max(plan.memory_bytes);
         self.scratch_bytes = self.scratch_bytes.max(plan.scratch_bytes);
@@ -43,8 +50,7 @@ impl Stage {
 impl Forecast {
     /// For nodes that each have these resources, and disks of any size.
     pub fn of(expansion: &Expansion, count: u64, resources: &Resources) -> Result<Self> {
-        let scratch = vec![resources.scratch_or_default().to_owned()];
-        let resources = &Resources { aim: Some(Aim::Fastest), scratch, ..resources.clone() };
+        let resources = &resources.of_a_node();
         let halves = |run: Range<u64>, width: u64| {
             let runs = run.step_by(width as usize).map(|start| start..count.min(start + width));
             Cover { shards: count, runs: runs.collect() }
