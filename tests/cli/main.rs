@@ -12,6 +12,8 @@ mod kernel;
 mod positions;
 mod recovery;
 #[cfg(target_os = "linux")]
+mod slurm;
+#[cfg(target_os = "linux")]
 mod stress;
 #[cfg(target_os = "linux")]
 mod systems;
