@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::{Builder, TempDir};
 
-use super::set::{block_name, split_block_name};
+use super::set::{Names, split_block_name};
 use crate::digit_file::input::Input;
 use crate::error::At;
 use crate::store::hidden;
@@ -45,7 +45,8 @@ impl OutputFolder {
     }
 
     pub fn block(&self, id: u64) -> Result<OutputFile> {
-        OutputFile::create(&self.temporary.path().join(block_name(&self.name, id)), false)
+        let names = Names { name: self.name.clone(), width: 1 };
+        OutputFile::create(&self.temporary.path().join(names.of_block(id)), false)
     }
 
     /// Gives the folder its name, durably. An old set is deleted only once the new one is in place.
@@ -96,7 +97,7 @@ fn check_replaceable(path: &Path, name: &OsStr, replace: bool) -> Result<bool> {
     for entry in fs::read_dir(path).at("list", path).map_err(unwritable)? {
         let entry = entry.at("list", path)?;
         let file_name = entry.file_name();
-        let is_block = split_block_name(&file_name).is_some_and(|(set, _)| set == name)
+        let is_block = split_block_name(&file_name).is_some_and(|(set, ..)| set == name)
             && entry.file_type().is_ok_and(|kind| kind.is_file())
             && super::is_marked(&mut Input::open((&entry.path()).into())?)?;
         if !is_block {

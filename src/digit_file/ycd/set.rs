@@ -10,26 +10,33 @@ use crate::digit_file::Origin;
 use crate::error::At;
 use crate::{Error, Result};
 
-/// `NAME - k.ycd`.
-pub fn block_name(name: &OsStr, id: u64) -> OsString {
-    let mut file_name = name.to_owned();
-    file_name.push(format!(" - {id}.ycd"));
-    file_name
+/// The names of a set's blocks: `NAME - k.ycd`.
+pub struct Names {
+    pub name: OsString,
+    /// The length to which each number `k` is padded with leading zeros.
+    pub width: usize,
 }
 
-/// The inverse of [`block_name`].
-pub fn split_block_name(file_name: &OsStr) -> Option<(&OsStr, u64)> {
+impl Names {
+    pub fn of_block(&self, id: u64) -> OsString {
+        let mut file_name = self.name.clone();
+        file_name.push(format!(" - {id:0width$}.ycd", width = self.width));
+        file_name
+    }
+}
+
+/// Splits a block's file name into the set's name, the block's number, and that number as written.
+pub fn split_block_name(file_name: &OsStr) -> Option<(&OsStr, u64, &str)> {
     let stem = file_name.as_bytes().strip_suffix(b".ycd")?;
     let dash = memchr::memmem::rfind(stem, b" - ")?;
-    let id = str::from_utf8(&stem[dash + 3..]).ok()?.parse().ok()?;
-    let name = OsStr::from_bytes(&stem[..dash]);
-    (block_name(name, id) == file_name).then_some((name, id))
+    let number = str::from_utf8(&stem[dash + 3..]).ok().filter(|text| !text.starts_with('+'))?;
+    Some((OsStr::from_bytes(&stem[..dash]), number.parse().ok()?, number))
 }
 
 /// A folder with blocks from 0 on. It keeps no list, so its size does not grow with theirs.
 pub struct Set {
     folder: PathBuf,
-    name: OsString,
+    names: Names,
     first: Header,
     pub last_position: u64,
 }
@@ -37,9 +44,9 @@ pub struct Set {
 impl Set {
     /// Checks every block's header and length.
     pub fn open(folder: &Path) -> Result<Self> {
-        let (name, last_id) = survey(folder)?;
-        let first = open_block(folder, &name, 0)?.header;
-        let mut set = Self { folder: folder.to_owned(), name, first, last_position: 0 };
+        let (names, last_id) = survey(folder)?;
+        let first = open_block(folder, &names, 0)?.header;
+        let mut set = Self { folder: folder.to_owned(), names, first, last_position: 0 };
         for id in 0..=last_id {
             let Block { header, input, .. } = set.block(id)?;
             if id < last_id && header.digits() < header.block_size {
@@ -47,14 +54,14 @@ impl Set {
             }
             set.last_position = header.digits_before() + header.digits();
             if id == last_id && header.total_digits > set.last_position {
-                return Err(gap(folder, &set.name, id + 1));
+                return Err(gap(folder, &set.names, id + 1));
             }
         }
         Ok(set)
     }
 
     pub fn block(&self, id: u64) -> Result<Block> {
-        let block = open_block(&self.folder, &self.name, id)?;
+        let block = open_block(&self.folder, &self.names, id)?;
         let (header, first) = (&block.header, &self.first);
         let differences = [
             (header.radix != first.radix, "its Base differs from block 0's"),
@@ -69,8 +76,10 @@ impl Set {
     }
 }
 
-/// The set's name and its highest block number. Hidden files and other kinds are ignored.
-fn survey(folder: &Path) -> Result<(OsString, u64)> {
+/// The names of the set's blocks, and its highest block number. Hidden files and other kinds are ignored.
+fn survey(folder: &Path) -> Result<(Names, u64)> {
+    // The length of the longest number with a leading zero, and of the shortest number.
+    let (mut width, mut shortest) = (1, usize::MAX);
     let mut found: Option<(OsString, u64)> = None;
     for entry in fs::read_dir(folder).at("list", folder)? {
         let file_name = entry.at("list", folder)?.file_name();
@@ -78,7 +87,7 @@ fn survey(folder: &Path) -> Result<(OsString, u64)> {
         if hidden || !super::is_named(Path::new(&file_name)) {
             continue;
         }
-        let Some((name, id)) = split_block_name(&file_name) else {
+        let Some((name, id, number)) = split_block_name(&file_name) else {
             let stranger = Origin::from(&folder.join(&file_name));
             return Err(mismatch(&stranger, "it is not named \"NAME - k.ycd\""));
         };
@@ -89,22 +98,29 @@ fn survey(folder: &Path) -> Result<(OsString, u64)> {
             )));
         }
         *last_id = id.max(*last_id);
+        width = width.max(if number.starts_with('0') { number.len() } else { 1 });
+        shortest = shortest.min(number.len());
     }
-    found.ok_or_else(|| {
+    if shortest < width {
+        return Err(Error::invalid(format!(
+            "only some block numbers in {folder:?} are padded to {width} digits; name the blocks alike"
+        )));
+    }
+    found.map(|(name, last_id)| (Names { name, width }, last_id)).ok_or_else(|| {
         Error::invalid(format!("{folder:?} is a folder with no .ycd blocks; give a digit file"))
     })
 }
 
-fn open_block(folder: &Path, name: &OsStr, id: u64) -> Result<Block> {
-    let path = folder.join(block_name(name, id));
-    if path.exists() { Block::at(&path) } else { Err(gap(folder, name, id)) }
+fn open_block(folder: &Path, names: &Names, id: u64) -> Result<Block> {
+    let path = folder.join(names.of_block(id));
+    if path.exists() { Block::at(&path) } else { Err(gap(folder, names, id)) }
 }
 
-fn gap(folder: &Path, name: &OsStr, id: u64) -> Error {
+fn gap(folder: &Path, names: &Names, id: u64) -> Error {
     Error::invalid(format!(
         "the set in {folder:?} has a gap: block {id}, {:?}, is missing; restore it, or give one \
          block's file",
-        block_name(name, id)
+        names.of_block(id)
     ))
 }
 
