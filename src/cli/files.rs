@@ -8,7 +8,7 @@ use std::process::ExitCode;
 use super::console::{note, unwritten};
 use super::values;
 use crate::Result;
-use crate::digit_file::{self, DigitReader, Format, Origin, Pattern, Tally};
+use crate::digit_file::{self, ALL_DIGITS, DigitReader, Format, Origin, Pattern, Tally};
 use crate::formula::{Algorithm, Formula, Source};
 use crate::job::verify::Description;
 
@@ -45,9 +45,9 @@ pub struct Input {
     /// The file's base, from 2 to 36 [default: inferred from the digits]
     #[arg(long, value_name = "B", value_parser = values::base)]
     base: Option<u32>,
-    /// For text with no point: how many digits come before it [default: recognised]
-    #[arg(long, value_name = "N")]
-    integer_digits: Option<u8>,
+    /// For text with no point: how many digits come before it, or `all` for an integer [default: recognised]
+    #[arg(long, value_name = "N", value_parser = integer_digits)]
+    integer_digits: Option<u64>,
     /// What the file should hold [default: recognised from its first digits]
     #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     constant: Option<PathBuf>,
@@ -59,14 +59,20 @@ impl Input {
     }
 
     pub fn description(&self) -> Result<Description> {
-        let integer_digits = self.integer_digits.map(usize::from);
         let source = self.constant.as_deref().map(Source::argument).transpose()?;
         let constant = source.map(|source| Formula::new(source, Algorithm::default()));
-        Ok(Description { base: self.base, integer_digits, constant })
+        Ok(Description { base: self.base, integer_digits: self.integer_digits, constant })
     }
 
     fn open(&self) -> Result<DigitReader> {
-        DigitReader::open(self.origin(), self.description()?.hints()?)
+        let reader = DigitReader::open(self.origin(), self.description()?.hints()?)?;
+        if reader.head().holds_integer {
+            note(format_args!(
+                "{} has no digits after a point, so position 1 is its first digit",
+                reader.origin()
+            ));
+        }
+        Ok(reader)
     }
 }
 
@@ -74,7 +80,7 @@ impl Input {
 pub struct Show {
     #[command(flatten)]
     input: Input,
-    /// Where to start; 1 is the first digit after the point
+    /// Where to start; 1 is the first digit after the point, or the first digit of an integer
     #[arg(long, value_name = "POSITION", value_parser = values::position)]
     #[arg(allow_negative_numbers = true)]
     at: u64,
@@ -91,7 +97,7 @@ pub struct Show {
 pub struct Search {
     #[command(flatten)]
     input: Input,
-    /// The digits to find after the point
+    /// The digits to find after the point, or in an integer
     pattern: Pattern,
     /// Print every position, overlapping ones too, and not just the first
     #[arg(long)]
@@ -119,6 +125,13 @@ pub struct Convert {
 
 fn positive_count(text: &str) -> std::result::Result<u64, String> {
     Some(values::count(text)?).filter(|&count| count > 0).ok_or("it must be at least 1".into())
+}
+
+fn integer_digits(text: &str) -> std::result::Result<u64, String> {
+    match text.eq_ignore_ascii_case("all") {
+        true => Ok(ALL_DIGITS),
+        false => values::count(text).map(|count| count.min(ALL_DIGITS - 1)),
+    }
 }
 
 pub fn run(command: Command) -> Result<ExitCode> {
@@ -198,9 +211,11 @@ impl Convert {
         let Self { input, output, format, block_size, force } = self;
         let format = Format::for_output(&output, format)?;
         let hints = input.description()?.hints()?;
-        let layout =
+        let (layout, head) =
             digit_file::convert(input.origin(), hints, &output, format, block_size, force)?;
-        note(format_args!("wrote {} digits to {output:?}", layout.digits));
+        layout.warning().inspect(|warning| note(format_args!("warning: {warning}")));
+        let digits = if head.holds_integer { head.integer_digits } else { layout.digits };
+        note(format_args!("wrote {digits} digits to {output:?}"));
         Ok(ExitCode::SUCCESS)
     }
 }

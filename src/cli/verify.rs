@@ -1,10 +1,12 @@
 //! `ludolph verify`
 
+use std::ops::RangeInclusive;
 use std::process::ExitCode;
 
-use super::console::{self, print};
+use super::console::{self, note, print};
 use super::{files, resources};
 use crate::Result;
+use crate::digit_file::Head;
 use crate::digit_file::compare::Verdict;
 use crate::formula::Algorithm;
 use crate::job::verify::Verify;
@@ -56,12 +58,17 @@ pub fn run(task: &Verify, resources: &Resources, plan: &Plan, quiet: bool) -> Re
         verdict = Some(task.run(resources, plan, monitor)?);
         Ok(ExitCode::SUCCESS)
     })?;
+    let Some((verdict, head)) = verdict else { return Ok(code) };
     let what = format!("{} in base {}", task.expansion.formula.source, task.expansion.base);
-    let (first, last) = (task.first_position, task.expansion.digits - 1);
+    let (first, mut last) = (task.first_position, task.expansion.digits - 1);
+    // The integer part of a value that has a fraction has no positions, unless it is cut short.
+    if head.holds_integer && (head.omitted_digits > 0 || task.is_of_integer()?) {
+        last = head.integer_digits - head.omitted_digits;
+    }
+    let remark = remark(&verdict, &head, first..=last);
     let (line, code) = match verdict {
-        None => return Ok(code),
-        Some(Verdict::Right) => (format!("correct: positions {first} to {last} are {what}"), 0),
-        Some(Verdict::Rounded { position }) => {
+        Verdict::Right => (format!("correct: positions {first} to {last} are {what}"), 0),
+        Verdict::Rounded { position } => {
             let from = if position == 0 {
                 "the integer part".into()
             } else {
@@ -74,20 +81,47 @@ pub fn run(task: &Verify, resources: &Resources, plan: &Plan, quiet: bool) -> Re
                 0,
             )
         }
-        Some(Verdict::WrongInteger { found, expected }) => {
+        Verdict::WrongInteger { found, expected } => {
             (format!("wrong: the integer part is {found}, where {what} has {expected}"), 1)
         }
-        Some(Verdict::WrongLongInteger { place }) => (
+        Verdict::WrongLongInteger { place } => (
             format!("wrong: the integer part differs from that of {what} at its character {place}"),
             1,
         ),
-        Some(Verdict::WrongDigit { position, found, expected }) => {
+        Verdict::WrongDigit { position, found, expected } => {
             (format!("wrong: position {position} is {found}, where {what} has {expected}"), 1)
         }
     };
+    let printed = print(format_args!("{line}"));
+    remark.inspect(|remark| note(format_args!("{remark}")));
     // The exit code is the verdict, whether or not anyone reads the line.
-    match print(format_args!("{line}")) {
+    match printed {
         Err(error) if !error.is_closed_pipe() => Err(error),
         _ => Ok(ExitCode::from(code)),
     }
+}
+
+/// What the line of a verdict leaves unsaid about a file that holds `positions`.
+fn remark(verdict: &Verdict, head: &Head, positions: RangeInclusive<u64>) -> Option<String> {
+    let (first, last) = positions.into_inner();
+    let Head { integer_digits, omitted_digits, .. } = *head;
+    let digits = last + 1 - first;
+    Some(match *verdict {
+        Verdict::WrongDigit { position, .. } if position == last => {
+            format!("that is the last of the file's {digits} digits")
+        }
+        Verdict::WrongDigit { position, .. } => {
+            format!("the file has {digits} digits, and the first {} are right", position - first)
+        }
+        _ if omitted_digits > 0 => {
+            format!(
+                "the file holds the first {digits} of the {integer_digits} digits before the point"
+            )
+        }
+        _ if head.holds_integer => format!("the file holds an integer of {integer_digits} digits"),
+        Verdict::WrongLongInteger { .. } => {
+            format!("the file has {integer_digits} digits before the point, and {digits} after it")
+        }
+        _ => return None,
+    })
 }

@@ -48,6 +48,18 @@ pub fn likely_for(sample: &[u8]) -> u32 {
     likely(least(sample), sample.iter().filter(|&&digit| digit != b'0').count() as u64)
 }
 
+/// The base below `stated` that `sample` is plainly in, if there is one. The sample then has every
+/// digit of that base, is too long to lack the others by chance, and is not periodic, as the digits
+/// of 1/255 in base 16 are.
+pub fn evident_below(sample: &[u8], stated: u32) -> Option<u32> {
+    let base = least(sample);
+    let nats = sample.len() as f64 * (f64::from(stated) / f64::from(base)).ln();
+    let end = &sample[sample.len() - (sample.len() / 2).min(64)..];
+    let is_periodic = memchr::memmem::find(sample, end) != Some(sample.len() - end.len());
+    let has_every_digit = (0..base).all(|value| sample.contains(&symbol(value)));
+    (nats > IMPLAUSIBLE_NATS && has_every_digit && !is_periodic).then_some(base)
+}
+
 /// The base, 10 or more, that bounds the digits of a file that starts with `sample`. Every word is
 /// a number in base 36, so letters count as digits only if they are about as frequent as digits.
 pub fn ceiling(sample: &[u8]) -> u32 {

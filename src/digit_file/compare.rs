@@ -1,25 +1,33 @@
 //! Checks a digit file against the true digits, as they are computed.
 
-use super::input::Input;
-use super::lead::LongInteger;
-use super::reader::Head;
-use super::{DigitReader, Hints, MOST_INTEGER_DIGITS, Origin, base};
+use super::{DigitReader, Head, Hints, MOST_INTEGER_DIGITS, Origin, base};
 use crate::{Error, Result};
 
 /// What a file says of itself.
 #[derive(Clone, Debug)]
 pub struct Survey {
     pub head: Head,
-    /// The position of the last digit; 0 if none follows the point.
+    /// The position of the last digit after the point, or 0 if there is none.
     pub last_position: u64,
 }
 
 impl Survey {
     /// Takes one pass over a text file, and so finds its faults; reads only the headers of .ycd.
     pub fn of(origin: impl Into<Origin>, hints: Hints) -> Result<Self> {
-        let reader = DigitReader::open(origin, hints)?;
-        Ok(Self { head: reader.head().clone(), last_position: reader.into_last_position()? })
+        Self::by(DigitReader::open_after_head(origin, hints)?)
     }
+
+    /// `reader` comes from [`DigitReader::open_after_head`].
+    pub(super) fn by(reader: DigitReader) -> Result<Self> {
+        let head = reader.head().clone();
+        let last_position = reader.into_last_position()?.saturating_sub(long_digits(&head));
+        Ok(Self { head, last_position })
+    }
+}
+
+/// The length of an integer part that is compared digit by digit, or 0 if the head holds all of it.
+fn long_digits(head: &Head) -> u64 {
+    if head.has_long_integer() { head.integer_digits } else { 0 }
 }
 
 /// How a file compares with the true digits.
@@ -35,7 +43,7 @@ pub enum Verdict {
         found: String,
         expected: String,
     },
-    /// From this character on, counted from 1.
+    /// A long integer part differs at character `place`, counted from 1 and including any sign.
     WrongLongInteger {
         place: u64,
     },
@@ -50,9 +58,11 @@ pub enum Verdict {
 pub struct Comparison {
     reader: DigitReader,
     base: u32,
+    /// The first characters of the true integer part, with its sign.
     true_integer: String,
-    long_integer: Option<LongInteger>,
-    /// The position of the next true digit; 0 before the point.
+    /// The number of digits in the true integer part so far, until its point has been seen.
+    true_integer_digits: Option<u64>,
+    /// The reader's position that the next true digit corresponds to.
     position: u64,
     /// The first difference, while rounding may still explain it.
     suspect: Option<Verdict>,
@@ -62,23 +72,45 @@ pub struct Comparison {
 impl Comparison {
     /// `base` is that of the true text.
     pub fn open(origin: impl Into<Origin>, hints: Hints, base: u32) -> Result<Self> {
-        let reader = DigitReader::open(origin, hints)?;
-        let (true_integer, position, suspect, verdict) = Default::default();
-        let long = |bytes| Ok(LongInteger::new(Input::open(reader.origin().clone())?, bytes));
-        let long_integer = reader.head().long_integer.clone().map(long).transpose()?;
-        Ok(Self { reader, base, true_integer, long_integer, position, suspect, verdict })
+        let reader = DigitReader::open_after_head(origin, hints)?;
+        let (true_integer, suspect, verdict) = Default::default();
+        Ok(Self {
+            reader,
+            base,
+            true_integer,
+            true_integer_digits: Some(0),
+            position: 1,
+            suspect,
+            verdict,
+        })
     }
 
     /// Takes the next piece, of any length, of the true text `3.14159...`.
-    pub fn feed(&mut self, mut text: &[u8]) -> Result<()> {
-        if self.position == 0 {
-            let point = memchr::memchr(b'.', text);
-            self.feed_integer(&text[..point.unwrap_or(text.len())], point.is_some())?;
-            let Some(point) = point else { return Ok(()) };
-            self.compare_integers();
-            (text, self.position) = (&text[point + 1..], 1);
+    pub fn feed(&mut self, text: &[u8]) -> Result<()> {
+        let Some(earlier) = self.true_integer_digits else { return self.feed_digits(text) };
+        let (integer, rest) = text.split_at(memchr::memchr(b'.', text).unwrap_or(text.len()));
+        // An integer part that is longer than this differs from every short one.
+        let room = (MOST_INTEGER_DIGITS + 2).saturating_sub(self.true_integer.len());
+        self.true_integer += &String::from_utf8_lossy(&integer[..room.min(integer.len())]);
+        let digits = integer.strip_prefix(b"-").unwrap_or(integer);
+        let (count, is_long) =
+            (earlier + digits.len() as u64, self.reader.head().has_long_integer());
+        self.true_integer_digits = rest.is_empty().then_some(count);
+        if is_long {
+            self.feed_digits(digits)?;
         }
-        let before_file = (self.reader.position() - self.position).min(text.len() as u64);
+        let [_, fraction @ ..] = rest else { return Ok(()) };
+        if is_long {
+            self.compare_sign_and_length(count)
+        } else {
+            self.compare_short_integers()
+        }
+        self.feed_digits(fraction)
+    }
+
+    fn feed_digits(&mut self, mut text: &[u8]) -> Result<()> {
+        let before_file =
+            self.reader.position().saturating_sub(self.position).min(text.len() as u64);
         self.position += before_file;
         text = &text[before_file as usize..];
         while !text.is_empty() && !self.is_decided() {
@@ -89,8 +121,12 @@ impl Comparison {
         Ok(())
     }
 
+    pub fn head(&self) -> &Head {
+        self.reader.head()
+    }
+
     /// Whether more true digits would change nothing.
-    pub fn is_decided(&self) -> bool {
+    fn is_decided(&self) -> bool {
         self.verdict.is_some()
     }
 
@@ -101,22 +137,27 @@ impl Comparison {
         })
     }
 
-    fn feed_integer(&mut self, text: &[u8], is_last: bool) -> Result<()> {
-        if let Some(long) = self.long_integer.as_mut().filter(|_| self.verdict.is_none()) {
-            let place = long.first_difference(text, is_last)?;
-            self.verdict = place.map(|place| Verdict::WrongLongInteger { place });
-        }
-        // Past this length it differs from any short one.
-        let room = (MOST_INTEGER_DIGITS + 2).saturating_sub(self.true_integer.len());
-        self.true_integer += &String::from_utf8_lossy(&text[..room.min(text.len())]);
-        Ok(())
-    }
-
-    fn compare_integers(&mut self) {
+    /// Completes the comparison of a long integer part, whose digits have been compared.
+    fn compare_sign_and_length(&mut self, true_digits: u64) {
         let head = self.reader.head();
-        let Some(found) = head.integer.clone().filter(|found| *found != self.true_integer) else {
+        let place = if head.is_negative != self.true_integer.starts_with('-') {
+            1
+        } else if head.integer_digits != true_digits {
+            let end = head.sign().len() as u64 + head.integer_digits.min(true_digits) + 1;
+            match self.verdict.as_ref().or(self.suspect.as_ref()) {
+                Some(&Verdict::WrongLongInteger { place }) => place.min(end),
+                _ => end,
+            }
+        } else {
             return;
         };
+        self.verdict = Some(Verdict::WrongLongInteger { place });
+    }
+
+    fn compare_short_integers(&mut self) {
+        let head = self.reader.head();
+        let found = head.integer.as_ref().map(|integer| format!("{}{integer}", head.sign()));
+        let Some(found) = found.filter(|found| *found != self.true_integer) else { return };
         let is_negative = self.true_integer.starts_with('-');
         let number = |digits: &str| {
             u128::from_str_radix(
@@ -135,6 +176,8 @@ impl Comparison {
     fn compare_digits(&mut self, truth: &[u8]) -> Result<usize> {
         let starts_later_block =
             self.position > 1 && self.position == self.reader.head().first_position;
+        let (long, sign) =
+            (long_digits(self.reader.head()), self.reader.head().sign().len() as u64);
         let digits = self.reader.read(truth.len() as u64)?;
         if digits.is_empty() {
             // In an odd base the middle digit may round either way.
@@ -161,7 +204,10 @@ impl Comparison {
                 let raised = base::value(found) == base::value(expected) + 1 && expected != top;
                 let position = self.position + index as u64;
                 let (found, expected) = (found.into(), expected.into());
-                self.suspect = Some(Verdict::WrongDigit { position, found, expected });
+                self.suspect = Some(match position > long {
+                    true => Verdict::WrongDigit { position: position - long, found, expected },
+                    false => Verdict::WrongLongInteger { place: sign + position },
+                });
                 // A carry may pass out of a later block into the one before it.
                 if !(raised || carried && starts_later_block && index == 0) {
                     self.verdict = self.suspect.take();

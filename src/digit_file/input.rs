@@ -22,13 +22,11 @@ const HELD_OF_GZIP_FILE: usize = PIECE_BYTES;
 pub struct Input {
     origin: Origin,
     bytes: Bytes,
-    /// Offsets count from after this many of them.
-    hidden: u64,
 }
 
 enum Bytes {
     File { file: Arc<File>, length: u64 },
-    Held(Arc<Vec<u8>>),
+    Held(Vec<u8>),
     Stream(Stream),
 }
 
@@ -44,12 +42,7 @@ struct Stream {
 impl Input {
     pub fn open(origin: Origin) -> Result<Self> {
         let bytes = Bytes::of(origin.open()?).map_err(|cause| unread(&origin, cause))?;
-        Ok(Self { origin, bytes, hidden: 0 })
-    }
-
-    /// From now on, the file seems to start so many bytes in.
-    pub fn hide_start(&mut self, bytes: u64) {
-        self.hidden = bytes;
+        Ok(Self { origin, bytes })
     }
 
     pub fn origin(&self) -> &Origin {
@@ -59,24 +52,28 @@ impl Input {
     /// The length in bytes, which a stream does not know.
     pub fn length(&self) -> Option<u64> {
         match &self.bytes {
-            Bytes::File { length, .. } => Some(length - self.hidden),
-            Bytes::Held(bytes) => Some(bytes.len() as u64 - self.hidden),
+            Bytes::File { length, .. } => Some(*length),
+            Bytes::Held(bytes) => Some(bytes.len() as u64),
             Bytes::Stream(_) => None,
         }
     }
 
-    /// A second reader of the same bytes, unless they come from a pipe.
-    pub fn again(&self) -> Result<Option<Self>> {
-        let bytes = match &self.bytes {
-            Bytes::File { file, length } => Bytes::File { file: file.clone(), length: *length },
-            Bytes::Held(bytes) => Bytes::Held(bytes.clone()),
+    /// Whether the bytes can be read again. Those of a pipe can only if they are being copied.
+    pub fn can_reopen(&self) -> bool {
+        !matches!(self.bytes, Bytes::Stream(Stream { packed: None, .. })) || self.origin.has_copy()
+    }
+
+    /// Starts again from the first byte. A pipe must have been read to its end.
+    pub fn reopen(self) -> Result<Self> {
+        let Self { origin, bytes } = self;
+        let bytes = match bytes {
             Bytes::Stream(Stream { packed: Some(file), .. }) => {
-                Bytes::of(Opened::File(file.clone()))
-                    .map_err(|cause| unread(&self.origin, cause))?
+                Bytes::of(Opened::File(file)).map_err(|cause| unread(&origin, cause))?
             }
-            Bytes::Stream(_) => return Ok(None),
+            Bytes::Stream(_) => return Self::open(origin),
+            bytes => bytes,
         };
-        Ok(Some(Self { origin: self.origin.clone(), bytes, hidden: self.hidden }))
+        Ok(Self { origin, bytes })
     }
 
     /// The first `count` bytes, or all if there are fewer.
@@ -89,7 +86,6 @@ impl Input {
 
     /// Fills `buffer` from `offset` on, unless the bytes end first, and returns how many it read.
     pub fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
-        let offset = self.hidden + offset;
         match &mut self.bytes {
             Bytes::File { file, length } => {
                 let count = length.saturating_sub(offset).min(buffer.len() as u64) as usize;
@@ -134,7 +130,7 @@ impl Bytes {
         start.truncate(length);
         Ok(match length == held {
             true => Self::Stream(Stream { start, rest, offset: length as u64, packed }),
-            false => Self::Held(start.into()),
+            false => Self::Held(start),
         })
     }
 }

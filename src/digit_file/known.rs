@@ -2,15 +2,15 @@
 //! someone who knows pi, so the digits must start like a known constant, or like the one that the
 //! user names.
 
-use std::f64::consts::{E, LN_2, PI};
+use std::f64::consts::{E, LN_2, PI, SQRT_2, TAU};
 
-use super::{Hints, base};
+use super::hints::identifying_digits;
+use super::{ALL_DIGITS, Approximation, Hints, base};
 
-/// Enough digits to tell the base.
-pub const SAMPLE_DIGITS: usize = 200;
+/// The number of digits from which the base is guessed.
+const SAMPLE_DIGITS: usize = 200;
 
-/// As many digits are compared as tell this many numbers apart: six, in decimal.
-const DISTINCTION: f64 = 5e5;
+/// Fewer digits than this are never recognised.
 const FEWEST_DIGITS: usize = 3;
 
 /// After a point, fewer digits than this are as likely to be an ordinary fraction.
@@ -28,46 +28,70 @@ const COINCIDENCE: f64 = 1e-6;
 /// One, in the units of [`Approximation::fraction`].
 const ONE: f64 = (1u128 << 64) as f64;
 
-/// The start of a positive number.
-#[derive(Clone, Copy, Debug)]
-pub struct Approximation {
-    pub integer: u64,
-    /// In units of 2^-64.
-    pub fraction: u64,
-}
-
 /// A way to read digits that have no point.
 #[derive(Debug, PartialEq)]
 pub struct Reading {
+    /// The number of digits before the point, or [`ALL_DIGITS`]. It is negative if zeros belong
+    /// between the point and the digits.
+    pub point: i64,
+    /// The integer part that the file leaves out, if `point` is 0 and it is known.
     pub integer: Vec<u8>,
-    /// How many digits of the integer part the file has: all or none.
-    pub written: usize,
+    /// Whether the text itself shows that the number starts with these digits. A count from the user
+    /// fits any digits, and so does not.
+    pub is_confirmed: bool,
 }
 
-/// Where the point goes in `digits`, which have none.
-pub fn place_point(digits: &[u8], hints: Hints) -> Option<Reading> {
-    match hints.integer_digits {
-        Some(0) => {
-            let integer = integer_before(digits, hints).unwrap_or_default();
-            (!digits.is_empty()).then_some(Reading { integer, written: 0 })
-        }
-        Some(written) => Some(Reading { integer: digits.get(..written)?.to_vec(), written }),
-        None if digits.len() < FEWEST_DIGITS => None,
-        None => bases(digits, hints).find_map(|base| {
-            let named = hints.constant.and_then(|constant| constant.readings(digits, base).next());
-            named
-                .or_else(|| whole_root(digits, base))
-                .or_else(|| root_of_fraction(digits, base))
-                .or_else(|| by_few_digits(digits, base))
-        }),
+impl Reading {
+    fn at(point: i64) -> Self {
+        Self { point, integer: Vec::new(), is_confirmed: true }
     }
+
+    fn after(integer: Vec<u8>) -> Self {
+        Self { integer, ..Self::at(0) }
+    }
+}
+
+/// Where the point goes in `digits`, which have none. `first_index` is given for an OEIS b-file.
+pub fn place_point(digits: &[u8], first_index: Option<i64>, hints: Hints) -> Option<Reading> {
+    let expected = bases(digits, hints).find_map(|base| expected_reading(digits, base, hints));
+    let is_integer = hints.constant.is_some_and(|value| value.is_integer) && first_index.is_none();
+    if let Some(count) = hints.integer_digits.or(is_integer.then_some(ALL_DIGITS)) {
+        let integer = (count == 0).then(|| integer_before(digits, hints)).flatten();
+        let is_confirmed = expected.is_some() || first_index.is_some();
+        let reading =
+            Reading { point: count as i64, integer: integer.unwrap_or_default(), is_confirmed };
+        return (!digits.is_empty()).then_some(reading);
+    }
+    let recognised = |base| match first_index {
+        None => whole_root(digits, base)
+            .or_else(|| root_of_fraction(digits, base))
+            .or_else(|| by_few_digits(digits, base)),
+        // The digits of 1/sqrt(2) are also those of sqrt(50), so an index outweighs a square root,
+        // unless the index numbers the positions of that root's fraction.
+        Some(index) => named_constants()
+            .find_map(|constant| constant.readings(digits, base).next())
+            .or_else(|| root_of_fraction(digits, base).filter(|_| index == 1)),
+    };
+    let known = || expected.or_else(|| bases(digits, hints).find_map(recognised));
+    (digits.len() >= FEWEST_DIGITS).then(known).flatten().or(first_index.map(Reading::at))
+}
+
+/// The reading in which `digits` start like the value that the user named.
+fn expected_reading(digits: &[u8], base: u32, hints: Hints) -> Option<Reading> {
+    let value = hints.constant?;
+    let small = value.approximation.and_then(|value| value.readings(digits, base).next());
+    small
+        .filter(|reading| !value.is_integer || digits.len() as i64 == reading.point)
+        .or_else(|| value.digits_before_point(digits, base).map(Reading::at))
 }
 
 /// The integer part that belongs before `fraction`. If the user names a constant, it is that
 /// constant's even where the digits differ, so that `verify` goes on to name the wrong position.
 pub fn integer_before(fraction: &[u8], hints: Hints) -> Option<Vec<u8>> {
-    let Some(constant) = hints.constant else { return known_integer_before(fraction, hints) };
-    let fits = |&base: &u32| constant.readings(fraction, base).any(|reading| reading.written == 0);
+    let Some(constant) = hints.constant.and_then(|value| value.approximation) else {
+        return known_integer_before(fraction, hints);
+    };
+    let fits = |&base: &u32| constant.readings(fraction, base).any(|reading| reading.point == 0);
     let base = bases(fraction, hints).find(fits).or_else(|| bases(fraction, hints).next())?;
     Some(spell(constant.integer, base))
 }
@@ -78,14 +102,22 @@ pub fn is_known(integer: &[u8], fraction: &[u8], hints: Hints) -> bool {
         .is_some_and(|known| integer.is_empty() || known == integer)
 }
 
-/// How many of `digits`, which start with no zero, precede the point in a named constant.
-pub fn digits_before_point(digits: &[u8], hints: Hints) -> Option<usize> {
-    bases(digits, hints).find_map(|base| {
-        let constants = hints.constant.into_iter().chain(named_constants());
-        let mut readings = constants.flat_map(|constant| constant.readings(digits, base));
-        let reading = readings.find(|reading| reading.written > 0 || reading.integer == b"0")?;
-        Some(reading.written)
-    })
+/// How many of `digits` precede the point, if they are the significant digits of a named constant.
+pub fn digits_before_point(digits: &[u8], hints: Hints) -> Option<i64> {
+    let zeros = digits.iter().take_while(|&&digit| digit == b'0').count();
+    let significant = &digits[zeros..];
+    let is_whole = |reading: &Reading| reading.point > 0 || reading.integer == b"0";
+    let point = bases(significant, hints).find_map(|base| {
+        let named = || {
+            named_constants()
+                .flat_map(|constant| constant.readings(significant, base))
+                .find(is_whole)
+        };
+        let expected =
+            hints.constant.and_then(|value| value.digits_before_point(significant, base));
+        expected.or_else(|| Some(named().filter(|_| significant.len() >= SAMPLE_DIGITS)?.point))
+    });
+    point.map(|point| point + zeros as i64)
 }
 
 fn known_integer_before(fraction: &[u8], hints: Hints) -> Option<Vec<u8>> {
@@ -93,14 +125,15 @@ fn known_integer_before(fraction: &[u8], hints: Hints) -> Option<Vec<u8>> {
         let named = named_constants().flat_map(|constant| constant.readings(fraction, base));
         let long_enough = fraction.len() >= FEWEST_DIGITS_AFTER_POINT;
         root_of_fraction(fraction, base)
-            .or_else(|| named.filter(|_| long_enough).find(|reading| reading.written == 0))
+            .or_else(|| named.filter(|_| long_enough).find(|reading| reading.point == 0))
     });
     reading.map(|reading| reading.integer)
 }
 
 /// The bases to try. A few decimal digits may look like those of a lower base.
 fn bases(digits: &[u8], hints: Hints) -> impl Iterator<Item = u32> + use<> {
-    let first = hints.base.unwrap_or_else(|| base::likely_for(digits));
+    let first =
+        hints.base.unwrap_or_else(|| base::likely_for(&digits[..digits.len().min(SAMPLE_DIGITS)]));
     [first].into_iter().chain((first != 10).then_some(10))
 }
 
@@ -110,7 +143,7 @@ fn by_few_digits(digits: &[u8], base: u32) -> Option<Reading> {
     let roots = roots.filter(|root| root.fract() != 0.0).map(Approximation::from);
     let mut readings: Vec<Reading> = named_constants()
         .flat_map(|constant| constant.readings(digits, base))
-        .chain(roots.flat_map(|root| root.readings(digits, base).filter(|way| way.written > 0)))
+        .chain(roots.flat_map(|root| root.readings(digits, base).filter(|way| way.point > 0)))
         .collect();
     readings.dedup();
     readings.pop().filter(|_| readings.is_empty())
@@ -125,7 +158,7 @@ fn whole_root(digits: &[u8], base: u32) -> Option<Reading> {
             break;
         }
         if FirstDigits::of(&digits[written..], base)?.completes_root(integer, written as u64) {
-            return Some(Reading { integer: digits[..written].to_vec(), written });
+            return Some(Reading::at(written as i64));
         }
     }
     None
@@ -135,7 +168,7 @@ fn whole_root(digits: &[u8], base: u32) -> Option<Reading> {
 fn root_of_fraction(digits: &[u8], base: u32) -> Option<Reading> {
     let fraction = FirstDigits::of(digits, base)?;
     let integer = (1..UNWRITTEN_ROOT_LIMIT).find(|&tried| fraction.completes_root(tried, tried))?;
-    Some(Reading { integer: spell(integer, base), written: 0 })
+    Some(Reading::after(spell(integer, base)))
 }
 
 /// The value of some digits after a point, in units of 2^-64, and how far off it may be.
@@ -173,7 +206,7 @@ impl FirstDigits {
 impl Approximation {
     /// The ways in which `digits` start like this number: with its integer part, and without.
     fn readings(self, digits: &[u8], base: u32) -> impl Iterator<Item = Reading> + use<> {
-        let start = &digits[..digits.len().min(DISTINCTION.log(base.into()).ceil() as usize)];
+        let start = &digits[..digits.len().min(identifying_digits(base))];
         let integer = spell(self.integer, base);
         let mut rest = self.fraction;
         let fraction = start.iter().map(|_| {
@@ -184,8 +217,8 @@ impl Approximation {
         let fraction: Vec<u8> = fraction.collect();
         let whole =
             digits.starts_with(&integer) && [&integer[..], &fraction].concat().starts_with(start);
-        let ways = [whole.then_some(integer.len()), (fraction == start).then_some(0)];
-        ways.into_iter().flatten().map(move |written| Reading { integer: integer.clone(), written })
+        let with_integer = whole.then(|| Reading::at(integer.len() as i64));
+        with_integer.into_iter().chain((fraction == start).then(|| Reading::after(integer)))
     }
 }
 
@@ -195,20 +228,21 @@ impl From<f64> for Approximation {
     }
 }
 
-/// Each to ten digits or better.
+/// The constants that have names, each to ten digits or better.
 fn named_constants() -> impl Iterator<Item = Approximation> {
-    static SUMS: std::sync::LazyLock<[f64; 2]> = std::sync::LazyLock::new(|| {
-        let terms = || (0..2000).map(f64::from);
-        // The first term of zeta(3)'s tail is added; Catalan's series is summed in pairs.
-        let zeta3 = terms().map(|k| (k + 1.0).powi(-3)).sum::<f64>() + 0.5 * 2000.5f64.powi(-2);
-        let pair = |k: f64| (4.0 * k + 1.0).powi(-2) - (4.0 * k + 3.0).powi(-2);
-        [zeta3, terms().map(pair).sum::<f64>() + 0.5 * 8000f64.powi(-2)]
+    static VALUES: std::sync::LazyLock<[f64; 14]> = std::sync::LazyLock::new(|| {
+        // Each sum has 2000 terms, and its tail is estimated by an integral from the midpoint.
+        let sum = |term: &dyn Fn(f64) -> f64| (1..=2000).map(f64::from).map(term).sum::<f64>();
+        let zeta = |s: i32| sum(&|k| k.powi(-s)) + 2000.5f64.powi(1 - s) / f64::from(s - 1);
+        let catalan =
+            sum(&|k| (4.0 * k - 3.0).powi(-2) - (4.0 * k - 1.0).powi(-2)) + 0.5 * 8000f64.powi(-2);
+        let euler = sum(&|k| 1.0 / k) - 2000.5f64.ln() - 2000.5f64.powi(-2) / 24.0;
+        let (mean, _) = (0..5).fold((1.0, SQRT_2), |(a, b), _| ((a + b) / 2.0, f64::sqrt(a * b)));
+        let (phi, lemniscate) = ((1.0 + 5f64.sqrt()) / 2.0, TAU / mean);
+        let [pi2, pi3, pi4] = [2, 3, 4].map(|power| PI.powi(power));
+        [PI, E, phi, SQRT_2, LN_2, zeta(3), catalan, pi2, pi3, pi4, euler, TAU, lemniscate, zeta(5)]
     });
-    let [zeta3, catalan] = *SUMS;
-    let phi = (1.0 + 5f64.sqrt()) / 2.0;
-    [PI, E, phi, 2f64.sqrt(), LN_2, zeta3, catalan, PI.powi(2), PI.powi(3), PI.powi(4)]
-        .into_iter()
-        .map(Approximation::from)
+    VALUES.iter().copied().map(Approximation::from)
 }
 
 fn spell(integer: u64, base: u32) -> Vec<u8> {

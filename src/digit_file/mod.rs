@@ -3,9 +3,10 @@
 mod base;
 pub mod compare;
 mod convert;
+mod head;
+mod hints;
 mod input;
 mod known;
-mod lead;
 mod origin;
 #[cfg(test)]
 mod properties;
@@ -18,9 +19,10 @@ mod ycd;
 
 pub use base::all_digits;
 pub use convert::convert;
-pub use known::Approximation;
+pub use head::Head;
+pub use hints::{ALL_DIGITS, Approximation, Expected, Hints};
 pub use origin::{Origin, STANDARD_INPUT};
-pub use reader::{DigitReader, Head, Hints};
+pub use reader::DigitReader;
 pub use search::{Pattern, search};
 pub use stats::Tally;
 pub use writer::{DigitWriter, Format, Layout};

@@ -66,6 +66,10 @@ impl Origin {
         Ok(Self { copy: Some(copy.into()), ..self })
     }
 
+    pub(super) fn has_copy(&self) -> bool {
+        self.copy.is_some()
+    }
+
     pub(super) fn folder(&self) -> Option<&Path> {
         self.lasting_path().filter(|path| path.is_dir())
     }

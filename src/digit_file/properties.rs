@@ -19,7 +19,7 @@ use crate::{ErrorKind, Result};
 const FRAGMENTS: &[&str] = &[
     "3.", "3,", "3", "14159", "2653589793238462", "0", "a", "Z", "243F6A", "pi", " ", "\t", "\n",
     "\r\n", "\r", "\\", "\\\n", ":", ": 5", " = ", ".", "…", "\u{a0}", "\u{feff}", "é", "\0", "1,000",
-    "99999999999999999999999",
+    "99999999999999999999999", "-", "0x", "p4", "e-3", "e30", ">", "<5>", "-1 4\n0 3\n1 2\n",
 ];
 
 const HEADER_NUMBERS: &[u64] = &[0, 1, 2, 16, 19, 20, 38, 1 << 31, 1 << 62, 1 << 63, u64::MAX];
@@ -61,7 +61,7 @@ fn assert_text_read_or_refused(bytes: &[u8], hints: Hints) {
 }
 
 fn hints() -> impl Strategy<Value = Hints> {
-    (prop::option::weighted(0.2, 2..=36u32), prop::option::weighted(0.2, 0..4usize))
+    (prop::option::weighted(0.2, 2..=36u32), prop::option::weighted(0.2, 0..4u64))
         .prop_map(|(base, integer_digits)| Hints { base, integer_digits, ..Hints::default() })
 }
 

@@ -1,72 +1,20 @@
 //! One reader for every kind of digit file.
 
 use super::input::Input;
-use super::lead::Lead;
 use super::text::TextReader;
 use super::ycd::{self, YcdReader};
-use super::{Approximation, LEADING_DIGITS, Origin, base};
+use super::{Head, Hints, Origin};
 use crate::{Error, Result};
 
 /// After an answer, the rest of a .ycd file is checked if it has no more digits than this.
 const CHECKED_YCD_DIGITS: u64 = 4 << 20;
-
-/// What the user says of a file, for when the file does not say it.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Hints {
-    /// The base, from 2 to 36.
-    pub base: Option<u32>,
-    /// How many digits of a text file without a point come before it.
-    pub integer_digits: Option<usize>,
-    /// The constant that the file should hold, for text that lacks its point or its integer part.
-    pub constant: Option<Approximation>,
-    /// Whether the integer part may have any length.
-    pub is_long: bool,
-}
-
-/// What the start of a file says of its number.
-#[derive(Clone, Debug)]
-pub struct Head {
-    /// The integer part in lower case, with any minus sign, unless it is long or a .ycd header leaves it out.
-    pub integer: Option<String>,
-    /// The bytes of the file that hold a long one.
-    pub long_integer: Option<std::ops::Range<u64>>,
-    /// Up to 50 digits from position 1, even if the file starts later.
-    pub leading: String,
-    /// The base, if the format or the user states it.
-    pub stated_base: Option<u32>,
-    /// The least base that has every digit seen so far.
-    pub least_base: u32,
-    /// The stated base, or else the best guess, which prefers 10 and 16.
-    pub likely_base: u32,
-    /// The position of the file's first fraction digit: 1, except in a later .ycd block.
-    pub first_position: u64,
-}
-
-impl Head {
-    /// `sample` is the first fraction digits.
-    pub(super) fn new(integer: Option<String>, sample: &[u8], stated_base: Option<u32>) -> Self {
-        let whole = integer.as_deref().unwrap_or("").as_bytes();
-        let guess = base::likely_for(&[whole, sample].concat());
-        let all_zero = sample.iter().all(|&digit| digit == b'0');
-        Self {
-            leading: sample.iter().take(LEADING_DIGITS).map(|&digit| char::from(digit)).collect(),
-            stated_base,
-            least_base: base::least(whole).max(base::least(sample)),
-            likely_base: stated_base.unwrap_or(if all_zero { guess.max(10) } else { guess }),
-            first_position: 1,
-            long_integer: None,
-            integer,
-        }
-    }
-}
 
 enum Source {
     Text(Box<TextReader>),
     Ycd(Box<YcdReader>),
 }
 
-/// Streams the digits after the point, as lower-case ASCII, in under 1 MiB of memory, and 2 MiB
-/// more for a pipe.
+/// Streams digits as lower-case ASCII, in under 1 MiB of memory, and 2 MiB more for a pipe.
 pub struct DigitReader {
     origin: Origin,
     head: Head,
@@ -78,9 +26,24 @@ pub struct DigitReader {
 }
 
 impl DigitReader {
-    /// Opens a text file, a .ycd file or a folder of .ycd blocks.
+    /// Opens a text file, a .ycd file or a folder of .ycd blocks at its first position. That is the
+    /// first digit after the point, or the first digit of a file that holds an integer.
     pub fn open(origin: impl Into<Origin>, hints: Hints) -> Result<Self> {
-        let origin = origin.into();
+        Self::open_keeping(origin.into(), hints, |head| head.holds_integer)
+    }
+
+    /// Opens a file at the first digit that its head does not hold. If the integer part is long, the
+    /// reader returns all of that first, and counts positions from its first digit.
+    pub fn open_after_head(origin: impl Into<Origin>, hints: Hints) -> Result<Self> {
+        Self::open_keeping(origin.into(), hints, Head::has_long_integer)
+    }
+
+    /// `keeps_integer` tells whether the integer part of a text file is to be returned or skipped.
+    fn open_keeping(
+        origin: Origin,
+        hints: Hints,
+        keeps_integer: fn(&Head) -> bool,
+    ) -> Result<Self> {
         let as_ycd = |(reader, head)| (Source::Ycd(Box::new(reader)), head);
         let (source, head) = if let Some(folder) = origin.folder() {
             as_ycd(YcdReader::open_set(folder, hints)?)
@@ -89,17 +52,18 @@ impl DigitReader {
             if ycd::is_marked(&mut input)? || origin.lasting_path().is_some_and(ycd::is_named) {
                 as_ycd(YcdReader::open(input, hints)?)
             } else {
-                let lead = Lead::hide(&mut input, hints.is_long)?;
                 let (reader, head) = TextReader::open(input, hints)?;
-                let head = Head {
-                    integer: lead.integer(head.integer),
-                    long_integer: lead.long_integer,
-                    ..head
-                };
                 (Source::Text(Box::new(reader)), head)
             }
         };
-        Ok(Self { origin, position: head.first_position, head, source, unread: 0 })
+        // The first piece of text is read on opening, and starts with the integer part.
+        let unread = if let Source::Text(text) = &source { text.piece().len() } else { 0 };
+        let mut reader = Self { origin, position: head.first_position, head, source, unread };
+        if unread > 0 && !keeps_integer(&reader.head) {
+            reader.read_to(reader.head.integer_digits + 1)?;
+            reader.position = 1;
+        }
+        Ok(reader)
     }
 
     pub fn origin(&self) -> &Origin {
@@ -144,19 +108,24 @@ impl DigitReader {
 
     /// Moves a fresh reader close to `position`, and not past it, where that needs no reading.
     pub fn jump_towards(&mut self, position: u64) -> Result<()> {
-        assert_eq!((self.position, self.unread), (self.head.first_position, 0));
+        assert_eq!(self.position, self.head.first_position);
         if let Source::Ycd(ycd) = &mut self.source {
             self.position = ycd.jump_towards(position);
             return Ok(());
         }
-        // The first piece of text was read on opening, so a jump starts after it.
-        self.read(0)?;
+        // A jump in text starts after the piece that has been read.
         let next = self.position + self.unread as u64;
         if let Source::Text(text) = &mut self.source
-            && let skipped @ 1.. = text.skip(position.saturating_sub(next))?
+            && position > next
         {
-            (self.position, self.unread) = (next + skipped, 0);
+            (self.position, self.unread) = (next + text.skip(position - next)?, 0);
         }
+        Ok(())
+    }
+
+    /// Reads and discards the digits before `position`.
+    fn read_to(&mut self, position: u64) -> Result<()> {
+        while self.position < position && !self.read(position - self.position)?.is_empty() {}
         Ok(())
     }
 
@@ -182,7 +151,7 @@ impl DigitReader {
         count: u64,
         mut emit: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<u64> {
-        while self.position < position && !self.read(position - self.position)?.is_empty() {}
+        self.read_to(position)?;
         let mut copied = 0;
         while copied < count && self.position - copied == position {
             match self.read(count - copied)? {

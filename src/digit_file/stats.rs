@@ -7,7 +7,7 @@ use crate::Result;
 const LANES: usize = 64;
 const ROWS: usize = 255;
 
-/// How often each digit of a base occurs after the point.
+/// How often each digit of a base occurs after the point, or in an integer.
 pub struct Tally {
     counts: Vec<u64>,
 }

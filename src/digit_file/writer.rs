@@ -9,6 +9,9 @@ use super::{MOST_INTEGER_DIGITS, base};
 use crate::store::output::OutputFile;
 use crate::{Error, Result};
 
+/// y-cruncher refuses a .ycd file whose Blocksize is below this.
+const LEAST_PORTABLE_BLOCK: u64 = 100;
+
 /// How digits are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -53,6 +56,17 @@ impl Layout {
             Some(blocks) => Ok(blocks.bytes(integer_digits as usize)),
             None => Ok(self.digits.saturating_add(u64::from(is_negative) + integer_digits + 1)),
         }
+    }
+
+    /// What the user should know about an output that is valid, but that y-cruncher cannot read.
+    pub fn warning(&self) -> Option<String> {
+        let size = self.block_size.unwrap_or(self.digits);
+        (self.format == Format::Ycd && size < LEAST_PORTABLE_BLOCK).then(|| {
+            format!(
+                "y-cruncher cannot read a .ycd block of under {LEAST_PORTABLE_BLOCK} digits, and \
+                 this output's block size is {size}; ludolph can read it"
+            )
+        })
     }
 
     fn blocks(&self) -> Result<Option<Blocks>> {

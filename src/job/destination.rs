@@ -53,10 +53,13 @@ fn check_room(folder: &Path, bytes: u64, expansion: &Expansion, plan: &Plan) -> 
 }
 
 impl Destination {
-    fn create(&self, expansion: &Expansion, force: bool) -> Result<DigitWriter> {
+    fn layout(&self, expansion: &Expansion) -> Layout {
         let Self { format, block_size, .. } = *self;
-        let layout = Layout { format, base: expansion.base, digits: expansion.digits, block_size };
-        DigitWriter::create(&self.path.0, layout, force)
+        Layout { format, base: expansion.base, digits: expansion.digits, block_size }
+    }
+
+    fn create(&self, expansion: &Expansion, force: bool) -> Result<DigitWriter> {
+        DigitWriter::create(&self.path.0, self.layout(expansion), force)
     }
 
     pub(super) fn largest_file(&self, expansion: &Expansion) -> u64 {
@@ -77,7 +80,7 @@ impl Destination {
         }
     }
 
-    /// Its size and its file system, unless either is at fault, which is refused later.
+    /// The output's size and file system. If either cannot be found, the plan refuses the job later.
     pub(super) fn room(&self, expansion: &Expansion) -> Option<OutputRoom> {
         let volume = probe::volume(folder_of(&follow_links(&self.path.0))).ok()?;
         Some(OutputRoom {
@@ -121,6 +124,7 @@ impl Destination {
             ));
         }
         self.create(expansion, self.force || resuming && self.may_be_ours(expansion, bytes))?;
+        plan.warnings.extend(self.layout(expansion).warning());
 
         let folder = folder_of(&target);
         plan.linked_folder = self.linkable_folder(expansion, plan);
@@ -136,8 +140,7 @@ impl Destination {
     }
 
     fn holds(&self, converted: &Converted, store: &Store) -> Result<bool> {
-        let is_long = converted.form.integer_digits > 0;
-        let hints = Hints { base: Some(converted.base), is_long, ..Hints::default() };
+        let hints = Hints { base: Some(converted.base), ..Hints::default() };
         let mut comparison = Comparison::open(&self.path.0, hints, converted.base)?;
         converted.deliver(store, |text| comparison.feed(text))?;
         comparison.feed(b"0")?;

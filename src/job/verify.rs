@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::recognise::{approximation, recognise};
+use super::recognise::{expected, recognise};
 use super::{Expansion, Job, Plan, Resources, Run, SavedPath, Task};
 use crate::digit_file::compare::{Comparison, Survey, Verdict};
-use crate::digit_file::{Hints, Origin, STANDARD_INPUT};
+use crate::digit_file::{Head, Hints, Origin, STANDARD_INPUT};
 use crate::error::At;
 use crate::formula::{Algorithm, Formula};
 use crate::monitor::Monitor;
@@ -18,32 +18,30 @@ use crate::{Error, Result};
 #[derive(Clone)]
 pub struct Description {
     pub base: Option<u32>,
-    pub integer_digits: Option<usize>,
+    pub integer_digits: Option<u64>,
     pub constant: Option<Formula>,
 }
 
 impl Description {
     pub fn hints(&self) -> Result<Hints> {
         let Self { base, integer_digits, .. } = *self;
-        let start = self.constant.as_ref().map(approximation).transpose()?;
         Ok(Hints {
             base,
             integer_digits,
-            constant: start.flatten(),
-            is_long: matches!(start, Some(None)),
+            constant: self.constant.as_ref().map(expected).transpose()?,
         })
     }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Verify {
-    /// It runs one digit past the file, to tell rounding from error.
+    /// The expansion has one digit more than the file, so that rounding can be told from an error.
     #[serde(flatten)]
     pub expansion: Expansion,
     /// An absolute path, or `-` for digits that came through a pipe and must come again to resume.
     pub file: SavedPath,
     pub first_position: u64,
-    pub integer_digits: Option<usize>,
+    pub integer_digits: Option<u64>,
     /// Whether the user named the base and the constant, so that each pass reads the file alike.
     #[serde(default)]
     base_is_stated: bool,
@@ -79,16 +77,22 @@ impl Verify {
         })
     }
 
+    /// Whether the value is known to be an integer.
+    pub fn is_of_integer(&self) -> Result<bool> {
+        Ok(expected(&self.expansion.formula)?.is_integer)
+    }
+
     pub fn plan(&self, resources: &Resources) -> Result<Plan> {
         self.expansion.plan(resources, &Task::Verify(self.clone()).folder_name(), false)
     }
 
+    /// Returns the verdict, and the head of the file that it is about.
     pub fn run(
         &self,
         resources: &Resources,
         plan: &Plan,
         monitor: &Arc<Monitor>,
-    ) -> Result<Verdict> {
+    ) -> Result<(Verdict, Head)> {
         let job = Job { task: Task::Verify(self.clone()), resources: resources.clone() };
         let description = Description {
             base: self.base_is_stated.then_some(self.expansion.base),
@@ -101,7 +105,8 @@ impl Verify {
             let (converted, _) = self.expansion.expand((run, run.calc), false)?;
             let mut comparison = Comparison::open(file, hints, self.expansion.base)?;
             converted.deliver(run.calc.store(), |text| comparison.feed(text))?;
-            comparison.finish()
+            let head = comparison.head().clone();
+            Ok((comparison.finish()?, head))
         })
     }
 

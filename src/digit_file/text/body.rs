@@ -1,125 +1,132 @@
 //! Reads a body row by row: keeps the digits, checks the labels, and finds where the footer begins.
 
-use super::Fault;
 use super::cells::Cells;
 use super::footer::Footer;
 use super::labels::{Counter, Marking, Span};
 use super::line::{Parts, Tail};
 use super::opening::Opening;
-use super::shape::{SHORT_ROW_DIGITS, Shape};
-use super::short_row::{Gap, LEAST_COUNT, Next, Paragraphs, ShortRow, Total, ambiguous};
-use super::words::{self, is_blank, split_back_while};
-use crate::digit_file::base;
+use super::sample::{Sample, Start};
+use super::shape::Shape;
+use super::short_row::{Gap, LEAST_COUNT, Next, Paragraphs, ShortRow, Total};
+use super::words::{self, BODY_DIGITS, Fault, SHORT_ROW_DIGITS, ambiguous, is_blank};
+use crate::digit_file::{ALL_DIGITS, base};
 
 /// A line is judged whole if it is shorter than this, and otherwise in parts as they are read.
 pub const LONG_LINE_BYTES: usize = 4096;
 
+/// The pattern of a body is learnt from this much of it.
+const SAMPLE_BYTES: usize = 32 << 10;
+
+/// No file is this long, so a larger count from the user is cut to it, and sums cannot overflow.
+const MOST_ORIGIN: i64 = 1 << 60;
+
+#[derive(Default)]
 pub struct Body {
+    pub opening: Opening,
     pub shape: Shape,
+    /// The digits that have been taken since the caller last cleared them.
+    pub piece: Vec<u8>,
+    /// The number of digits taken in all, on both sides of the point. A held row is not counted.
+    pub digits: i64,
+    /// The number of digits before the point, once a point has been read.
+    pub point: Option<i64>,
+    /// The exponent after the last digit, and the line on which the number ends.
+    pub exponent: i64,
+    pub last_line: u64,
+    /// The number of digits that precede position 1 as far as the opening shows. Labels count from there.
+    origin: i64,
     line: u64,
     is_after_return: bool,
-    /// Whether the line is the one on which the number starts, and whether a label may begin it.
-    is_first_line: bool,
-    first_line_is_row: bool,
-    /// The digits given out, which leave out a row that is held.
-    pub total: Total,
+    /// Whether the last row ended in a backslash.
+    is_continued: bool,
+    /// Whether a row after the first has had a length other than the usual one.
+    has_odd_row: bool,
     rows: u64,
-    /// A row whose first part has been taken.
-    open_row: Option<Row>,
+    /// The value of `digits` at the start of the current row, and the label before that row.
+    row: (i64, Option<i64>),
+    /// Whether only the first part of a long row has been taken.
+    is_row_open: bool,
     paragraphs: Paragraphs,
     held: Option<ShortRow>,
     leading: Counter,
     trailing: Counter,
     cells: Cells,
     footer: Option<Footer>,
-    /// The exponent after the last digit, and its line.
-    pub exponent: (i64, u64),
-}
-
-#[derive(Clone, Copy)]
-struct Row {
-    start: i64,
-    label: Option<u64>,
 }
 
 impl Body {
-    pub fn new(shape: Shape, opening: &Opening) -> Self {
-        let integer_digits = opening.integer.len().max(1);
-        Self {
-            line: opening.line,
-            is_after_return: false,
-            is_first_line: true,
-            first_line_is_row: opening.unpointed.is_some(),
-            total: Total {
-                fraction: -(opening.unpointed.unwrap_or(0) as i64),
-                integer: integer_digits as i64,
-            },
-            rows: 0,
-            open_row: None,
-            paragraphs: Paragraphs::default(),
-            held: None,
-            leading: Counter::new(integer_digits, shape.width),
-            trailing: Counter::new(integer_digits, shape.width),
-            cells: Cells::default(),
-            footer: None,
-            exponent: (0, opening.line),
-            shape,
+    /// `text` is the start of the file, from which the shape is learnt.
+    pub fn new(opening: Opening, text: &[u8]) -> Result<Self, Fault> {
+        let start = if opening.integer.is_some() { Start::AfterPoint } else { Start::BeforePoint };
+        let sample = Sample::of(&text[opening.offset..], start, SAMPLE_BYTES);
+        let piece = opening.integer.clone().unwrap_or_default();
+        let shape = Shape::learn(&sample, &piece, opening.hints.base);
+        if let Some(&stray) = piece.iter().find(|&&digit| !shape.is_digit(digit)) {
+            return Err(shape.stray(stray, opening.line));
         }
+        let (digits, line) = (piece.len() as i64, opening.line);
+        let point = opening.integer.is_some().then_some(digits);
+        let mut body = Self { opening, shape, piece, digits, point, line, ..Self::default() };
+        body.origin = point.or(body.expected_point()).unwrap_or(0).clamp(0, MOST_ORIGIN);
+        let counter = |is_index| Counter::new(body.total(0).integer, body.shape.width, is_index);
+        (body.leading, body.trailing) = (counter(body.opening.is_b_file), counter(false));
+        Ok(body)
+    }
+
+    /// The number of digits before the point if none is written.
+    pub fn implied_point(&self) -> Option<i64> {
+        self.opening.reading.as_ref().map(|reading| reading.point)
+    }
+
+    fn expected_point(&self) -> Option<i64> {
+        self.implied_point().filter(|&point| point != ALL_DIGITS as i64)
+    }
+
+    /// The totals that a count of the digits may give, after `more` digits than have been taken.
+    fn total(&self, more: i64) -> Total {
+        let point = self.point.unwrap_or(self.origin);
+        let omitted = self.opening.reading.as_ref().map_or(0, |reading| reading.integer.len());
+        Total { fraction: self.digits + more - point, integer: point.max(omitted as i64).max(1) }
     }
 
     /// Whether digits that came next would simply lengthen a long row.
     pub fn is_in_plain_row(&self) -> bool {
-        self.open_row.is_some() && self.shape.cell_digits.is_none()
+        self.is_row_open && self.shape.cell_digits.is_none()
     }
 
-    /// Accounts for digits that lengthen such a row.
-    pub fn pass_digits(&mut self, count: u64) {
-        self.total.fraction += count as i64;
-    }
-
-    /// Appends the digits of `text` to `digits`. Returns how many bytes at its end must come again
+    /// Appends the digits of `text` to the piece. Returns how many bytes at its end must come again
     /// at the start of the next text: fewer than [`LONG_LINE_BYTES`], and none after the last.
-    pub fn take(
-        &mut self,
-        text: &[u8],
-        is_last: bool,
-        digits: &mut Vec<u8>,
-    ) -> Result<usize, Fault> {
+    pub fn take(&mut self, text: &[u8], is_last: bool) -> Result<usize, Fault> {
         let mut rest = text;
         loop {
             if self.is_after_return && !rest.is_empty() {
                 (rest, self.is_after_return) = (rest.strip_prefix(b"\n").unwrap_or(rest), false);
             }
-            rest = self.take_full_rows(rest, digits);
+            rest = self.take_full_rows(rest);
             let Some(end) = memchr::memchr2(b'\n', b'\r', rest) else { break };
-            self.take_line(&rest[..end], true, digits)?;
-            (self.line, self.is_first_line) = (self.line + 1, false);
+            self.take_line(&rest[..end], true)?;
+            self.line += 1;
             (self.is_after_return, rest) = (rest[end] == b'\r', &rest[end + 1..]);
         }
         if is_last {
-            self.take_line(rest, true, digits)?;
-            self.release(Next::End, digits.len(), digits).map(|()| 0)
-        } else if rest.len() < LONG_LINE_BYTES && self.open_row.is_none() {
+            self.take_line(rest, true)?;
+            self.release(Next::End, self.piece.len()).map(|()| 0)
+        } else if rest.len() < LONG_LINE_BYTES && !self.is_row_open {
             Ok(rest.len())
         } else {
-            self.take_line(rest, false, digits)
+            self.take_line(rest, false)
         }
     }
 
     /// The quick way through the commonest body: takes the rows that `text` starts with while they
     /// are full, of digits alone, and have nothing to be judged by.
-    fn take_full_rows<'a>(&mut self, mut text: &'a [u8], digits: &mut Vec<u8>) -> &'a [u8] {
+    fn take_full_rows<'a>(&mut self, mut text: &'a [u8]) -> &'a [u8] {
         let Shape { width, ceiling, leading, has_trailing_field, cell_digits, .. } = self.shape;
         let is_simple =
             width > 0 && leading.is_none() && !has_trailing_field && cell_digits.is_none();
-        let is_pending =
-            self.open_row.is_some() || self.held.is_some() || self.trailing.unless_last.is_some();
-        if !is_simple
-            || is_pending
-            || self.is_first_line
-            || self.paragraphs.is_broken
-            || self.footer.is_some()
-        {
+        let is_pending = self.is_row_open || self.held.is_some() || self.paragraphs.is_broken;
+        let has_ended = self.trailing.unless_last.is_some() || self.footer.is_some();
+        if !is_simple || is_pending || has_ended || self.line == self.opening.line {
             return text;
         }
         let mut rows = 0;
@@ -129,107 +136,132 @@ impl Body {
             // In a larger base, a word could be a full row.
             && (ceiling <= 16 || width >= SHORT_ROW_DIGITS)
         {
-            digits.extend_from_slice(row);
-            (text, rows) = (rest, rows + 1);
+            self.piece.extend_from_slice(row);
+            (text, rows, self.is_continued) = (rest, rows + 1, after[0] == b'\\');
         }
-        self.pass_digits(rows * width as u64);
+        self.digits += rows as i64 * width as i64;
         self.line += rows;
         self.rows += rows;
         self.paragraphs.rows += rows;
         text
     }
 
-    /// Takes a line, or the next part of a long one, and returns how many bytes of it are left
-    /// over.
-    fn take_line(
-        &mut self,
-        line: &[u8],
-        is_whole: bool,
-        digits: &mut Vec<u8>,
-    ) -> Result<usize, Fault> {
+    /// Takes a line or the next part of a long one, and returns the number of bytes left over.
+    fn take_line(&mut self, line: &[u8], is_whole: bool) -> Result<usize, Fault> {
         if let Some(footer) = &mut self.footer {
             return footer.take(line, self.line, &self.shape).map(|()| 0);
         }
-        if self.is_count_after_last_row(line) {
-            return self.begin_footer(line, None, digits).map(|()| 0);
+        let is_new = !self.is_row_open;
+        let has_own_line = is_new && self.line > self.opening.line;
+        if has_own_line && self.is_position_mark(line) {
+            self.paragraphs.is_broken = true;
+            return Ok(0);
         }
-        let is_new = self.open_row.is_none();
-        let has_own_line = is_new && !self.is_first_line;
+        if self.is_count_after_last_row(line) {
+            return self.begin_footer(line, None).map(|()| 0);
+        }
+        let line =
+            if has_own_line && self.is_continued { words::without_prompt(line) } else { line };
         let marking =
-            self.shape.leading.filter(|_| has_own_line || is_new && self.first_line_is_row);
-        let start = digits.len();
-        let parts = Parts::of(line, marking, is_whole, &self.shape, digits);
+            self.shape.leading.filter(|_| has_own_line || is_new && self.opening.integer.is_none());
+        let start = self.piece.len();
+        let mut parts = Parts::of(line, marking, is_whole, &self.shape, &mut self.piece);
+        let before_point = self.take_point(&mut parts, is_whole);
         let Parts { label, cells, count, tail, .. } = parts;
         if !is_whole && tail.len() < LONG_LINE_BYTES / 2 {
-            self.open_row = Some(self.begin_row(label, start, digits)?);
-            self.cells.check(cells, false, self.line, &self.shape)?;
-            self.pass_digits(count as u64);
+            self.begin_row(label, before_point, start)?;
+            self.cells.check(cells, self.line, &self.shape)?;
+            self.digits += count as i64;
             return Ok(tail.len());
         }
 
-        let parsed = parts.parse_tail();
+        let parsed = parts.parse_tail(&self.shape);
+        // Counts after a colon may skip rows, but no row may follow one that was taken for the last.
+        let needs_trailing_label =
+            self.shape.has_trailing_field && self.rows > 0 || self.trailing.unless_last.is_some();
         let lacks_label = marking == Some(Marking::Place) && label.is_none() && self.rows > 0
-            || self.needs_trailing_label() && !matches!(parsed, Tail::Label(_));
+            || needs_trailing_label && !matches!(parsed, Tail::Label(_));
         if has_own_line && parts.is_text(&parsed, lacks_label, &self.shape) {
-            digits.truncate(start);
-            return self.begin_footer(line, tail.first().copied(), digits).map(|()| 0);
+            self.piece.truncate(start);
+            return self.begin_footer(line, tail.first().copied()).map(|()| 0);
         }
         let trailing = match parsed {
             Tail::Stray(byte) => return Err(self.shape.stray(byte, self.line)),
             Tail::Label(label) => Some(label),
             _ => None,
         };
-        if count > 0 || !is_new || trailing.is_some() && self.rows > 0 {
-            let row = self.begin_row(label, start, digits)?;
-            self.end_row(row, trailing, cells, count, digits)?;
+        if count > 0 || !is_new || before_point.is_some() || trailing.is_some() && self.rows > 0 {
+            self.begin_row(label, before_point, start)?;
+            self.end_row(trailing, cells, count)?;
         } else {
             self.paragraphs.is_broken |= tail.is_empty();
         }
+        self.is_continued = words::trim(line).last().map_or(self.is_continued, |&it| it == b'\\');
         if let Tail::Ending(ending) = parsed {
-            self.release(Next::End, digits.len(), digits)?;
-            self.exponent = (ending.exponent, self.line);
-            let footer = self.footer.insert(Footer::new(self.line, self.total, ending.closes));
-            footer.take(ending.rest, self.line, &self.shape)?;
+            self.release(Next::End, self.piece.len())?;
+            (self.exponent, self.last_line) = (ending.exponent, self.line);
+            let footer = Footer::new(self.line, self.total(0), ending.closes);
+            self.footer.insert(footer).take(ending.rest, self.line, &self.shape)?;
         }
         Ok(0)
     }
 
-    /// Whether `line` is the count of the digits, and follows a row that can only have been the
-    /// last.
-    fn is_count_after_last_row(&self, line: &[u8]) -> bool {
-        let held = self
-            .held
-            .as_ref()
-            .map(|row| row.digits.len())
-            .filter(|&length| length < self.shape.width);
-        let is_after_last = held.is_some()
-            || self.leading.unless_last.is_some()
-            || self.trailing.unless_last.is_some();
-        let total =
-            Total { fraction: self.total.fraction + held.unwrap_or(0) as i64, ..self.total };
-        is_after_last
-            && words::count(line).is_some_and(|count| count >= LEAST_COUNT && total.is(count))
+    /// If `parts` ends at the number's point, extends it past the point, and returns how many of its
+    /// digits come before. Any other point is left to be a stray, a full stop or a part of the footer.
+    fn take_point(&mut self, parts: &mut Parts, is_whole: bool) -> Option<usize> {
+        let (before, length, width) = (parts.count, self.piece.len(), self.shape.width);
+        let may_have_point = self.point.is_none() && (is_whole || parts.tail.len() > 1);
+        let row = may_have_point.then(|| parts.past_point(&self.shape, &mut self.piece))??;
+        let place = self.digits + (self.held_digits() + before) as i64;
+        // The rows above are full, and this one is full too unless two of them show the width.
+        let is_folded = self.shape.is_regular
+            && !self.has_odd_row
+            && self.paragraphs.gap() != Gap::Unusual
+            && row.count <= width
+            && (self.rows > 1 || self.rows == 1 && row.count + 1 >= width);
+        let is_point = self.is_continued
+            || self.line == self.opening.line && place >= BODY_DIGITS as i64
+            || self.expected_point().map_or(is_folded, |expected| expected == place);
+        if !is_point || is_whole && matches!(row.parse_tail(&self.shape), Tail::Stray(_)) {
+            self.piece.truncate(length);
+            return None;
+        }
+        *parts = row;
+        Some(before)
     }
 
-    /// Counts after a colon may skip rows, but no row may follow one that was taken for the last.
-    fn needs_trailing_label(&self) -> bool {
-        self.shape.has_trailing_field && self.rows > 0 || self.trailing.unless_last.is_some()
+    fn held_digits(&self) -> usize {
+        self.held.as_ref().map_or(0, |row| row.digits.len())
+    }
+
+    /// Whether `text` is the count of the digits so far, with those of a row that is held.
+    fn is_count(&self, text: &[u8]) -> bool {
+        words::count(text).is_some_and(|count| self.total(self.held_digits() as i64).is(count))
+    }
+
+    /// Whether `line` marks the position that has been reached, as `<150>` does.
+    fn is_position_mark(&self, line: &[u8]) -> bool {
+        matches!(words::trim(line), [open @ (b'<' | b'[' | b'('), count @ .., b'>' | b']' | b')']
+            if !self.shape.is_separator(*open) && self.is_count(count))
+    }
+
+    /// Whether `line` is the count of the digits, and follows a row that can only have been the last.
+    fn is_count_after_last_row(&self, line: &[u8]) -> bool {
+        let is_after_last = (1..self.shape.width).contains(&self.held_digits())
+            || self.leading.unless_last.is_some()
+            || self.trailing.unless_last.is_some();
+        is_after_last && self.is_count(line) && words::count(line) >= Some(LEAST_COUNT)
     }
 
     /// `stray` is the first byte of `line` that a row cannot have, if there is one.
-    fn begin_footer(
-        &mut self,
-        line: &[u8],
-        stray: Option<u8>,
-        digits: &mut Vec<u8>,
-    ) -> Result<(), Fault> {
-        self.release(Next::End, digits.len(), digits)?;
-        let footer = self.footer.insert(Footer::new(self.line, self.total, false));
-        let numerals = words::trim(line);
+    fn begin_footer(&mut self, line: &[u8], stray: Option<u8>) -> Result<(), Fault> {
+        self.release(Next::End, self.piece.len())?;
+        let (total, numerals) = (self.total(0), words::trim(line));
+        let footer = self.footer.insert(Footer::new(self.line, total, false));
         match stray {
             Some(_) if self.paragraphs.gap() == Gap::Unusual => {}
             Some(stray) => footer.check_adjoining(line, stray, &self.shape)?,
-            None if words::count(numerals).is_some_and(|count| !self.total.is(count)) => {
+            None if words::count(numerals).is_some_and(|count| !total.is(count)) => {
                 return Err(ambiguous(numerals, self.line));
             }
             None => {}
@@ -237,91 +269,84 @@ impl Body {
         footer.take(line, self.line, &self.shape)
     }
 
-    /// Settles what waited for another row, whose digits begin at `start`.
+    /// Settles what waited for another row, whose digits begin at `start` in the piece. If the point
+    /// is in this part of the row, `point` of the part's digits precede it.
     fn begin_row(
         &mut self,
-        label: Option<u64>,
+        label: Option<i64>,
+        point: Option<usize>,
         start: usize,
-        digits: &mut Vec<u8>,
-    ) -> Result<Row, Fault> {
-        if let Some(row) = self.open_row {
-            return Ok(row);
+    ) -> Result<(), Fault> {
+        if !std::mem::replace(&mut self.is_row_open, true) {
+            self.leading
+                .unless_last
+                .take()
+                .or(self.trailing.unless_last.take())
+                .map_or(Ok(()), Err)?;
+            let next = if self.paragraphs.is_broken { Next::GapAndRow } else { Next::Row };
+            self.release(next, start)?;
+            self.row = (self.digits, label);
         }
-        if let Some(fault) = self.leading.unless_last.take().or(self.trailing.unless_last.take()) {
-            return Err(fault);
-        }
-        let next = if self.paragraphs.is_broken { Next::GapAndRow } else { Next::Row };
-        self.release(next, start, digits)?;
-        Ok(Row { start: self.total.fraction, label })
+        self.point = self.point.or(point.map(|count| self.digits + count as i64));
+        Ok(())
     }
 
-    /// Ends a row whose last part is `cells`, with the last `count` of `digits`.
-    fn end_row(
-        &mut self,
-        row: Row,
-        trailing: Option<u64>,
-        cells: &[u8],
-        count: usize,
-        digits: &mut Vec<u8>,
-    ) -> Result<(), Fault> {
+    /// Ends a row whose last part is `cells`, with the last `count` digits of the piece.
+    fn end_row(&mut self, trailing: Option<i64>, cells: &[u8], count: usize) -> Result<(), Fault> {
         let Shape { width, is_even, .. } = self.shape;
-        let is_long = self.open_row.take().is_some();
-        let span =
-            Span { start: row.start, end: self.total.fraction + count as i64, line: self.line };
-        row.label.map_or(Ok(()), |label| self.leading.check(label, span))?;
+        let (start, label) = self.row;
+        let is_long = self.digits > start;
+        let end = self.digits + count as i64 - self.origin;
+        let span = Span { start: start - self.origin, end, line: self.line };
+        label.map_or(Ok(()), |label| self.leading.check(label, span))?;
         trailing.map_or(Ok(()), |label| self.trailing.check(label, span))?;
 
         let gap = self.paragraphs.gap();
-        let is_odd = is_long || count != width;
-        // A label or the check of the cells shows that a short row belongs.
-        let is_vouched_for =
-            || row.label.or(trailing).is_some() || memchr::memchr2(b',', b';', cells).is_some();
+        let has_point = self.point.is_some() && cells.contains(&b'.');
+        let is_odd = is_long || count + usize::from(has_point) != width;
+        self.has_odd_row |= is_odd && self.rows > 0;
+        // A label, a point, a backslash or the check of the cells shows that a short row belongs.
+        let is_vouched_for = label.or(trailing).is_some() || has_point || self.is_continued;
+        let has_cells = || memchr::memchr2(b',', b';', cells).is_some();
         let is_doubtful = !is_long && count < SHORT_ROW_DIGITS && (is_odd || gap != Gap::None);
-        if is_doubtful && !self.is_first_line && !is_vouched_for() {
+        if is_doubtful && self.line > self.opening.line && !is_vouched_for && !has_cells() {
             self.held = Some(ShortRow {
-                digits: digits.split_off(digits.len() - count),
+                digits: self.piece.split_off(self.piece.len() - count),
                 line: self.line,
                 gap,
                 rows_above: self.paragraphs.rows,
                 is_second: self.rows == 1,
             });
         } else {
-            self.cells.check(cells, true, self.line, &self.shape)?;
-            self.pass_digits(count as u64);
-            if (is_odd || self.rows == 0) && trailing.is_none() {
-                self.check_last_field(cells)?;
+            self.cells.check(cells, self.line, &self.shape)?;
+            self.cells.check(b" ", self.line, &self.shape)?;
+            self.digits += count as i64;
+            // The last field of the last row may be the count of the digits before it.
+            if (is_odd || self.rows == 0)
+                && trailing.is_none()
+                && let ([_, ..], field) =
+                    words::split_back_while(words::trim(cells), |byte| !is_blank(byte))
+                && let Some(count @ 1000..) = words::count(field)
+                && self.total(-(field.len() as i64)).is(count)
+            {
+                return Err(ambiguous(field, self.line));
             }
         }
         self.paragraphs.add_row();
         self.paragraphs.is_broken =
-            is_even && !is_long && count < width && self.rows > 0 && self.held.is_none();
-        self.rows += 1;
+            is_even && is_odd && !is_long && count < width && self.rows > 0 && self.held.is_none();
+        (self.rows, self.is_row_open) = (self.rows + 1, false);
         Ok(())
     }
 
-    /// Refuses a row that ends in the count of the digits before it, with nothing but a blank
-    /// between.
-    fn check_last_field(&self, cells: &[u8]) -> Result<(), Fault> {
-        let (before, field) = split_back_while(words::trim(cells), |byte| !is_blank(byte));
-        let is_count = |count| {
-            count >= 1000
-                && Total { fraction: self.total.fraction - field.len() as i64, ..self.total }
-                    .is(count)
-        };
-        match !before.is_empty() && words::count(field).is_some_and(is_count) {
-            true => Err(ambiguous(field, self.line)),
-            false => Ok(()),
-        }
-    }
-
-    /// Judges the row that is held, if any, and puts its digits at `place` in `digits`.
-    fn release(&mut self, next: Next, place: usize, digits: &mut Vec<u8>) -> Result<(), Fault> {
+    /// Judges the row that is held, if any, and puts its digits at `place` in the piece.
+    fn release(&mut self, next: Next, place: usize) -> Result<(), Fault> {
         if let Some(row) = self.held.take()
-            && row.is_digits(next, self.total, &self.shape)?
+            && row.is_digits(next, self.total(0), &self.shape)?
         {
-            self.pass_digits(row.digits.len() as u64);
+            self.digits += row.digits.len() as i64;
             self.paragraphs.is_broken |= self.shape.is_even && row.digits.len() < self.shape.width;
-            digits.splice(place..place, row.digits);
+            self.piece.splice(place..place, row.digits);
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! Checks that the cells of a list or a table are of one length. A spreadsheet that takes them for
 //! numbers drops their leading zeros, which would shift every later position.
 
-use super::Fault;
 use super::shape::Shape;
+use super::words::Fault;
 
 #[derive(Default)]
 pub struct Cells {
@@ -14,14 +14,8 @@ pub struct Cells {
 }
 
 impl Cells {
-    /// Takes the digits and separators of a row, or a part of a long one.
-    pub fn check(
-        &mut self,
-        text: &[u8],
-        ends_row: bool,
-        line: u64,
-        shape: &Shape,
-    ) -> Result<(), Fault> {
+    /// Takes the digits and separators of a row, or of a part of a long one.
+    pub fn check(&mut self, text: &[u8], line: u64, shape: &Shape) -> Result<(), Fault> {
         let Some(length) = shape.cell_digits else { return Ok(()) };
         let fault = |line| {
             let cause = format!(
@@ -30,7 +24,7 @@ impl Cells {
             );
             Err(Fault::new(line, cause))
         };
-        for &byte in text.iter().chain(ends_row.then_some(&b' ')) {
+        for &byte in text {
             if shape.is_digit(byte) {
                 self.open += 1;
             } else if self.open > 0 {

@@ -1,17 +1,13 @@
 //! The text below the digits. It is ignored, unless ignoring it could lose digits: it must not
 //! begin with a damaged row, go on with the number, or hold a second one.
 
-use super::Fault;
-use super::shape::{SHORT_ROW_DIGITS, Shape};
-use super::short_row::{Total, ambiguous};
+use super::shape::Shape;
+use super::short_row::Total;
 use super::words::{
-    self, fields, has_letter, has_numeral, is_blank, is_prose, is_word, split_back_while,
-    split_while,
+    self, BODY_DIGITS, Fault, SHORT_ROW_DIGITS, ambiguous, fields, has_letter, has_numeral,
+    is_blank, is_prose, is_word, split_back_while, split_while,
 };
 use crate::digit_file::base;
-
-/// No date, time or measurement has this many digits.
-const SUSPECT_DIGITS: usize = 24;
 
 /// Dates, checksums and the last digits of the number may be quoted, up to this many digits in all.
 const MOST_QUOTED_DIGITS: usize = 256;
@@ -65,13 +61,11 @@ impl Footer {
                 || b"\\\"']}".contains(&byte)
                 || byte == b':' && shape.has_colons
         });
-        match (has_word, is_row) {
-            (true, _) => {}
-            (false, true) => self.bare_digits += digits,
-            (false, false) => self.quoted_digits += digits,
+        if !has_word {
+            *(if is_row { &mut self.bare_digits } else { &mut self.quoted_digits }) += digits;
         }
-        let resumes = !has_word && digits >= SUSPECT_DIGITS
-            || self.bare_digits >= if self.is_closed { SUSPECT_DIGITS } else { 1 };
+        let resumes = !has_word && digits >= BODY_DIGITS
+            || self.bare_digits >= if self.is_closed { BODY_DIGITS } else { 1 };
         if resumes || self.has_long_run(text, shape) || self.quoted_digits > MOST_QUOTED_DIGITS {
             let cause = format!(
                 "the number seems to end on line {}, but more digits follow here; remove what \
@@ -88,23 +82,15 @@ impl Footer {
     fn has_long_run(&mut self, text: &[u8], shape: &Shape) -> bool {
         // In a larger base, every sentence would be a run of digits.
         let is_digit = |byte: u8| base::value(byte) < shape.ceiling.min(16);
-        let is_inside = |byte: u8| is_digit(byte) || shape.is_separator(byte);
-        let mut rest = text;
-        while !rest.is_empty() {
-            let (before, from_run) = split_while(rest, |byte| !is_inside(byte));
-            let run;
-            (run, rest) = split_while(from_run, is_inside);
-            let digits = run.iter().filter(|&&byte| is_digit(byte)).count();
-            if digits >= SHORT_ROW_DIGITS {
-                self.quoted_digits += digits;
-                let is_fraction = before.ends_with(b".") && digits >= SUSPECT_DIGITS;
-                let is_row = !self.is_closed && digits.abs_diff(shape.width) <= 2;
-                if is_fraction || is_row {
-                    return true;
-                }
-            }
-        }
-        false
+        // Each part is a run of digits and separators, and the byte that ends it.
+        let mut follows_point = false;
+        text.split_inclusive(|&byte| !is_digit(byte) && !shape.is_separator(byte)).any(|part| {
+            let digits = part.iter().filter(|&&byte| is_digit(byte)).count();
+            let is_fraction = std::mem::replace(&mut follows_point, part.ends_with(b"."));
+            let is_row = !self.is_closed && digits.abs_diff(shape.width) <= 2;
+            self.quoted_digits += if digits >= SHORT_ROW_DIGITS { digits } else { 0 };
+            digits >= SHORT_ROW_DIGITS && is_row || digits >= BODY_DIGITS && is_fraction
+        })
     }
 
     fn is_count(&self, text: &[u8]) -> bool {

@@ -2,8 +2,7 @@
 //! or the rows. They are told from digits by how they grow, and each is checked, so that a lost
 //! digit or row is reported.
 
-use super::Fault;
-use super::words::{SEPARATORS, count, fields, is_blank, split_back_while, split_while};
+use super::words::{Fault, SEPARATORS, count, fields, is_blank, split_back_while, split_while};
 
 /// A label and its colon are no longer than this.
 const MOST_LABEL_BYTES: usize = 48;
@@ -21,9 +20,10 @@ fn is_padding(byte: u8) -> bool {
 }
 
 /// The label that `row` starts with, and the rest. Of a range such as `51-100:` it is the first
-/// number.
-pub fn split_leading(row: &[u8], marking: Marking) -> Option<(u64, &[u8])> {
+/// number. Only the index in a b-file can be negative.
+pub fn split_leading(row: &[u8], marking: Marking) -> Option<(i64, &[u8])> {
     let row = split_while(row, is_padding).1;
+    let (sign, row) = row.strip_prefix(b"-").map_or((1, row), |unsigned| (-1, unsigned));
     let (label, rest) = match marking {
         Marking::Colon => {
             let colon = row.iter().take(MOST_LABEL_BYTES).position(|&byte| byte == b':')?;
@@ -33,11 +33,11 @@ pub fn split_leading(row: &[u8], marking: Marking) -> Option<(u64, &[u8])> {
         Marking::Place => Some(split_while(row, |byte| byte.is_ascii_digit()))
             .filter(|(_, rest)| rest.first().is_some_and(|&byte| is_padding(byte)))?,
     };
-    fields(rest).next().and(count(label)).map(|label| (label, rest))
+    fields(rest).next().and(count(label)).map(|label| (sign * label, rest))
 }
 
 /// What precedes the last field of `row`, and that field as a label.
-pub fn split_trailing(row: &[u8]) -> Option<(&[u8], u64)> {
+pub fn split_trailing(row: &[u8]) -> Option<(&[u8], i64)> {
     let row = split_back_while(row, is_padding).0;
     let (rest, label) = split_back_while(row, |byte| byte.is_ascii_alphanumeric());
     fields(rest).next().and(count(label)).map(|label| (rest, label))
@@ -55,10 +55,12 @@ pub struct Span {
 /// Checks the labels on one side of the rows. A file may count to each row's first digit, to its
 /// last, or in rows, and may start with the integer part or after it. The first label fixes the
 /// start for each way, and a file that then changes its way has lost or gained a digit.
+#[derive(Default)]
 pub struct Counter {
     integer_digits: i64,
     /// The digits in a full row.
     width: i64,
+    is_b_file: bool,
     last: Option<Labelled>,
     /// The fault of the last label, if that label is right only on a short last row.
     pub unless_last: Option<Fault>,
@@ -76,12 +78,11 @@ struct Labelled {
 }
 
 impl Counter {
-    pub fn new(integer_digits: usize, width: usize) -> Self {
-        let (integer_digits, width) = (integer_digits as i64, width.max(1) as i64);
-        Self { integer_digits, width, last: None, unless_last: None }
+    pub fn new(integer_digits: i64, width: usize, is_b_file: bool) -> Self {
+        Self { integer_digits, width: width.max(1) as i64, is_b_file, ..Self::default() }
     }
 
-    pub fn check(&mut self, label: u64, span: Span) -> Result<(), Fault> {
+    pub fn check(&mut self, label: i64, span: Span) -> Result<(), Fault> {
         let fault = || {
             let cause = format!(
                 "the count or line number here is {label}, but {} digits come before the line's \
@@ -90,7 +91,6 @@ impl Counter {
             );
             Fault::new(span.line, cause)
         };
-        let label = i64::try_from(label).map_err(|_| fault())?;
         let (next, may_be_last) = match self.last {
             None => (self.first(label, span), false),
             Some(last) => self.after(last, label, span),
@@ -103,21 +103,18 @@ impl Counter {
     }
 
     fn first(&self, label: i64, span: Span) -> Labelled {
-        // A count may include the integer part and the point, and line numbers the title.
+        // A count may include the integer part and the point, and line numbers the title. The
+        // first index of a b-file may be any number.
         let most_lead = self.integer_digits + 2;
-        Labelled {
-            label,
-            span,
-            growth: None,
-            counts_starts: (span.start..=span.start + most_lead).contains(&label),
-            counts_ends: [span.end, span.end + self.integer_digits].contains(&label),
-            counts_rows: label <= span.line as i64 + most_lead,
-        }
+        let counts_starts = (span.start..=span.start + most_lead).contains(&label);
+        let counts_ends = [span.end, span.end + self.integer_digits].contains(&label);
+        let counts_rows = self.is_b_file || (0..=span.line as i64 + most_lead).contains(&label);
+        Labelled { label, span, growth: None, counts_starts, counts_ends, counts_rows }
     }
 
     /// Also returns whether the label would suit a full row where this one is short.
     fn after(&self, last: Labelled, label: i64, span: Span) -> (Labelled, bool) {
-        let (step, digits) = (label - last.label, span.end - last.span.end);
+        let (step, digits) = (label.saturating_sub(last.label), span.end - last.span.end);
         let whole_rows = (digits.max(1) + self.width - 1) / self.width * self.width;
         let (usual_step, usual_digits) = last.growth.unwrap_or((last.label, whole_rows));
         let numbers_rows = last.counts_rows && step == 1;

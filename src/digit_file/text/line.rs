@@ -1,26 +1,28 @@
 //! Cuts one line of a body into its label, its digits and what follows them.
 
-use super::ending::Ending;
+use super::grammar::Ending;
 use super::labels::{Marking, split_leading, split_trailing};
-use super::shape::{SHORT_ROW_DIGITS, Shape};
-use super::words::{self, has_letter, is_blank, is_prose, split_back_while};
+use super::shape::Shape;
+use super::words::{self, SHORT_ROW_DIGITS, has_letter, is_prose};
 
 #[derive(Clone, Copy)]
 pub struct Parts<'a> {
     /// The label before the digits.
-    pub label: Option<u64>,
+    pub label: Option<i64>,
     /// The digits with their separators, and how many digits they are.
     pub cells: &'a [u8],
     pub count: usize,
     /// What follows them, less a continuation and a last field that is a label.
     pub tail: &'a [u8],
-    last_field: Option<u64>,
+    last_field: Option<i64>,
+    /// The cells and the tail together.
+    text: &'a [u8],
 }
 
 /// What the tail of a line means.
 pub enum Tail<'a> {
     Nothing,
-    Label(u64),
+    Label(i64),
     Ending(Ending<'a>),
     Stray(u8),
 }
@@ -36,9 +38,7 @@ impl<'a> Parts<'a> {
     ) -> Self {
         let labelled = leading.and_then(|marking| split_leading(line, marking));
         let (label, mut text) = labelled.map_or((None, line), |(label, text)| (Some(label), text));
-        if is_whole && let [continued @ .., b'\\'] = split_back_while(text, is_blank).0 {
-            text = continued;
-        }
+        text = words::trim(text).strip_suffix(b"\\").filter(|_| is_whole).unwrap_or(text);
         let mut last_field = None;
         if is_whole
             && shape.has_trailing_field
@@ -49,16 +49,27 @@ impl<'a> Parts<'a> {
         }
         let start = digits.len();
         let (cells, tail) = text.split_at(shape.gather(text, digits));
-        Self { label, cells, count: digits.len() - start, tail, last_field }
+        Self { label, cells, count: digits.len() - start, tail, last_field, text }
     }
 
-    pub fn parse_tail(&self) -> Tail<'a> {
+    /// If a point follows the digits, appends the digits after it too, and returns the longer row.
+    pub fn past_point(self, shape: &Shape, digits: &mut Vec<u8>) -> Option<Self> {
+        let fraction = self.tail.strip_prefix(b".").filter(|rest| !rest.starts_with(b"."))?;
+        let start = digits.len();
+        let (cells, tail) =
+            self.text.split_at(self.cells.len() + 1 + shape.gather(fraction, digits));
+        Some(Self { cells, tail, count: self.count + digits.len() - start, ..self })
+    }
+
+    pub fn parse_tail(&self, shape: &Shape) -> Tail<'a> {
         match (self.tail, self.last_field) {
             ([], label) => label.map_or(Tail::Nothing, Tail::Label),
             ([stray, ..], Some(_)) => Tail::Stray(*stray),
             ([b':', label @ ..], _) if words::trim(label).is_empty() => Tail::Nothing,
             ([b':', label @ ..], _) => words::count(label).map_or(Tail::Stray(b':'), Tail::Label),
-            ([stray, ..], _) => Ending::parse(self.tail).map_or(Tail::Stray(*stray), Tail::Ending),
+            ([stray, ..], _) => {
+                Ending::parse(self.tail, shape.ceiling).map_or(Tail::Stray(*stray), Tail::Ending)
+            }
         }
     }
 

@@ -3,8 +3,8 @@
 
 use super::labels::{Marking, split_leading, split_trailing};
 use super::words::{
-    SEPARATORS, count, fields, has_letter, is_blank, is_line_end, is_prose, is_word, split_while,
-    trim,
+    count, digits_in, fields, has_letter, has_numeral, is_blank, is_in_row, is_line_end, is_prose,
+    is_word, split_while, trim, without_prompt,
 };
 use crate::digit_file::base;
 
@@ -29,6 +29,8 @@ pub struct Sample<'a> {
     pub has_trailing_field: bool,
     /// Whether the rows have colons, with labels on either side.
     pub has_colons: bool,
+    /// The first label, if each row is an index, a blank and one digit, as in an OEIS b-file.
+    pub first_index: Option<i64>,
 }
 
 /// Where the first row begins.
@@ -37,14 +39,22 @@ pub enum Start {
     AfterPoint,
     /// With a label, if the rows have them.
     OfRow,
+    /// The same, but the rows go on past the first point.
+    BeforePoint,
 }
 
 impl<'a> Sample<'a> {
     /// Looks at no more than `most_bytes` of `text`.
     pub fn of(text: &'a [u8], start: Start, most_bytes: usize) -> Self {
-        let (mut rows, length) = rows(&text[..text.len().min(most_bytes)]);
+        let (mut rows, length) = rows(&text[..text.len().min(most_bytes)], start);
         let whole_rows = usize::from(start == Start::AfterPoint).min(rows.len())..;
         let leading = leading_marking(&rows[whole_rows.clone()]);
+        let index = |row: &&[u8]| {
+            let (index, rest) = split_leading(row, leading.filter(|&it| it == Marking::Place)?)?;
+            (is_blank(rest[0]) && matches!(trim(rest), [b'0'..=b'9'])).then_some(index)
+        };
+        let indices: Option<Vec<i64>> = rows.iter().take(LABELLED_ROWS).map(index).collect();
+        let first_index = indices.and_then(|indices| indices.first().copied());
         if let Some(marking) = leading {
             for row in &mut rows[whole_rows] {
                 *row = split_leading(row, marking).map_or(row, |(_, rest)| rest);
@@ -54,7 +64,7 @@ impl<'a> Sample<'a> {
         rows.iter_mut().for_each(|row| *row = split_while(row, |byte| byte != b':').0);
         rows.retain(|row| fields(row).next().is_some());
         let trailing =
-            |row| split_trailing(row).map(|(rest, label)| Candidate::new(label, row, rest));
+            |row| split_trailing(row).map(|(rest, label)| EndField::new(label, row, rest));
         let has_trailing_field = !has_colons && are_labels(rows.iter().copied().map(trailing));
         if has_trailing_field {
             rows.iter_mut()
@@ -64,45 +74,35 @@ impl<'a> Sample<'a> {
         digits.retain(u8::is_ascii_alphanumeric);
         digits.make_ascii_lowercase();
         drop_exponent(&mut digits, matches!(text[length..], [b'+' | b'-', b'0'..=b'9', ..]));
-        Self {
-            rows,
-            text: &text[..length],
-            digits,
-            leading,
-            has_trailing_field,
-            has_colons: has_colons || leading == Some(Marking::Colon),
-        }
+        let has_colons = has_colons || leading == Some(Marking::Colon);
+        let text = &text[..length];
+        Self { rows, text, digits, leading, has_trailing_field, first_index, has_colons }
     }
 }
 
 /// The lines of `text` as far as they could be digits, and how much of `text` they take up. The
 /// first is kept even if it is blank.
-fn rows(text: &[u8]) -> (Vec<&[u8]>, usize) {
+fn rows(text: &[u8], start: Start) -> (Vec<&[u8]>, usize) {
     let (mut rows, mut offset, mut length) = (Vec::new(), 0, 0);
-    let mut alphabet = Alphabet::default();
-    for line in text.split(|&byte| is_line_end(byte)) {
-        let is_ranged = split_leading(line, Marking::Colon).is_some();
+    let (mut alphabet, mut awaits_point) = (Alphabet::default(), start == Start::BeforePoint);
+    let mut follows_backslash = false;
+    for whole_line in text.split(|&byte| is_line_end(byte)) {
+        let line = if follows_backslash { without_prompt(whole_line) } else { whole_line };
+        follows_backslash = trim(line).last().map_or(follows_backslash, |&last| last == b'\\');
+        offset += whole_line.len() - line.len();
+        let has_dash = split_leading(line, Marking::Colon).is_some()
+            || split_leading(line, Marking::Place).is_some_and(|(index, _)| index < 0);
         let (row, rest) = split_while(line, |byte| {
-            byte.is_ascii_alphanumeric()
-                || is_blank(byte)
-                || SEPARATORS.contains(&byte)
-                || byte == b':'
-                || byte == b'-' && is_ranged
+            let is_point = byte == b'.' && std::mem::take(&mut awaits_point);
+            is_in_row(byte) || is_point || byte == b':' || byte == b'-' && has_dash
         });
         let is_whole = matches!(trim(rest), b"" | b"\\");
-        let is_lettered = fields(row).next().is_some_and(has_letter);
-        let is_named = row
-            .iter()
-            .position(|&byte| byte == b':')
-            .is_some_and(|colon| has_letter(&row[colon..]));
-        let is_word_first = alphabet.least_base <= 16 && (is_named || !is_whole && is_wordy(row));
-        if offset > 0
-            && is_lettered
-            && (is_word_first || is_prose(split_while(row, |byte| byte != b':').0))
-        {
-            break;
-        }
-        if offset > 0 && matches!(rest, [b'.', b'0'..=b'9', ..]) {
+        let first = fields(row).next().unwrap_or_default();
+        let (digits, after_colon) = split_while(row, |byte| byte != b':');
+        let has_word = has_letter(after_colon) || !is_whole && !has_numeral(first);
+        let is_text =
+            has_letter(first) && (has_word && alphabet.least_base <= 16 || is_prose(digits));
+        if offset > 0 && (is_text || matches!(rest, [b'.', b'0'..=b'9', ..])) {
             break;
         }
         let before_words = alphabet.before_words(row);
@@ -116,10 +116,6 @@ fn rows(text: &[u8]) -> (Vec<&[u8]>, usize) {
         offset += line.len() + 1;
     }
     (rows, length)
-}
-
-fn is_wordy(row: &[u8]) -> bool {
-    fields(row).next().is_some_and(|field| field.iter().all(u8::is_ascii_alphabetic))
 }
 
 /// What the fields so far have looked like, to tell a word from a field of digits.
@@ -157,14 +153,14 @@ impl Alphabet {
 
 fn leading_marking(rows: &[&[u8]]) -> Option<Marking> {
     let with_colon = || rows.iter().filter(|row| row.contains(&b':')).take(LABELLED_ROWS);
-    let before: Vec<u64> =
+    let before: Vec<i64> =
         with_colon().map_while(|row| Some(split_leading(row, Marking::Colon)?.0)).collect();
-    let after: Vec<u64> = with_colon()
+    let after: Vec<i64> = with_colon()
         .map_while(|row| count(&split_while(row, |byte| byte != b':').1[1..]))
         .collect();
     // Labels start low and rise. If both sides of the colon do, the second is the label.
-    let digits = rows.iter().map(|row| row.len() as u64).sum::<u64>().max(1000);
-    let rises = |side: &[u64]| {
+    let digits = rows.iter().map(|row| row.len() as i64).sum::<i64>().max(1000);
+    let rises = |side: &[i64]| {
         side.first().is_some_and(|&first| first <= digits)
             && side.is_sorted_by(|low, high| low < high)
     };
@@ -173,14 +169,14 @@ fn leading_marking(rows: &[&[u8]]) -> Option<Marking> {
     }
     let leading = |row| {
         let row = split_while(row, |byte| byte != b':').0;
-        split_leading(row, Marking::Place).map(|(label, rest)| Candidate::new(label, row, rest))
+        split_leading(row, Marking::Place).map(|(label, rest)| EndField::new(label, row, rest))
     };
     are_labels(rows.iter().copied().map(leading)).then_some(Marking::Place)
 }
 
 /// A field at one end of a row, which may be its label.
-struct Candidate {
-    value: u64,
+struct EndField {
+    value: i64,
     /// How unlikely it is that digits would have this value, as a natural logarithm.
     nats: f64,
     /// Whether its length differs from that of every other field.
@@ -188,12 +184,11 @@ struct Candidate {
     /// Whether the other fields are of one length: all of them, and all but the last.
     is_tidy: [bool; 2],
     /// The digits in the rest of the row.
-    digits: u64,
+    digits: i64,
 }
 
-impl Candidate {
-    fn new(value: u64, row: &[u8], rest: &[u8]) -> Self {
-        let digits_in = |text| fields(text).map(<[u8]>::len).sum::<usize>();
+impl EndField {
+    fn new(value: i64, row: &[u8], rest: &[u8]) -> Self {
         let length = digits_in(row) - digits_in(rest);
         let lengths: Vec<usize> = fields(rest).map(<[u8]>::len).collect();
         let is_even = |lengths: &[usize]| lengths.iter().all(|length| *length == lengths[0]);
@@ -203,15 +198,15 @@ impl Candidate {
             nats: length as f64 * f64::from(least_base).ln(),
             stands_out: fields(rest).all(|field| field.len() != length) && digits_in(rest) > 2,
             is_tidy: [is_even(&lengths), is_even(&lengths[..lengths.len() - 1])],
-            digits: digits_in(rest) as u64,
+            digits: digits_in(rest) as i64,
         }
     }
 }
 
-/// Whether most candidates exceed the one before by 1, by the digits of either row, or by the same
+/// Whether most fields exceed the one before by 1, by the digits of either row, or by the same
 /// step as before. A damaged row is then found when the labels are checked.
-fn are_labels(rows: impl Iterator<Item = Option<Candidate>>) -> bool {
-    let rows: Vec<Candidate> = rows.take(LABELLED_ROWS).flatten().collect();
+fn are_labels(rows: impl Iterator<Item = Option<EndField>>) -> bool {
+    let rows: Vec<EndField> = rows.take(LABELLED_ROWS).flatten().collect();
     let (mut fitting, mut nats, mut last_step) = (0, 0.0, 0);
     for [before, row] in rows.array_windows() {
         let step = row.value.saturating_sub(before.value);
@@ -221,11 +216,11 @@ fn are_labels(rows: impl Iterator<Item = Option<Candidate>>) -> bool {
         last_step = step;
     }
     let Some(first) = rows.first().filter(|_| fitting > 0) else { return false };
-    // A file of a few rows gives little evidence, so it must also start to count where one would.
-    // Nor may the candidates be the halves of groups that were cut where a line was folded.
+    // A file of a few rows gives little evidence, so it must also count from its first line.
+    // Nor may the fields be the halves of groups that were cut where a line was folded.
     let is_tidy =
         rows.iter().rev().enumerate().all(|(back, row)| row.is_tidy[usize::from(back == 0)]);
-    let starts_right = first.value <= 1 || first.value == first.digits;
+    let starts_right = first.value <= 2 || first.value == first.digits;
     let is_evident = starts_right
         && fitting + 1 == rows.len()
         && rows.iter().all(|row| row.stands_out)
@@ -239,7 +234,7 @@ fn drop_exponent(digits: &mut Vec<u8>, is_signed: bool) {
     let is_exponent = match rest {
         [b'e' | b'd'] => is_signed,
         [b'e' | b'b', power @ ..] => {
-            numerals.len() >= NUMERALS_BEFORE_EXPONENT && power.len() <= 2 && !has_letter(power)
+            numerals.len() >= NUMERALS_BEFORE_EXPONENT && power.len() <= 9 && !has_letter(power)
         }
         _ => false,
     };

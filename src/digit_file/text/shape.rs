@@ -3,20 +3,18 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Fault;
 use super::labels::Marking;
 use super::sample::Sample;
-use super::words::{self, SEPARATORS, count, fields, is_blank, split_while};
+use super::words::{
+    self, Fault, SEPARATORS, SHORT_ROW_DIGITS, count, digits_in, fields, is_blank, split_while,
+};
 use crate::digit_file::base;
-
-/// A row with fewer digits than this is *short*: it could be a count, a date or a time.
-pub const SHORT_ROW_DIGITS: usize = 16;
 
 /// A row with no more digits than this could be a page number.
 pub const PAGE_NUMBER_DIGITS: usize = 4;
 
 /// Enough to meet the top digit of any base: (35/36)^2000 is below 10^-24.
-pub const BASE_SAMPLE_DIGITS: usize = 2000;
+const BASE_SAMPLE_DIGITS: usize = 2000;
 
 /// A mark is a separator if it recurs at least this often, or in every second row.
 const MOST_DIGITS_PER_SEPARATOR: usize = 200;
@@ -29,6 +27,7 @@ const RAGGED_LENGTHS: usize = PAGE_NUMBER_DIGITS + 1;
 const FOREIGN: u8 = 0;
 const SEPARATOR: u8 = 1;
 
+#[derive(Default)]
 pub struct Shape {
     /// Every digit is below this.
     pub ceiling: u32,
@@ -36,7 +35,7 @@ pub struct Shape {
     /// Whether the digits are so few in kind that a row of them is often a round number.
     pub has_few_symbols: bool,
     /// For each byte, its digit in lower case, [`SEPARATOR`] or [`FOREIGN`].
-    symbols: [u8; 256],
+    symbols: Vec<u8>,
     pub leading: Option<Marking>,
     pub has_trailing_field: bool,
     pub has_colons: bool,
@@ -56,9 +55,10 @@ pub struct Shape {
 impl Shape {
     /// `integer` is the part of the number that precedes the sample.
     pub fn learn(sample: &Sample, integer: &[u8], stated_base: Option<u32>) -> Self {
-        let first_digits = &sample.digits[..sample.digits.len().min(BASE_SAMPLE_DIGITS)];
-        let ceiling =
-            stated_base.unwrap_or_else(|| base::ceiling(&[integer, first_digits].concat()));
+        // A run of zeros says nothing about the base.
+        let first_digits = integer.iter().chain(&sample.digits).filter(|&&digit| digit != b'0');
+        let first_digits: Vec<u8> = first_digits.take(BASE_SAMPLE_DIGITS).copied().collect();
+        let ceiling = stated_base.unwrap_or_else(|| base::ceiling(&first_digits));
         let is_inside = |byte: u8| !byte.is_ascii_alphanumeric() || base::value(byte) < ceiling;
         let mut rows = Vec::new();
         for row in &sample.rows {
@@ -68,8 +68,9 @@ impl Shape {
                 break;
             }
         }
+        // Where lines are folded, a point takes the place of a digit.
         let lengths: Vec<usize> =
-            rows.iter().map(|row| fields(row).map(<[u8]>::len).sum()).collect();
+            rows.iter().map(|row| digits_in(row) + usize::from(row.contains(&b'.'))).collect();
         let (width, full_rows) = commonest(lengths.iter().copied());
         let digits: usize = lengths.iter().sum();
 
@@ -81,7 +82,7 @@ impl Shape {
             times > 1
                 && (times * MOST_DIGITS_PER_SEPARATOR >= digits || 2 * times >= rows.len().max(6))
         };
-        let symbols = std::array::from_fn(|byte| match byte as u8 {
+        let symbols: [u8; 256] = std::array::from_fn(|byte| match byte as u8 {
             digit if base::value(digit) < ceiling => digit.to_ascii_lowercase(),
             mark if is_blank(mark) || SEPARATORS.contains(&mark) && recurs(mark) => SEPARATOR,
             _ => FOREIGN,
@@ -95,13 +96,12 @@ impl Shape {
         let is_odd = |&row: &usize| lengths[row] != width && lengths[row] < SHORT_ROW_DIGITS;
         let narrow: BTreeSet<usize> =
             inner.clone().map(|row| lengths[row]).filter(|length| 4 * length < 3 * width).collect();
-        let short: Vec<_> =
-            inner.clone().filter(is_odd).map(|row| (lengths[row], rows[row])).collect();
+        let short: Vec<_> = inner.clone().filter(is_odd).map(|row| rows[row]).collect();
         Self {
             ceiling,
             base_is_stated: stated_base.is_some(),
-            has_few_symbols: base::least(first_digits) < 8,
-            symbols,
+            has_few_symbols: base::least(&first_digits) < 8,
+            symbols: symbols.into(),
             leading: sample.leading,
             has_trailing_field: sample.has_trailing_field,
             has_colons: sample.has_colons,
@@ -133,9 +133,9 @@ impl Shape {
         }
         let (start, mut kept, mut taken) = (digits.len(), 0usize, text.len());
         digits.resize(start + text.len(), 0);
-        let room = &mut digits[start..];
+        let (room, symbols) = (&mut digits[start..], &self.symbols[..256]);
         for (index, &byte) in text.iter().enumerate() {
-            let symbol = self.symbols[usize::from(byte)];
+            let symbol = symbols[usize::from(byte)];
             if symbol == FOREIGN {
                 taken = index;
                 break;
@@ -152,19 +152,23 @@ impl Shape {
     pub fn stray(&self, byte: u8, line: u64) -> Fault {
         let (character, base) = (char::from(byte), self.ceiling);
         let cause = match byte {
-            b'.' => "a second point stands among the digits; keep one number in the file, with \
-                     nothing left out"
-                .into(),
-            b'\\' => "a backslash is not at the line's end; remove it".into(),
-            b':' => "what follows the colon is not a count of digits; remove it".into(),
-            128.. => "a character outside ASCII stands among the digits; remove it".into(),
+            b'.' => {
+                "a second point stands among the digits; keep one number in the file, with \
+                     nothing left out, or give --constant if this is its only point"
+            }
+            b'p' | b'P' if base == 16 => {
+                "a binary exponent must be a multiple of 4; rescale the number"
+            }
+            b'\\' => "a backslash is not at the line's end; remove it",
+            b':' => "what follows the colon is not a count of digits; remove it",
+            128.. => "a character outside ASCII stands among the digits; remove it",
             _ if !byte.is_ascii_alphanumeric() => {
-                format!("{character:?} is not a digit; remove it")
+                &format!("{character:?} is not a digit; remove it")
             }
             _ if self.base_is_stated => {
-                format!("{character:?} is not a digit in base {base}; remove it, or change --base")
+                &format!("{character:?} is not a digit in base {base}; remove it, or change --base")
             }
-            _ => format!(
+            _ => &format!(
                 "{character:?} is not a digit in base {base}, which the other digits suggest; \
                  remove any text among the digits, or give --base"
             ),
@@ -182,12 +186,11 @@ fn commonest(lengths: impl Iterator<Item = usize>) -> (usize, usize) {
 
 /// Which lengths recur among `short` rows that are not page numbers. In a ragged body they need
 /// not recur.
-fn usual_lengths(short: &[(usize, &[u8])], is_ragged: bool) -> [bool; SHORT_ROW_DIGITS] {
-    let by_length: [Vec<&[u8]>; SHORT_ROW_DIGITS] = std::array::from_fn(|wanted| {
-        short.iter().filter(|(length, _)| *length == wanted).map(|&(_, row)| row).collect()
-    });
-
-    by_length.map(|rows| (is_ragged || rows.len() > 1) && !are_page_numbers(&rows))
+fn usual_lengths(short: &[&[u8]], is_ragged: bool) -> [bool; SHORT_ROW_DIGITS] {
+    std::array::from_fn(|length| {
+        let rows: Vec<_> = short.iter().copied().filter(|row| digits_in(row) == length).collect();
+        (is_ragged || rows.len() > 1) && !are_page_numbers(&rows)
+    })
 }
 
 /// Whether most of `rows`, which are of one length, rise steadily, as page numbers and running

@@ -1,13 +1,12 @@
 //! A row of a few numerals may be digits, a count of them or a page number. It is held back until
 //! the next row shows where it stands, and then judged by how it fits the body's pattern.
 
-use super::Fault;
 use super::shape::{PAGE_NUMBER_DIGITS, Shape};
-use super::words;
+use super::words::{self, Fault, ambiguous};
 
 /// A row of digits equals a smaller count by chance too often for that to mean anything.
-pub const LEAST_COUNT: u64 = 100;
-const LEAST_CERTAIN_COUNT: u64 = 1000;
+pub const LEAST_COUNT: i64 = 100;
+const LEAST_CERTAIN_COUNT: i64 = 1000;
 
 /// One row of up to this many digits is no pattern yet: the next may be the rest of a wrapped line.
 const MOST_WRAPPED_DIGITS: usize = 200;
@@ -22,16 +21,13 @@ pub struct Total {
 
 impl Total {
     /// Whether `value` counts them: alone, with the integer part, or with the point as well.
-    pub fn is(self, value: u64) -> bool {
-        [0, self.integer, self.integer + 1]
-            .iter()
-            .any(|more| Ok(value) == (self.fraction + more).try_into())
+    pub fn is(self, value: i64) -> bool {
+        [0, self.integer, self.integer + 1].contains(&value.saturating_sub(self.fraction))
     }
 
     /// Whether `value` is a round number that someone may have meant as their count.
-    fn is_roughly(self, value: u64) -> bool {
-        let fraction = self.fraction.max(0) as u64;
-        value.is_multiple_of(1000) && (fraction / 2 + 1..=2 * fraction).contains(&value)
+    fn is_roughly(self, value: i64) -> bool {
+        value % 1000 == 0 && (self.fraction / 2 + 1..=2 * self.fraction).contains(&value)
     }
 }
 
@@ -107,7 +103,7 @@ impl ShortRow {
             let is_alone = self.gap == Gap::Usual || self.is_second;
             let is_certain =
                 is_apart && count >= LEAST_COUNT || is_alone && count >= LEAST_CERTAIN_COUNT;
-            return if is_certain { Ok(false) } else { Err(self.ambiguous()) };
+            return if is_certain { Ok(false) } else { Err(ambiguous(&self.digits, self.line)) };
         }
         if self.is_second && next == Next::End && shape.width <= MOST_WRAPPED_DIGITS {
             return Ok(true);
@@ -120,14 +116,8 @@ impl ShortRow {
         // Where full rows are as short as page numbers, only their place gives those away.
         let stands_alone =
             may_be_page && self.gap == Gap::Unusual && self.rows_above > 1 && next != Next::Row;
-        match shape.is_regular && (is_rough_count || is_out_of_place || stands_alone) {
-            true => Err(self.ambiguous()),
-            false => Ok(true),
-        }
-    }
-
-    fn ambiguous(&self) -> Fault {
-        ambiguous(&self.digits, self.line)
+        let is_doubtful = shape.is_regular && (is_rough_count || is_out_of_place || stands_alone);
+        if is_doubtful { Err(ambiguous(&self.digits, self.line)) } else { Ok(true) }
     }
 }
 
@@ -137,14 +127,4 @@ fn completes_block(total: Total, length: usize) -> bool {
     (total.fraction + length as i64) % 1000 == 0
         && !is_round(total.integer)
         && !is_round(total.integer + 1)
-}
-
-/// The fault of numerals that may or may not belong to the number.
-pub fn ambiguous(numerals: &[u8], line: u64) -> Fault {
-    let cause = format!(
-        "{:?} breaks the pattern of the digits, so it may be a page number or a count; remove it, \
-         or join it to the digits before it if it is a part of them",
-        String::from_utf8_lossy(numerals)
-    );
-    Fault::new(line, cause)
 }

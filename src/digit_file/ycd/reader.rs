@@ -6,8 +6,7 @@ use super::header::{Block, damaged};
 use super::set::Set;
 use super::words::WORD_BYTES;
 use crate::digit_file::input::Input;
-use crate::digit_file::reader::{Head, Hints};
-use crate::digit_file::{LEADING_DIGITS, PIECE_BYTES, base};
+use crate::digit_file::{Head, Hints, LEADING_DIGITS, MOST_INTEGER_DIGITS, PIECE_BYTES, base};
 use crate::{Error, Result};
 
 pub struct YcdReader {
@@ -44,7 +43,8 @@ impl YcdReader {
 
         let valid = |digits: &str| base::all_digits(digits.as_bytes(), base);
         let stated = (header.first_digits.split_once('.'))
-            .filter(|(integer, fraction)| !integer.is_empty() && valid(integer) && valid(fraction));
+            .filter(|(integer, fraction)| valid(integer) && valid(fraction))
+            .filter(|(integer, _)| (1..=MOST_INTEGER_DIGITS).contains(&integer.len()));
         let mut leading = Vec::new();
         if done == 0 {
             while leading.len() < LEADING_DIGITS && !reader.advance()?.is_empty() {
@@ -54,8 +54,9 @@ impl YcdReader {
         } else if let Some((_, fraction)) = stated {
             leading.extend_from_slice(fraction.as_bytes());
         }
-        let head = Head::new(stated.map(|(integer, _)| integer.into()), &leading, Some(base));
-        Ok((reader, Head { first_position: done + 1, ..head }))
+        let integer = stated.map_or(&[][..], |(integer, _)| integer.as_bytes());
+        let head = Head::new(&[integer, &leading].concat(), integer.len() as u64, Some(base));
+        Ok((reader, Head { first_position: done + 1, contrary_base: None, ..head }))
     }
 
     pub fn last_position(&self) -> u64 {

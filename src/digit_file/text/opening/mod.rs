@@ -1,174 +1,196 @@
 //! Finds where the title ends and the number starts. Titles and footers hold numbers too, so the
-//! one that counts is the one that a body of digits follows. A short number must be the only one.
+//! candidate that counts is the one that a body of digits follows.
 
-mod pointed;
-mod short;
+mod candidate;
 mod title;
-mod unpointed;
 
-use self::pointed::{Line, Pointed, Prefix, line_at};
-use super::Fault;
+use self::candidate::{Candidate, Line, Prefix};
 use super::sample::{Sample, Start};
-use super::words::{has_letter, is_blank};
-use crate::digit_file::{Hints, MOST_INTEGER_DIGITS, known};
-
-/// This many digits make a body: no date, count or measurement has as many.
-const BODY_DIGITS: usize = 24;
+use super::words::{BODY_DIGITS, Fault, has_letter, is_blank, is_numeric};
+use crate::digit_file::Hints;
+use crate::digit_file::known::{self, Reading};
 
 /// With fewer digits than this on its line, `Time: 1.5` is more likely a figure than a constant.
 const FEWEST_ON_NAMED_LINE: usize = 5;
 
-/// A possible start is judged by this much of what follows it.
+/// A candidate is judged by this much of the text that follows it.
 const SAMPLE_BYTES: usize = 2048;
 
+#[derive(Default)]
 pub struct Opening {
-    /// In lower case. It is empty if nothing precedes the point.
-    pub integer: Vec<u8>,
-    /// For a number with no point, how many digits of the body belong to the integer part.
-    pub unpointed: Option<usize>,
-    /// The offset of the body, and the line that it starts on.
+    pub is_negative: bool,
+    /// The user's hints, with the base 16 if the number has the prefix `0x`.
+    pub hints: Hints,
+    /// The digits before the point in lower case, if the body starts after the point. Otherwise the
+    /// body starts with the first digit, and may or may not contain a point.
+    pub integer: Option<Vec<u8>>,
+    /// Where the point belongs if none is written.
+    pub reading: Option<Reading>,
+    /// Whether the file is an OEIS b-file, which has an index and one digit on each line.
+    pub is_b_file: bool,
+    /// The offset of the body, and the number of the line that it starts on.
     pub offset: usize,
     pub line: u64,
 }
 
-impl Opening {
-    pub fn start(&self) -> Start {
-        if self.unpointed.is_some() { Start::OfRow } else { Start::AfterPoint }
-    }
-}
-
-/// The start of a file.
+/// The start of a file, with its candidates that have a point on their line and those that do not.
 struct Top<'a> {
     text: &'a [u8],
     lines: Vec<Line<'a>>,
+    pointed: Vec<Candidate>,
+    unpointed: Vec<Candidate>,
     hints: Hints,
-}
-
-/// A possible opening, how many lines precede it, and whether a body follows it.
-struct Choice {
-    opening: Opening,
-    title_lines: usize,
-    has_body: bool,
 }
 
 /// `text` is the start of the file.
 pub fn find(text: &[u8], hints: Hints) -> Result<Opening, Fault> {
-    let top = Top { text, lines: pointed::lines(text), hints };
-    let Choice { opening, title_lines, .. } = top.choose()?;
-    top.check_title(title_lines, &opening)?;
-    if opening.integer.len() > MOST_INTEGER_DIGITS {
-        let cause = "too many digits come before the point; move the point, or name the value with --constant";
-        return Err(Fault::new(opening.line, cause));
+    let lines = candidate::lines(text);
+    let mut top = Top { text, lines, pointed: Vec::new(), unpointed: Vec::new(), hints };
+    for place in candidate::all(&top.lines, hints) {
+        // Below other text, `notes.txt` is not a number in base 36.
+        let is_file_name = |integer| {
+            !place.is_certain && place.line > 0 && has_letter(integer) && !top.has_body(&place)
+        };
+        match &place.integer {
+            None => top.unpointed.push(place),
+            Some(integer) if is_file_name(integer) || place.is_vague && !top.is_known(&place) => {}
+            Some(_) => top.pointed.push(place),
+        }
     }
-    Ok(opening)
+    let place = top.unfold(top.choose()?)?;
+    let opening = top.opening(place);
+    top.check_title(place, &opening).map(|()| opening)
+}
+
+/// The fault of digits whose point cannot be placed.
+pub fn ambiguous_point(line: u64) -> Fault {
+    let cause = "the digits have no point and start like no known constant, so their positions are \
+                 ambiguous; add the point, or give --constant or --integer-digits (0 if all follow \
+                 the point, `all` for an integer)";
+    Fault::new(line, cause)
 }
 
 impl Top<'_> {
-    fn choose(&self) -> Result<Choice, Fault> {
-        let mut places = pointed::all(&self.lines);
-        // Below other text, `notes.txt` is no number in base 36.
-        let is_file_name = |place: &Pointed| {
-            !place.is_certain
-                && place.line > 0
-                && has_letter(&place.integer)
-                && self.digits_after(place).len() < BODY_DIGITS
-        };
-        places.retain(|place| !is_file_name(place) && (!place.is_vague || self.is_known(place)));
-        let has_body = |place: &&Pointed| self.digits_after(place).len() >= BODY_DIGITS;
-        let certain = || places.iter().filter(|place| place.is_certain);
-        if let Some(place) = certain().find(has_body) {
-            // If only digits lie between an earlier bare number and this one, this point is a
-            // stray.
-            let runs_on = |start: &&Pointed| {
+    /// Tries the kinds of candidate in order, from the most convincing to the least.
+    fn choose(&self) -> Result<&Candidate, Fault> {
+        let with_body = || self.pointed.iter().filter(|place| self.has_body(place));
+        let certain = || self.pointed.iter().filter(|place| place.is_certain);
+        if let Some(place) = certain().find(|place| self.has_body(place)) {
+            // If only digits lie between an earlier bare number and this one, this point is a stray.
+            let runs_on = |start: &&Candidate| {
                 start.prefix == Prefix::Bare
                     && start.line <= place.line
-                    && self.lines[start.line..=place.line].iter().all(Line::is_numeric)
+                    && self.lines[start.line..=place.line].iter().all(|line| is_numeric(line.text))
             };
-            return Ok(self.pointed(certain().find(runs_on).unwrap_or(place)));
+            return Ok(certain().find(runs_on).unwrap_or(place));
         }
-        // The digits of a square root from any place on are the fraction of another square root.
-        let needs_next_lines = |place: &&Pointed| {
-            let digits = self.digits_after(place);
-            let on_line = &digits[..place.digits_on_line.min(digits.len())];
-            self.is_known(place) && !known::is_known(&place.integer, on_line, self.hints)
+        // A number that is a known constant only together with the next lines goes on in them.
+        let needs_next_lines = |place: &&Candidate| {
+            self.is_known(place) && !self.starts_known(place, place.digits_on_line)
         };
-        if let Some(place) = places.iter().filter(has_body).find(needs_next_lines) {
-            return Ok(self.pointed(place));
-        }
-        // A bare number that goes on from a line of digits is no footer.
-        let is_among_digits = |place: &Pointed| {
-            let above = self.lines[..place.line].last();
-            place.prefix == Prefix::Bare
-                && above.is_some_and(|above| {
-                    above.is_numeric()
-                        && self.line_of(above) + 1 == self.line_of(&self.lines[place.line])
-                })
+        // A bare number directly below a line of digits is not a footer.
+        let is_among_digits = |place: &Candidate| {
+            let above = self.line_above(place);
+            place.prefix == Prefix::Bare && above.is_some_and(|above| is_numeric(above.text))
         };
-        let prevails = |choice: &Choice| {
-            certain().next().is_none() || choice.has_body && !certain().any(is_among_digits)
+        let unpointed = self.first_unpointed(|_| true);
+        let prevails = |place: &&Candidate| {
+            self.opening(place).reading.is_some()
+                && (certain().next().is_none()
+                    || self.has_body(place) && !certain().any(is_among_digits))
         };
-        if let Some(choice) = self.unpointed(&places).filter(prevails) {
-            return Ok(choice);
-        }
         // After `Time: 1.5`, the digits on the next line are not its fraction.
-        let may_go_on = |place: &&Pointed| {
+        let may_go_on = |place: &&Candidate| {
             !(1..FEWEST_ON_NAMED_LINE).contains(&place.digits_on_line) || self.is_known(place)
         };
-        match places.iter().rev().filter(may_go_on).find(has_body) {
-            Some(place) => Ok(self.pointed(place)),
-            None => self.only_short_number(&places),
-        }
+        let known = || self.pointed.iter().find(|place| self.is_known(place));
+        let short = || certain().next().or_else(known);
+        (with_body().find(needs_next_lines))
+            .or_else(|| unpointed.filter(prevails))
+            .or_else(|| with_body().rfind(may_go_on))
+            // The point of a long integer part may lie beyond the start of the file.
+            .or_else(|| unpointed.filter(|place| self.has_body(place) && short().is_none()))
+            .map(Ok)
+            .unwrap_or_else(|| match short().or(self.pointed.last()) {
+                Some(place) if !self.has_body(place) => self.check_alone(place).map(|()| place),
+                _ => Err(self.no_number(unpointed)),
+            })
     }
 
-    fn sample(&self, offset: usize, start: Start) -> Sample<'_> {
-        Sample::of(&self.text[offset..], start, SAMPLE_BYTES)
+    /// Among the candidates without a point that pass `test`, the first whose digits confirm where
+    /// the point belongs. Failing that, the first with a body, or else the first bare or only one.
+    fn first_unpointed(&self, test: impl Fn(&Candidate) -> bool) -> Option<&Candidate> {
+        // Further into the digits, some would start like a constant by chance.
+        let last_line = title::first_heavy_line(&self.lines).unwrap_or(usize::MAX);
+        let places = self.unpointed.iter().filter(|place| place.line <= last_line && test(place));
+        let first = |test: &dyn Fn(&Candidate) -> bool| places.clone().find(|place| test(place));
+        first(&|place| self.opening(place).reading.is_some_and(|reading| reading.is_confirmed))
+            .or_else(|| first(&|place| self.has_body(place)))
+            .or_else(|| first(&|place| place.prefix == Prefix::Bare || places.clone().count() == 1))
     }
 
-    fn digits_after(&self, place: &Pointed) -> Vec<u8> {
-        let mut digits = self.sample(place.offset, Start::AfterPoint).digits;
-        digits.truncate(known::SAMPLE_DIGITS);
-        digits
-    }
-
-    fn is_known(&self, place: &Pointed) -> bool {
-        known::is_known(&place.integer, &self.digits_after(place), self.hints)
-    }
-
-    fn line_of(&self, line: &Line) -> u64 {
-        line_at(self.text, line.offset)
-    }
-
-    fn pointed(&self, place: &Pointed) -> Choice {
-        let (integer, offset) = (place.integer.clone(), place.offset);
-        Choice {
-            opening: Opening { integer, unpointed: None, offset, line: line_at(self.text, offset) },
-            title_lines: place.first_line,
-            has_body: self.digits_after(place).len() >= BODY_DIGITS,
-        }
-    }
-
-    fn no_number(&self) -> Fault {
-        let binary = self.text.iter().position(|&byte| byte < b' ' && !is_blank(byte));
-        let digits =
-            |&offset: &usize| self.sample(offset, Start::OfRow).digits.len().min(BODY_DIGITS);
-        let starts: Vec<usize> =
-            self.unpointed_starts().map(|(_, offset)| offset).take(32).collect();
-        let (offset, cause) = match (binary, starts.into_iter().rev().max_by_key(digits)) {
-            (Some(offset), _) => (
-                offset,
-                "this is binary data, with no .ycd header; give a text file or a whole .ycd file",
-            ),
-            (None, Some(offset)) => (
-                offset,
-                "the digits have no point and start like no known constant, so their positions are \
-                 ambiguous; add the point, or give --constant or --integer-digits (0 if all follow \
-                 the point)",
-            ),
-            (None, None) => (
-                self.lines.first().map_or(0, |line| line.offset),
-                "no number starts here or below; put one, such as 3.14159, on a line of its own",
-            ),
+    fn opening(&self, place: &Candidate) -> Opening {
+        let has_sign_above = self.line_above(place).is_some_and(|line| line.text == b"-");
+        let base = if place.is_hexadecimal { Some(16) } else { self.hints.base };
+        let mut opening = Opening {
+            is_negative: place.is_negative || has_sign_above,
+            hints: Hints { base, ..self.hints },
+            integer: place.integer.clone(),
+            offset: place.offset,
+            line: self.lines[place.line].number,
+            ..Opening::default()
         };
-        Fault::new(line_at(self.text, offset), cause)
+        if place.integer.is_none() {
+            let sample =
+                |offset: usize| Sample::of(&self.text[offset..], Start::OfRow, SAMPLE_BYTES);
+            let index = sample(place.start).first_index;
+            if index.is_some() {
+                // A b-file holds no sign. A minus at its start belongs to the first index.
+                opening.is_negative = self.hints.constant.is_some_and(|value| value.is_negative);
+                (opening.is_b_file, opening.offset) = (true, place.start);
+            }
+            opening.reading =
+                known::place_point(&sample(opening.offset).digits, index, opening.hints);
+        }
+        opening
+    }
+
+    fn sample(&self, place: &Candidate) -> Sample<'_> {
+        let start = if place.integer.is_some() { Start::AfterPoint } else { Start::OfRow };
+        Sample::of(&self.text[place.offset..], start, SAMPLE_BYTES)
+    }
+
+    fn has_body(&self, place: &Candidate) -> bool {
+        let integer = place.integer.as_ref().map_or(0, Vec::len);
+        place.is_certain && integer >= BODY_DIGITS || self.sample(place).digits.len() >= BODY_DIGITS
+    }
+
+    fn is_known(&self, place: &Candidate) -> bool {
+        self.starts_known(place, usize::MAX)
+    }
+
+    /// Whether the integer part and up to `most` digits after the point are a known constant's.
+    fn starts_known(&self, place: &Candidate, most: usize) -> bool {
+        let mut digits = self.sample(place).digits;
+        digits.truncate(most);
+        place.integer.as_ref().is_some_and(|integer| known::is_known(integer, &digits, self.hints))
+    }
+
+    /// The line directly above the number, unless that line is blank.
+    fn line_above(&self, place: &Candidate) -> Option<&Line<'_>> {
+        let (above, own) = self.lines.split_at(place.first_line);
+        above.last().filter(|above| above.number + 1 == own[0].number)
+    }
+
+    fn no_number(&self, unpointed: Option<&Candidate>) -> Fault {
+        let is_binary = |line: &&Line| line.text.iter().any(|&byte| byte < b' ' && !is_blank(byte));
+        let binary =
+            "this is binary data, with no .ycd header; give a text file or a whole .ycd file";
+        let none = "no number starts here or below; put one, such as 3.14159, on a line of its own";
+        match (self.lines.iter().find(is_binary), unpointed) {
+            (Some(line), _) => Fault::new(line.number, binary),
+            (None, Some(place)) => ambiguous_point(self.lines[place.line].number),
+            (None, None) => Fault::new(self.lines.first().map_or(1, |line| line.number), none),
+        }
     }
 }

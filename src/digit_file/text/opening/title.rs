@@ -1,65 +1,173 @@
-//! A title is ignored, unless it may be the first digits of the number.
+//! Checks the lines around the chosen candidate, so that no digits of the number pass for a title,
+//! and no figure in a log passes for the number.
 
-use super::pointed::{Line, is_wordy};
-use super::{BODY_DIGITS, Opening, Top};
-use crate::digit_file::text::Fault;
-use crate::digit_file::text::words::{fields, is_blank, split_while};
+use super::candidate::{Candidate, Line, Prefix};
+use super::{FEWEST_ON_NAMED_LINE, Opening, Top};
+use crate::digit_file::text::sample::{Sample, Start};
+use crate::digit_file::text::words::{
+    self, BODY_DIGITS, Fault, SHORT_ROW_DIGITS, ambiguous, digits_in, fields, final_digits,
+    has_letter, has_numeral, is_blank, is_continued, is_line_end, is_numeric, is_wordy,
+    split_back_while, split_while,
+};
 
 impl Top<'_> {
-    /// Refuses a title that may be the first digits, before a stray point or a damaged start.
-    pub fn check_title(&self, title_lines: usize, opening: &Opening) -> Result<(), Fault> {
-        let title = &self.lines[..title_lines];
+    /// The last line of the title, if it may be an earlier row of the number at `place`. Such a line
+    /// ends in digits and is as wide as the rows below it, or has a backslash.
+    fn row_above(&self, place: &Candidate) -> Option<&Line<'_>> {
+        let (title, rows) = self.lines.split_at(place.first_line);
+        let (above, next) = (title.last()?, rows.get(1).filter(|next| !is_wordy(next.text)));
+        let width = next.map_or(0, |next| next.width).max(rows[0].width);
+        let adjoins =
+            rows[0].number - above.number <= next.map_or(1, |it| it.number - rows[0].number);
+        let may_be_digits = || words::count(above.text).is_some() && !self.is_known(place);
+        let is_row = match final_digits(above.text) {
+            0 => false,
+            // These are the lengths of checksums, as in `MD5: e877...`.
+            32 | 40 | 64 if above.text.contains(&b':') => adjoins && above.width == width,
+            SHORT_ROW_DIGITS.. => above.width + 1 >= width,
+            _ => adjoins && (above.width == width || above.width > width && may_be_digits()),
+        };
+        (is_continued(above.text) || is_row && place.prefix == Prefix::Bare).then_some(above)
+    }
+
+    /// If the integer part of `place` goes on from the lines above, returns its true start.
+    pub fn unfold<'a>(&'a self, place: &'a Candidate) -> Result<&'a Candidate, Fault> {
+        let Some(above) = self.row_above(place).filter(|_| place.integer.is_some()) else {
+            return Ok(place);
+        };
+        let reaches_point = |start: &Candidate| {
+            let length = place.offset.saturating_sub(start.offset);
+            let sample = Sample::of(&self.text[start.offset..], Start::BeforePoint, length);
+            length > 0 && sample.text.len() == length
+        };
+        let start =
+            self.first_unpointed(reaches_point).ok_or_else(|| self.misplaced(above, place))?;
+        // In digits that start like a known constant, the point is more likely a stray.
+        let is_unknown = self.opening(start).reading.is_none();
+        match is_unknown || self.hints.may_place_point() || is_continued(above.text) {
+            true => Ok(start),
+            false => Err(self.misplaced(&self.lines[start.line], place)),
+        }
+    }
+
+    /// Refuses a title that may hold the first digits of the number.
+    pub fn check_title(&self, place: &Candidate, opening: &Opening) -> Result<(), Fault> {
+        let (title, rows) = self.lines.split_at(place.first_line);
         let is_heavy = first_heavy_line(title).is_some();
         let is_table_row = |line: &&Line| {
-            line.is_numeric()
+            is_numeric(line.text)
                 && fields(line.text).count() > 1
-                && self.line_of(line) + 1 == opening.line
-                && self.sample(opening.offset, opening.start()).leading.is_some()
+                && self.sample(place).leading.is_some()
         };
-        match title
-            .iter()
-            .find(|line| is_heavy && weight(line) > 0)
-            .or(title.last().filter(is_table_row))
-        {
-            None => Ok(()),
-            Some(line) => Err(Fault::new(
-                self.line_of(line),
-                format!(
-                    "this looks like digits, but the number seems to start on line {}; remove the \
-                     line if it is a title, or else the stray point",
-                    opening.line
-                ),
-            )),
+        let mut suspect = title.iter().find(|line| is_heavy && weight(line.text) > 0);
+        suspect = suspect.or(self.line_above(place).filter(is_table_row));
+        // Above a short number, more numerals than a date and a checksum have may be the real one.
+        let numerals = self.text[..place.start].iter().filter(|byte| byte.is_ascii_digit()).count();
+        if numerals > 2 * BODY_DIGITS && !self.has_body(place) && !self.is_known(place) {
+            suspect = suspect.or(title.iter().find(|line| has_numeral(line.text)));
         }
+        if place.integer.is_none() && !opening.reading.as_ref().is_some_and(|it| it.is_confirmed) {
+            // Nothing shows that the digits start here, so nothing above may look like digits, and
+            // the first row may not look like a title.
+            let has_figure = self.pointed.iter().any(|other| other.line + 1 == place.line);
+            let figure =
+                self.line_above(place).filter(|line| has_figure && has_fraction(line.text));
+            let figure =
+                figure.filter(|line| opening.reading.is_some() && final_digits(line.text) > 0);
+            let is_bare = |line: &&Line| is_numeric(line.text) && !line.text.contains(&b'.');
+            let bare = title.iter().find(is_bare).filter(|_| place.prefix == Prefix::Bare);
+            suspect = suspect.or(self.row_above(place)).or(figure).or(bare);
+            let is_integer = self.hints.integer_digits == Some(place.digits_on_line as u64);
+            let is_short = place.digits_on_line < SHORT_ROW_DIGITS && !is_integer;
+            if is_short
+                && self.has_body(place)
+                && rows.get(1).is_some_and(|next| rows[0].width + 1 < next.width)
+            {
+                return Err(ambiguous(rows[0].text, rows[0].number));
+            }
+        }
+        suspect.map_or(Ok(()), |line| Err(self.misplaced(line, place)))
+    }
+
+    fn misplaced(&self, line: &Line, place: &Candidate) -> Fault {
+        let cause = format!(
+            "this looks like digits, but the number seems to start on line {}; remove the line if \
+             it is a title, or else what separates it from the digits, or give --constant",
+            self.lines[place.line].number
+        );
+        Fault::new(line.number, cause)
+    }
+
+    /// Refuses a number without a body if the file has another that could be meant, as a log does.
+    pub fn check_alone(&self, place: &Candidate) -> Result<(), Fault> {
+        let known: Vec<_> = self.pointed.iter().filter(|other| self.is_known(other)).collect();
+        let is_only_constant = matches!(known[..], [only] if only.offset == place.offset);
+        let rival = self.rival_above(place).or_else(|| self.rival_after(place));
+        let Some(rival) = rival.filter(|_| !is_only_constant) else { return Ok(()) };
+        let cause = format!(
+            "a short number stands here, with other text or numbers on line {}, so this does not \
+             look like a digit file; keep one number in the file",
+            rival.number
+        );
+        Err(Fault::new(self.lines[place.line].number, cause))
+    }
+
+    /// A line above `place` with a longer figure, or with one of the same kind: bare, or named.
+    fn rival_above(&self, place: &Candidate) -> Option<&Line<'_>> {
+        if place.prefix == Prefix::Bare {
+            let is_rival = |other: &&Candidate| {
+                other.prefix == Prefix::Bare && !place.is_certain
+                    || other.digits_on_line > place.digits_on_line.max(2)
+            };
+            let rival = self.pointed.iter().filter(|other| other.line < place.line).find(is_rival);
+            return rival.map(|rival| &self.lines[rival.line]);
+        }
+        self.lines[..place.first_line].iter().find(|line| {
+            let (name, value) = split_back_while(line.text, |byte| !b"=:".contains(&byte));
+            let is_figure = split_while(value, is_blank).1.first().is_some_and(u8::is_ascii_digit);
+            let is_alike = place.digits_on_line < FEWEST_ON_NAMED_LINE || has_fraction(value);
+            !name.is_empty() && is_figure && is_alike
+        })
+    }
+
+    /// A line with another fraction after `place`, or with any words below a figure with a name.
+    fn rival_after(&self, place: &Candidate) -> Option<&Line<'_>> {
+        if has_fraction(split_while(&self.text[place.offset..], |byte| !is_line_end(byte)).0) {
+            return Some(&self.lines[place.line]);
+        }
+        let end = place.offset + self.sample(place).text.len();
+        self.lines[place.line + 1..].iter().filter(|line| line.offset >= end).find(|line| {
+            has_fraction(line.text) || place.prefix != Prefix::Bare && has_letter(line.text)
+        })
     }
 }
 
-/// The line by which `lines` have held too many bare digits for a title.
+fn has_fraction(text: &[u8]) -> bool {
+    text.windows(3).any(|three| matches!(three, [b'0'..=b'9', b'.', b'0'..=b'9']))
+}
+
+/// The index of the line by which `lines` have held too many bare digits for a title.
 pub fn first_heavy_line(lines: &[Line]) -> Option<usize> {
     let mut sum = 0;
     lines.iter().position(|line| {
-        sum += weight(line);
+        sum += weight(line.text);
         sum >= BODY_DIGITS
     })
 }
 
-/// How many digits of the number a line of the title could be.
-fn weight(line: &Line) -> usize {
-    let row = Line { text: split_while(line.text, |byte| byte != b':').0, ..*line };
-    let numerals = row.text.iter().filter(|byte| byte.is_ascii_digit()).count();
-    let is_hexadecimal = row
-        .text
-        .iter()
-        .all(|&byte| byte.is_ascii_hexdigit() || is_blank(byte) || b",;".contains(&byte));
-    let marks = row
-        .text
-        .iter()
-        .filter(|&&byte| !byte.is_ascii_alphanumeric() && !is_blank(byte) && byte != b'\\');
-    let is_long = fields(row.text).flatten().count() >= BODY_DIGITS && !is_wordy(row.text);
-    match row.is_numeric() {
-        true => numerals,
-        false if is_long && marks.count() <= 1 && numerals > 0 => BODY_DIGITS,
-        false if is_hexadecimal && numerals > 0 => fields(row.text).flatten().count(),
-        false => 0,
-    }
+/// How many digits of the number a line of the title could hold.
+fn weight(line: &[u8]) -> usize {
+    let row = split_while(line, |byte| byte != b':').0;
+    let marks =
+        row.iter().filter(|&&byte| !byte.is_ascii_alphanumeric() && !b" \t\\-".contains(&byte));
+    let is_hexadecimal =
+        row.iter().all(|&byte| byte.is_ascii_hexdigit() || b" \t,;".contains(&byte));
+    let is_long = digits_in(row) >= BODY_DIGITS && !is_wordy(row) && marks.count() <= 1;
+    // Whatever precedes it, a long fraction is not a title.
+    let has_long_fraction = line.split(|&byte| byte == b'.').skip(1).any(|fraction| {
+        let run = split_while(fraction, |byte| byte.is_ascii_hexdigit() || is_blank(byte)).0;
+        digits_in(run) >= BODY_DIGITS
+    });
+    let is_digits = is_numeric(row) || has_numeral(row) && (is_hexadecimal || is_long);
+    if has_long_fraction { BODY_DIGITS } else { digits_in(row) * usize::from(is_digits) }
 }

@@ -8,16 +8,20 @@ use crate::digit_file::{DigitReader, Hints, PIECE_BYTES};
 use crate::testing::truth;
 use crate::{ErrorKind, Result};
 
-/// The number in `bytes`, as `convert` would write it.
+/// The number in `bytes`, as `convert` would write it, with `?` for each digit that is left out.
 fn read(bytes: impl AsRef<[u8]>) -> Result<String> {
     let mut file = tempfile::NamedTempFile::new().unwrap();
     file.write_all(bytes.as_ref()).unwrap();
-    let mut reader = DigitReader::open(file.path(), Hints::default())?;
-    let mut number = format!("{}.", reader.head().integer.as_ref().unwrap());
+    let mut reader = DigitReader::open_after_head(file.path(), Hints::default())?;
+    let head = reader.head().clone();
+    let mut number =
+        if head.has_long_integer() { String::new() } else { head.integer.clone().unwrap() };
     while let piece @ [_, ..] = reader.read(u64::MAX)? {
         number += str::from_utf8(piece).unwrap();
     }
-    Ok(number)
+    number += &"?".repeat(head.omitted_digits as usize);
+    number.insert(head.integer_digits as usize, '.');
+    Ok(format!("{}{number}", head.sign()))
 }
 
 fn wrap(text: &str, width: usize, between: &str) -> String {
@@ -90,6 +94,10 @@ fn a_short_number_is_not_mixed_with_its_title() {
         ("12\n\n0.69314718...", "0.69314718"),
         ("1,020\n\n1,41421\n35623", "1.4142135623"),
         ("3,141", "3.141"),
+        (
+            "72259737681257492581774770421893056973568744285273\\\n19.92",
+            "7225973768125749258177477042189305697356874428527319.92",
+        ),
         ("Version 2.1\nx = 0.57721", "0.57721"),
         ("0.577 215 0\n49 015 328 1", "0.5772150490153281"),
     ];
@@ -114,6 +122,72 @@ fn an_exponent_moves_the_point() {
         assert_all_read(cases.map(|(form, number)| (form.replace('#', digits), number)));
     }
     assert_all_read([("0.3243f6a8885a308d3@1".into(), "3.243f6a8885a308d3".into())]);
+}
+
+#[test]
+fn a_number_may_have_a_sign_a_prefix_groups_and_an_exponent() {
+    let digits = pi(60);
+    let hex = "243f6a8885a308d313198a2e03707344a";
+    let cases = [
+        ("+3.#", "3.#"),
+        ("\u{2212}3,#", "-3.#"),
+        ("-.#", "-0.#"),
+        ("x -3.#", "-3.#"),
+        ("Pi - 3.#", "3.#"),
+        ("(%o1) - 3.#", "-3.#"),
+        ("-\n3\n.\n#", "-3.#"),
+        ("-3#", "-3.#"),
+        ("1,234,567.#", "1234567.#"),
+        ("-1 234.#", "-1234.#"),
+        ("1 234.#\n2 #\n3 #\n4 #\n5 #", "234.#####"),
+        ("-7.#e60", "-7#."),
+        ("7.#e62", "7#??."),
+        ("7#e-60", "7.#"),
+        ("[1] -7.#", "-7.#"),
+        ("3#...", "3.#"),
+        ("MD5: e87782d11eac8d992faca76ceb940433\n7.141\n592", "7.141592"),
+        ("C:\\data1\\\n7.#", "7.#"),
+        ("-0X3.@", "-3.@"),
+        ("0x0.3@p+4", "3.@"),
+        ("0x1.8p-8", "0.018"),
+    ];
+    let fill = |form: &str| form.replace('#', &digits).replace('@', hex);
+    assert_all_read(cases.map(|(text, number)| (fill(text), fill(number))));
+    let error = read("0x1.921fb54442d18p+1").unwrap_err().to_string();
+    assert!(error.contains("multiple of 4"), "{error}");
+}
+
+#[test]
+fn a_folded_number_is_read_whole_wherever_its_point_falls() {
+    let digits = &pi(1200)[100..];
+    let mut cases = Vec::new();
+    for (width, line_end) in [(10, "\n"), (50, "\n"), (68, "\\\n"), (70, "\\\n \n>   ")] {
+        for integer in (1..=3 * width).chain([256, 257, 900]) {
+            for sign in ["", "-"] {
+                let number = format!("{sign}{}.{}", &digits[..integer], &digits[integer..]);
+                cases.push((format!("A title\n{}\n", wrap(&number, width, line_end)), number));
+            }
+        }
+    }
+    assert_all_read(cases);
+}
+
+#[test]
+fn the_first_index_of_a_b_file_places_the_point() {
+    let (unknown, pi) = (&pi(300)[100..], pi(200));
+    let b_file = |first: i64, digits: &str| {
+        let rows = (first..).zip(digits.chars()).map(|(index, digit)| format!("{index} {digit}\n"));
+        format!("# A000000\n{}", rows.collect::<String>())
+    };
+    assert_all_read([
+        (b_file(-12, unknown), format!("0.000000000000{unknown}")),
+        (b_file(0, unknown), format!("0.{unknown}")),
+        (b_file(1, unknown), format!("8.{}", &unknown[1..])),
+        (b_file(30, unknown), format!("{}.{}", &unknown[..30], &unknown[30..])),
+        (b_file(200, unknown), format!("{unknown}.")),
+        (b_file(0, &format!("3{pi}")), format!("3.{pi}")),
+        (b_file(1, &pi), format!("3.{pi}")),
+    ]);
 }
 
 #[test]
@@ -190,9 +264,13 @@ fn what_breaks_the_pattern_is_refused_at_its_line() {
         (format!("{rows}\nO8095"), 21),
         (format!("{rows}\ne = 2.718281828459045235360287471352"), 21),
         (format!("3.{digits} 1000"), 1),
-        (format!("3.{digits}e999"), 1),
+        (format!("3.{digits}e-999999"), 1),
         (format!("3{digits}e5"), 1),
-        (format!("x -3.{digits}"), 1),
+        (format!("x-3.{digits}"), 1),
+        (wrap(&format!("It is 485165195.{digits}"), 10, "\n"), 1),
+        (format!("x: c{digits},5\n\n0.25"), 1),
+        ("pi = 3.14159265\n\n0.25".into(), 3),
+        (format!("[2] 7.{digits}\n\n0.25"), 1),
         (format!("3.{}, {}", &digits[..990], &digits[990..]), 1),
         (format!("3.{}\x1b[{}", &digits[..900], &digits[900..]), 1),
         (each_line(&rows, |at, row| format!("Line {at}: {row}")), 2),
