@@ -1,6 +1,7 @@
 //! `show`, `search`, `stats` and `convert`, run as a user runs them.
 
 mod layouts;
+mod numbers;
 mod streams;
 
 use std::fs;

@@ -16,7 +16,7 @@ pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
-fn piped(folder: &Folder, arguments: &str, input: impl AsRef<[u8]>) -> Output {
+pub fn piped(folder: &Folder, arguments: &str, input: impl AsRef<[u8]>) -> Output {
     let mut command = folder.command(arguments);
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut child = command.spawn().unwrap();
@@ -26,7 +26,7 @@ fn piped(folder: &Folder, arguments: &str, input: impl AsRef<[u8]>) -> Output {
 }
 
 #[track_caller]
-fn printed(output: Output) -> String {
+pub fn printed(output: Output) -> String {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap().trim_end().into()
 }
