@@ -20,10 +20,11 @@ impl Top<'_> {
         let adjoins =
             rows[0].number - above.number <= next.map_or(1, |it| it.number - rows[0].number);
         let may_be_digits = || words::count(above.text).is_some() && !self.is_known(place);
+        // A checksum is long too, but its line names it.
+        let name = String::from_utf8_lossy(above.text).to_ascii_lowercase();
         let is_row = match final_digits(above.text) {
             0 => false,
-            // These are the lengths of checksums, as in `MD5: e877...`.
-            32 | 40 | 64 if above.text.contains(&b':') => adjoins && above.width == width,
+            32.. if ["md5", "sha", "sum", "hash"].iter().any(|word| name.contains(word)) => false,
             SHORT_ROW_DIGITS.. => above.width + 1 >= width,
             _ => adjoins && (above.width == width || above.width > width && may_be_digits()),
         };

@@ -270,6 +270,7 @@ fn what_breaks_the_pattern_is_refused_at_its_line() {
         (wrap(&format!("It is 485165195.{digits}"), 10, "\n"), 1),
         (format!("x: c{digits},5\n\n0.25"), 1),
         ("pi = 3.14159265\n\n0.25".into(), 3),
+        (format!("x: c{}\n{}.{}", &digits[..63], &digits[63..80], &digits[80..110]), 1),
         (format!("[2] 7.{digits}\n\n0.25"), 1),
         (format!("3.{}, {}", &digits[..990], &digits[990..]), 1),
         (format!("3.{}\x1b[{}", &digits[..900], &digits[900..]), 1),
