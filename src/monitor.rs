@@ -144,6 +144,11 @@ impl Monitor {
         self.tallies.0.iter().map(|tally| tally.counters[counter as usize].load(Relaxed)).sum()
     }
 
+    /// How many results have failed a check and been computed again.
+    pub fn retries(&self) -> u64 {
+        self.total(Counter::ProductRetries) + self.total(Counter::DigitRunRetries)
+    }
+
     pub fn warn(&self, warning: String) {
         lock(&self.warnings).push(warning);
     }

@@ -8,6 +8,7 @@ use clap::builder::PossibleValue;
 use crate::digit_file::Format;
 use crate::formula::Algorithm;
 use crate::job::digit::Method;
+use crate::job::stress::Test;
 use crate::multiply::{Engine, Strategy};
 
 macro_rules! choices {
@@ -41,6 +42,14 @@ choices!(Method {
     Gourdon: "gourdon", "Gourdon's method in any even base, in almost no memory";
     Batched: "batched", "The same on big integers: faster the more memory it has";
     Expand: "expand", "Compute the whole value in binary: any formula and any base";
+});
+
+choices!(Test {
+    Vector: "vector", "Short products, in the vector units and the nearest caches";
+    Cache: "cache", "Longer products, which reach past the last cache";
+    Memory: "memory", "Patterns in all of --memory";
+    Disk: "disk", "A file over all the --scratch folders";
+    Pi: "pi", "Pi, with all its self-checks";
 });
 
 impl ValueEnum for Algorithm {

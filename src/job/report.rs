@@ -101,5 +101,11 @@ pub fn write(
             "residue_mod_2^61-1": summary.residue.to_string(),
         },
     });
-    OutputFile::write_whole(&path.0, true, format!("{report:#}\n").as_bytes())
+    write_json(path, &report)
+}
+
+/// Replaces the file at `path` with `report`, atomically.
+pub fn write_json(path: &SavedPath, report: &impl serde::Serialize) -> Result<()> {
+    let text = serde_json::to_string_pretty(report).expect("our own types serialise");
+    OutputFile::write_whole(&path.0, true, (text + "\n").as_bytes())
 }

@@ -1,31 +1,44 @@
-//! A test of the hardware: checked work on every processor, one kind of load after another.
+//! A test of the hardware: checked work on every processor, one test after another.
 
-mod loads;
 mod record;
 mod round;
+mod workload;
 
 use std::time::{Duration, Instant};
 
-use loads::Bench;
-pub use loads::Load;
 pub use record::{Finished, Record, Status};
-use round::{Round, Worker};
+pub use round::Failure;
+use round::{Outcome, Round, Worker};
+pub use workload::Test;
+use workload::Workload;
 
 use super::disks::with_own_folders;
 use super::{Machine, Resources, SavedPath, report};
 use crate::multiply::Model;
-use crate::store::output::OutputFile;
 use crate::store::{Folder, os};
 use crate::{Error, Result};
 
 /// Long enough to heat a processor, and short enough that throttling shows as it comes.
 const MAX_ROUND_SECONDS: f64 = 15.0;
 const MAX_TIME: Duration = Duration::from_secs(366 * 86_400);
-/// All the workers' files hold so much for each second of a round, if the disks have four times that.
+/// The total size of the workers' files, for each second of a round. It is capped at a quarter of
+/// the free space.
 const FILE_BYTES_A_SECOND: f64 = 128e6;
 
+/// Which tests to run, and how.
+#[derive(Default)]
+pub struct Schedule {
+    pub time: Duration,
+    /// If it is empty, all the tests run that the resources allow.
+    pub tests: Vec<Test>,
+    /// Whether each round loads a single processor.
+    pub one_at_a_time: bool,
+    /// Whether the rounds continue after a wrong result.
+    pub keep_going: bool,
+}
+
 pub struct Stress {
-    time: Duration,
+    schedule: Schedule,
     report: Option<SavedPath>,
     resources: Resources,
     machine: Machine,
@@ -33,10 +46,17 @@ pub struct Stress {
 }
 
 impl Stress {
-    /// With `--threads N`, the first N allowed processors have a worker, and otherwise all of them.
-    pub fn new(time: Duration, report: Option<SavedPath>, resources: Resources) -> Result<Self> {
-        if time.is_zero() || time > MAX_TIME {
+    /// Every allowed processor gets a worker, or the first N if `resources` asks for N threads.
+    pub fn new(
+        schedule: Schedule,
+        report: Option<SavedPath>,
+        resources: Resources,
+    ) -> Result<Self> {
+        if schedule.time.is_zero() || schedule.time > MAX_TIME {
             return Err(Error::invalid("give --time from 1s to a year"));
+        }
+        if schedule.tests.contains(&Test::Disk) && resources.scratch.is_empty() {
+            return Err(Error::invalid("the disk test needs a scratch folder; pass --scratch"));
         }
         let allowed =
             os::allowed_processors().map_err(|cause| Error::io("list the processors", cause))?;
@@ -57,7 +77,7 @@ impl Stress {
         let worker =
             |&processor: &usize| Worker { processor, is_pinned, monitor: Default::default() };
         Ok(Self {
-            time,
+            schedule,
             report,
             resources,
             machine,
@@ -69,7 +89,7 @@ impl Stress {
         &self.machine.notes
     }
 
-    /// `show` is given the record at the start, and after each round that ran to its end.
+    /// Calls `show` at the start, and after each round that ran to its end.
     pub fn run(
         &self,
         is_stopped: &dyn Fn() -> bool,
@@ -86,16 +106,15 @@ impl Stress {
     fn publish(&self, record: &mut Record, started: Instant) -> Result<()> {
         record.seconds = started.elapsed().as_secs_f64();
         let Some(path) = &self.report else { return Ok(()) };
-        let text = serde_json::to_string_pretty(record).expect("our own types serialise");
-        OutputFile::write_whole(&path.0, true, (text + "\n").as_bytes())
+        report::write_json(path, record)
     }
 
-    fn benches<'a>(
+    fn workloads<'a>(
         &'a self,
         folders: &'a [Folder],
         round: u64,
         round_seconds: f64,
-    ) -> Vec<Bench<'a>> {
+    ) -> Vec<Workload<'a>> {
         let count = self.workers.len() as u64;
         let room = folders.iter().map(|folder| folder.room_bytes).min().unwrap_or(0);
         let file_bytes =
@@ -103,11 +122,11 @@ impl Stress {
         let mut model =
             Model { threads: 1, ..self.machine.in_memory(self.machine.usable_bytes / count) };
         model.limits.scratch_bytes = 2 * file_bytes;
-        let bench = |(Worker { monitor, .. }, index): (&'a Worker, u64)| {
+        let workload = |(Worker { monitor, .. }, index): (&'a Worker, u64)| {
             let seed = (round * count + index) << 20;
-            Bench { model, folders, file_bytes, round_seconds, seed, monitor }
+            Workload { model, folders, file_bytes, round_seconds, seed, monitor }
         };
-        self.workers.iter().zip(0..).map(bench).collect()
+        self.workers.iter().zip(0..).map(workload).collect()
     }
 
     fn rounds(
@@ -116,10 +135,18 @@ impl Stress {
         is_stopped: &dyn Fn() -> bool,
         show: &mut dyn FnMut(&Record),
     ) -> Result<Record> {
-        let mut loads = Load::ALL.to_vec();
-        loads.retain(|&load| load != Load::Disk || !folders.is_empty());
-        let cycles = (self.time.as_secs_f64() / MAX_ROUND_SECONDS / loads.len() as f64).ceil();
-        let count = cycles as u32 * loads.len() as u32;
+        let Schedule { time, tests: ref chosen, one_at_a_time, keep_going } = self.schedule;
+        let is_wanted = |test: &Test| match chosen.is_empty() {
+            true => *test != Test::Disk || !folders.is_empty(),
+            false => chosen.contains(test),
+        };
+        // A cycle has a round for each test and each group of workers.
+        let group_size = if one_at_a_time { 1 } else { self.workers.len() };
+        let starts = (0..self.workers.len()).step_by(group_size);
+        let with_groups = |test| starts.clone().map(move |first| (test, first..first + group_size));
+        let cycle: Vec<_> = Test::ALL.into_iter().filter(is_wanted).flat_map(with_groups).collect();
+        let cycles = (time.as_secs_f64() / MAX_ROUND_SECONDS / cycle.len() as f64).ceil();
+        let count = cycles as u32 * cycle.len() as u32;
         let processors = self.workers.iter().map(|worker| worker.processor).collect();
         let mut record = Record::new(
             processors,
@@ -129,22 +156,36 @@ impl Stress {
         );
         show(&record);
 
-        let (started, length) = (Instant::now(), self.time / count);
-        for (number, &load) in (1..=count).zip(loads.iter().cycle()) {
-            // If the machine freezes, the report names the load that it was under.
-            record.running = Some(load);
+        let (started, length) = (Instant::now(), time / count);
+        for (number, (test, group)) in (1..=count).zip(cycle.into_iter().cycle()) {
+            let workers = &self.workers[group.clone()];
+            let processor = one_at_a_time.then_some(workers[0].processor);
+            // If the machine freezes, the report says what it was doing.
+            (record.running, record.running_on) = (Some(test), processor);
             self.publish(&mut record, started)?;
-            let round = Round { load, started, ends: started + length * number, is_stopped };
-            let outcome = round
-                .run(&self.workers, &self.benches(folders, number.into(), length.as_secs_f64()))?;
-            if !outcome.failures.is_empty() || is_stopped() {
-                record.failures = outcome.failures;
+            let round =
+                Round { test, started, ends: started + length * number, keep_going, is_stopped };
+            let workloads = self.workloads(folders, number.into(), length.as_secs_f64());
+            let Outcome { speeds, failures } = round.run(workers, &workloads[group])?;
+            let faults = failures.len();
+            let must_end = failures.iter().any(|failure| !(keep_going && failure.is_wrong));
+            failures.into_iter().for_each(|failure| record.add_failure(failure));
+            if must_end || is_stopped() {
                 break;
             }
-            record.add(load, outcome, started);
+            let (seconds, speed) = (started.elapsed().as_secs_f64(), speeds.iter().sum());
+            record.add_round(Finished {
+                round: number,
+                test,
+                processor,
+                seconds,
+                speed,
+                speeds,
+                faults,
+            });
             show(&record);
         }
-        record.running = None;
+        (record.running, record.running_on) = (None, None);
         record.status = match &record.failures[..] {
             [] if is_stopped() => Status::Stopped,
             [] => Status::Passed,
@@ -160,8 +201,13 @@ mod tests {
     use super::*;
     use crate::testing::Site;
 
-    /// Arms the site in one worker, once the rounds before the load are over.
-    fn record_with_fault(load: Load, site: Site, faulty: usize) -> (Record, usize) {
+    /// Arms the site in one worker, once the rounds before the test are over.
+    fn record_with_fault(
+        schedule: Schedule,
+        test: Test,
+        site: Site,
+        faulty: usize,
+    ) -> (Record, usize) {
         let scratch = tempfile::tempdir().unwrap();
         let threads = os::allowed_processors().unwrap().len().min(3);
         let resources = Resources {
@@ -170,10 +216,12 @@ mod tests {
             threads: Some(threads),
             ..Resources::default()
         };
-        let stress = Stress::new(Duration::from_millis(50), None, resources).unwrap();
+        let stress =
+            Stress::new(Schedule { time: Duration::from_millis(50), ..schedule }, None, resources)
+                .unwrap();
         let worker = &stress.workers[faulty % threads];
         let mut arm = |record: &Record| {
-            if Load::ALL.get(record.rounds.len()) == Some(&load) {
+            if Test::ALL.get(record.rounds.len()) == Some(&test) {
                 worker.monitor.faults.arm(site, 0..1);
             }
         };
@@ -183,31 +231,54 @@ mod tests {
     }
 
     #[test]
-    fn a_fault_in_one_worker_names_its_processor_and_the_load() {
+    fn a_fault_in_one_worker_names_its_processor_and_the_test() {
         let faults = [
-            (Load::Vector, Site::Product),
-            (Load::Cache, Site::Product),
-            (Load::Memory, Site::Memory),
-            (Load::Disk, Site::Scratch),
-            (Load::Pi, Site::Value),
-            (Load::Pi, Site::Digits),
+            (Test::Vector, Site::Product),
+            (Test::Cache, Site::Product),
+            (Test::Memory, Site::Memory),
+            (Test::Disk, Site::Scratch),
+            (Test::Pi, Site::Value),
+            (Test::Pi, Site::Digits),
         ];
-        for ((load, site), faulty) in faults.into_iter().flat_map(|fault| [(fault, 0), (fault, 1)])
+        for ((test, site), faulty) in faults.into_iter().flat_map(|fault| [(fault, 0), (fault, 1)])
         {
-            let (record, processor) = record_with_fault(load, site, faulty);
+            let (record, processor) = record_with_fault(Schedule::default(), test, site, faulty);
             let found: Vec<_> =
                 record.failures.iter().map(|failure| (failure.processor, failure.test)).collect();
             assert_eq!(
                 (record.status, found),
-                (Status::Failed, vec![(processor, load)]),
+                (Status::Failed, vec![(processor, test)]),
                 "{site:?}"
             );
-            assert_eq!(record.rounds.len(), load as usize);
+            assert_eq!(record.rounds.len(), test as usize);
         }
     }
 
     #[test]
     fn a_full_disk_is_no_fault_of_the_hardware() {
-        assert_eq!(record_with_fault(Load::Disk, Site::Disk, 0).0.status, Status::Error);
+        for keep_going in [false, true] {
+            let schedule = Schedule { keep_going, ..Schedule::default() };
+            let (record, _) = record_with_fault(schedule, Test::Disk, Site::Disk, 0);
+            assert_eq!((record.status, record.rounds.len()), (Status::Error, Test::Disk as usize));
+        }
+    }
+
+    #[test]
+    fn keeping_going_runs_every_round_and_counts_a_fault_once() {
+        for (first, one_at_a_time) in
+            [(Test::Vector, false), (Test::Vector, true), (Test::Pi, true)]
+        {
+            let tests = vec![first, Test::Pi];
+            let site = if first == Test::Pi { Site::Digits } else { Site::Product };
+            let schedule =
+                Schedule { tests, one_at_a_time, keep_going: true, ..Schedule::default() };
+            let (record, processor) = record_with_fault(schedule, Test::Vector, site, 0);
+            let groups = if one_at_a_time { record.processors.len() } else { 1 };
+            let faults: Vec<_> = record.rounds.iter().map(|round| round.faults).collect();
+            assert_eq!(faults.len(), groups * if first == Test::Pi { 1 } else { 2 });
+            assert_eq!((faults[0], faults.iter().sum::<usize>()), (1, 1));
+            assert_eq!((record.faults[0], record.faults.iter().sum::<u64>()), (1, 1));
+            assert_eq!((record.status, record.failures[0].processor), (Status::Failed, processor));
+        }
     }
 }

@@ -1,14 +1,16 @@
-//! What a stress test has found so far. Its report is this, as JSON.
+//! What a stress test has found so far. The report is this record as JSON.
 
-use std::time::{Instant, SystemTime};
+use std::time::SystemTime;
 
 use serde::Serialize;
 
-use super::loads::Load;
-use super::round::{Failure, Outcome};
+use super::round::Failure;
+use super::workload::Test;
 
 /// The report is written whole after every round, so it keeps only the latest.
 const KEPT_ROUNDS: usize = 100;
+/// Failures after the first thousand are only counted.
+const KEPT_FAILURES: usize = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -17,7 +19,7 @@ pub enum Status {
     Passed,
     /// A result was wrong.
     Failed,
-    /// By a signal.
+    /// A signal stopped it.
     Stopped,
     /// The system refused something, such as disk space.
     Error,
@@ -25,19 +27,24 @@ pub enum Status {
 
 #[derive(Serialize)]
 pub struct Finished {
-    pub round: u64,
-    pub test: Load,
-    /// When it ended, since the start.
+    pub round: u32,
+    pub test: Test,
+    /// The only processor that worked, when they are tested one at a time.
+    pub processor: Option<usize>,
+    /// When it ended, since the start of the first round.
     pub seconds: f64,
-    /// Of all the workers, and of each.
+    /// The sum of `speeds`.
     pub speed: f64,
+    /// The speed of each processor that worked.
     pub speeds: Vec<f64>,
+    /// How many of them had a wrong result.
+    pub faults: usize,
 }
 
-/// The rounds of one load.
+/// The rounds of one test that had no fault.
 #[derive(Serialize)]
 pub struct Tally {
-    pub test: Load,
+    pub test: Test,
     unit: &'static str,
     pub rounds: u64,
     pub lowest_speed: f64,
@@ -49,14 +56,18 @@ pub struct Record {
     format: &'static str,
     version: u32,
     pub status: Status,
-    /// The load that is under way.
-    pub running: Option<Load>,
+    /// The test that is under way.
+    pub running: Option<Test>,
+    /// The processor that it is on, when they are tested one at a time.
+    pub running_on: Option<usize>,
     started_unix_seconds: u64,
     pub seconds: f64,
     pub processors: Vec<usize>,
     pub pinned: bool,
     pub simd: &'static str,
     pub memory_bytes: u64,
+    /// The count of wrong results on each of `processors`.
+    pub faults: Vec<u64>,
     pub failures: Vec<Failure>,
     pub tests: Vec<Tally>,
     pub rounds: Vec<Finished>,
@@ -74,8 +85,10 @@ impl Record {
             version: 1,
             status: Status::Running,
             running: None,
+            running_on: None,
             started_unix_seconds: SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs()),
             seconds: 0.0,
+            faults: vec![0; processors.len()],
             processors,
             pinned,
             simd,
@@ -86,15 +99,24 @@ impl Record {
         }
     }
 
+    pub(super) fn add_failure(&mut self, failure: Failure) {
+        let index = self.processors.iter().position(|&own| own == failure.processor);
+        self.faults[index.expect("a worker's processor is listed")] += u64::from(failure.is_wrong);
+        if self.failures.len() < KEPT_FAILURES || !failure.is_wrong {
+            self.failures.push(failure);
+        }
+    }
+
     /// Adds a round that ran to its end.
-    pub(super) fn add(&mut self, test: Load, Outcome { speeds, .. }: Outcome, started: Instant) {
-        let (speed, round) =
-            (speeds.iter().sum(), self.rounds.last().map_or(1, |last| last.round + 1));
+    pub(super) fn add_round(&mut self, round: Finished) {
+        let Finished { test, speed, faults, .. } = round;
         match self.tests.iter_mut().find(|tally| tally.test == test) {
+            // A worker that fails stops early, so the round's speed means little.
+            _ if faults > 0 => {}
             Some(tally) => {
                 tally.rounds += 1;
-                (tally.lowest_speed, tally.highest_speed) =
-                    (tally.lowest_speed.min(speed), tally.highest_speed.max(speed));
+                tally.lowest_speed = tally.lowest_speed.min(speed);
+                tally.highest_speed = tally.highest_speed.max(speed);
             }
             None => self.tests.push(Tally {
                 test,
@@ -105,12 +127,6 @@ impl Record {
             }),
         }
         self.rounds.drain(..(self.rounds.len() + 1).saturating_sub(KEPT_ROUNDS));
-        self.rounds.push(Finished {
-            round,
-            test,
-            seconds: started.elapsed().as_secs_f64(),
-            speed,
-            speeds,
-        });
+        self.rounds.push(round);
     }
 }

@@ -1,4 +1,4 @@
-//! One load on every processor at once, until the time is up or a worker fails.
+//! One test on a set of processors, until the time is up or a worker fails.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -7,20 +7,18 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::loads::{Bench, Load};
-use crate::monitor::{Counter, Monitor};
+use super::workload::{Test, Workload};
+use crate::monitor::Monitor;
 use crate::store::os;
 use crate::{Error, ErrorKind, Result};
 
 const STACK_BYTES: usize = 4 << 20;
-/// How often the workers are looked at.
-const TICK: Duration = Duration::from_millis(10);
-/// A job mends such a fault and goes on. Here it is what the test is for.
-const MENDED: [Counter; 2] = [Counter::ProductRetries, Counter::DigitRunRetries];
+/// How often the main thread checks whether the round is over.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 pub struct Worker {
     pub processor: usize,
-    /// Whether the system lets it be kept there.
+    /// False if the system cannot pin threads.
     pub is_pinned: bool,
     pub monitor: Arc<Monitor>,
 }
@@ -28,41 +26,51 @@ pub struct Worker {
 #[derive(Clone, Serialize)]
 pub struct Failure {
     pub processor: usize,
-    pub test: Load,
-    /// Since the start of the whole test.
+    pub test: Test,
+    /// Since the start of the first round.
     pub seconds: f64,
     pub message: String,
-    /// Whether a result was wrong, and not a call refused.
+    /// True for a wrong result, and false for a system call that failed.
     #[serde(skip)]
     pub is_wrong: bool,
 }
 
 #[derive(Default)]
 pub struct Outcome {
-    /// Of each worker, in the load's unit a second.
+    /// The speed of each worker, in the test's unit a second.
     pub speeds: Vec<f64>,
     pub failures: Vec<Failure>,
 }
 
 pub struct Round<'a> {
-    pub load: Load,
-    /// Of the whole test.
+    pub test: Test,
+    /// When the first round started.
     pub started: Instant,
     pub ends: Instant,
+    /// Whether the other workers continue after one has had a wrong result.
+    pub keep_going: bool,
     pub is_stopped: &'a dyn Fn() -> bool,
 }
 
-/// What the workers of a round tell its clock.
+/// The state that the workers of a round share with the main thread.
 #[derive(Default)]
-struct Board {
-    have_tried: AtomicUsize,
-    has_ended: AtomicBool,
+struct Shared {
+    /// The workers that have been through the whole test once, or have failed.
+    covered: AtomicUsize,
+    /// The workers that have stopped.
+    stopped: AtomicUsize,
+    must_end: AtomicBool,
+}
+
+fn is_wrong_result(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Check | ErrorKind::Damaged)
 }
 
 impl Worker {
-    /// A fault that was mended, if there has been one.
-    fn mended_fault(&self) -> Result<()> {
-        if MENDED.iter().all(|&counter| self.monitor.total(counter) == 0) {
+    /// Fails if the count of retries has risen above `before`. A job repeats a wrong product and goes
+    /// on, but here it is what the test is looking for.
+    fn check_no_retry(&self, before: u64) -> Result<()> {
+        if self.monitor.retries() == before {
             return Ok(());
         }
         // What follows the cause says what a job does about it.
@@ -72,15 +80,18 @@ impl Worker {
         Err(Error::check(cause.map_or(&*warning, |(cause, _)| cause)))
     }
 
-    /// Its speed, and why it stopped.
-    fn work(&self, load: Load, bench: &Bench, board: &Board) -> (f64, Result<()>) {
-        let (began, mut done, mut speed, mut has_tried) = (Instant::now(), 0, 0.0, false);
+    /// Runs `test` until it is cancelled or fails. Returns the speed, and any failure.
+    fn work(&self, test: Test, workload: &Workload, shared: &Shared) -> (f64, Result<()>) {
+        let (began, mut done, mut speed) = (Instant::now(), 0, 0.0);
+        let (retries, covered) = (self.monitor.retries(), std::sync::Once::new());
+        let mark_covered = || covered.call_once(|| _ = shared.covered.fetch_add(1, Relaxed));
+        self.monitor.take_warnings();
         let mut credit = |amount, is_whole| {
-            self.mended_fault()?;
+            self.check_no_retry(retries)?;
             done += amount;
             speed = done as f64 / began.elapsed().as_secs_f64();
-            if is_whole && !std::mem::replace(&mut has_tried, true) {
-                board.have_tried.fetch_add(1, Relaxed);
+            if is_whole {
+                mark_covered();
             }
             self.monitor.proceed()
         };
@@ -88,51 +99,60 @@ impl Worker {
             if self.is_pinned {
                 os::pin_to(self.processor).map_err(|cause| Error::io("pin a worker", cause))?;
             }
-            load.run(bench, &mut credit)
+            test.run(workload, &mut credit)
         };
         let outcome = catch_unwind(AssertUnwindSafe(work))
             .unwrap_or_else(|_| Err(Error::check("the worker met a value that cannot occur")));
-        board.has_ended.store(true, Relaxed);
+        mark_covered();
         match outcome {
-            Err(error) if error.kind() == ErrorKind::Cancelled => (speed, self.mended_fault()),
+            Err(error) if error.kind() == ErrorKind::Cancelled => {
+                (speed, self.check_no_retry(retries))
+            }
             outcome => (speed, outcome),
         }
     }
 }
 
 impl Round<'_> {
-    /// It goes on past its end until every worker has tried the whole load.
-    pub fn run(&self, workers: &[Worker], benches: &[Bench]) -> Result<Outcome> {
-        let (board, load, started) = (&Board::default(), self.load, self.started);
+    /// The round overruns its end if some worker has not yet been through the whole test.
+    pub fn run(&self, workers: &[Worker], workloads: &[Workload]) -> Result<Outcome> {
+        let Self { test, started, keep_going, .. } = *self;
+        let shared = &Shared::default();
         workers.iter().for_each(|worker| worker.monitor.carry_on());
         std::thread::scope(|scope| {
-            let threads = workers.iter().zip(benches).map(|(worker, bench)| {
+            let threads = workers.iter().zip(workloads).map(|(worker, workload)| {
                 let thread =
                     std::thread::Builder::new().name(format!("processor {}", worker.processor));
-                let work =
-                    move || (worker.work(load, bench, board), started.elapsed().as_secs_f64());
+                let work = move || {
+                    let (speed, end) = worker.work(test, workload, shared);
+                    let is_last = shared.stopped.fetch_add(1, Relaxed) + 1 == workers.len();
+                    if is_last || !(keep_going && end.as_ref().is_err_and(is_wrong_result)) {
+                        shared.must_end.store(true, Relaxed);
+                    }
+                    (speed, end, started.elapsed().as_secs_f64())
+                };
                 thread.stack_size(STACK_BYTES).spawn_scoped(scope, work).map_err(Error::no_thread)
             });
             let threads: Result<Vec<_>> = threads.collect();
             let is_over =
-                || Instant::now() >= self.ends && board.have_tried.load(Relaxed) == workers.len();
+                || Instant::now() >= self.ends && shared.covered.load(Relaxed) == workers.len();
             while threads.is_ok()
-                && !(is_over() || board.has_ended.load(Relaxed) || (self.is_stopped)())
+                && !(is_over() || shared.must_end.load(Relaxed) || (self.is_stopped)())
             {
-                std::thread::sleep(TICK);
+                std::thread::sleep(POLL_INTERVAL);
             }
             workers.iter().for_each(|worker| worker.monitor.cancel());
 
             let mut outcome = Outcome::default();
             for (thread, &Worker { processor, .. }) in threads?.into_iter().zip(workers) {
-                let ((speed, end), seconds) = crate::kernel::threads::joined(thread);
+                let (speed, end, seconds) = crate::kernel::threads::joined(thread);
                 outcome.speeds.push(speed);
                 outcome.failures.extend(end.err().map(|error| Failure {
                     processor,
-                    test: load,
+                    test,
                     seconds,
                     message: error.to_string(),
-                    is_wrong: matches!(error.kind(), ErrorKind::Check | ErrorKind::Damaged),
+                    is_wrong: is_wrong_result(&error),
                 }));
             }
             Ok(outcome)

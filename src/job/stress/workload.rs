@@ -18,19 +18,19 @@ use crate::{Error, Result};
 
 /// With its transforms, a product of these operands stays in the first two levels of cache.
 const VECTOR_LIMBS: [u64; 3] = [48, 400, 1500];
-/// These reach from the second level to past the third.
+/// Products of these operands range from the second level of cache to beyond the third.
 const CACHE_LIMBS: [u64; 4] = [6_000, 20_000, 60_000, 200_000];
-/// The memory that such a product takes, for each limb of an operand.
+/// The memory that a product takes, for each limb of an operand.
 const PRODUCT_BYTES_A_LIMB: u64 = 200;
 /// Memory is tested a mebibyte at a time.
 const BLOCK_WORDS: usize = 1 << 17;
-/// A run of pi is sized by these, so that a round holds a few.
+/// These choose the digits of the pi test, so that it fits its memory and runs a few times a round.
 const PI_BYTES_A_DIGIT: u64 = 24;
 const PI_DIGITS_A_SECOND: f64 = 4e5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Load {
+pub enum Test {
     Vector,
     Cache,
     Memory,
@@ -38,8 +38,8 @@ pub enum Load {
     Pi,
 }
 
-/// What a worker has for a round.
-pub struct Bench<'a> {
+/// The resources of one worker in one round.
+pub struct Workload<'a> {
     /// For one thread, and this worker's share of the memory.
     pub model: Model,
     pub folders: &'a [Folder],
@@ -50,7 +50,8 @@ pub struct Bench<'a> {
     pub monitor: &'a Arc<Monitor>,
 }
 
-/// Takes the amount of some work that has been checked, and whether the load has by now been tried whole.
+/// Called after each piece of checked work, with its amount and whether the worker has now been
+/// through the whole test at least once. An error stops the worker.
 pub type Credit<'a> = &'a mut dyn FnMut(u64, bool) -> Result<()>;
 
 /// Word `index` of a pattern. An odd seed gives the complement of the seed before, so that every bit
@@ -78,7 +79,7 @@ fn compare(words: &[u64], seed: u64, first: u64, place: &str) -> Result<()> {
     }
 }
 
-impl Load {
+impl Test {
     pub const ALL: [Self; 5] = [Self::Vector, Self::Cache, Self::Memory, Self::Disk, Self::Pi];
 
     pub fn name(self) -> &'static str {
@@ -90,25 +91,25 @@ impl Load {
         if self == Self::Pi { "digits" } else { "bytes" }
     }
 
-    /// Runs until `credit` or a check fails.
-    pub fn run(self, bench: &Bench, credit: Credit) -> Result<()> {
+    /// Runs until a check fails or `credit` returns an error.
+    pub fn run(self, workload: &Workload, credit: Credit) -> Result<()> {
         match self {
-            Self::Vector => bench.products(&VECTOR_LIMBS, credit),
-            Self::Cache => bench.products(&CACHE_LIMBS, credit),
-            Self::Memory => bench.memory(credit),
-            Self::Disk => bench.disk(credit),
-            Self::Pi => bench.pi(credit),
+            Self::Vector => workload.products(&VECTOR_LIMBS, credit),
+            Self::Cache => workload.products(&CACHE_LIMBS, credit),
+            Self::Memory => workload.memory(credit),
+            Self::Disk => workload.disk(credit),
+            Self::Pi => workload.pi(credit),
         }
     }
 }
 
-impl Bench<'_> {
+impl Workload<'_> {
     fn store(&self, folders: &[Folder]) -> Result<Store> {
         Store::new(self.model.limits, folders.to_vec(), self.monitor.clone())
     }
 
-    /// By the usual engine, and by the NTT, which uses other instructions. The operands come from the
-    /// products before, so the data keep changing.
+    /// Multiplies by the usual engine and by the NTT, which uses other instructions. Each product
+    /// supplies an operand of the next, so the data keep changing.
     fn products(&self, sizes: &[u64], credit: Credit) -> Result<()> {
         let most = self.model.limits.memory_bytes / 2 / PRODUCT_BYTES_A_LIMB;
         let mut cases = Vec::new();
@@ -187,7 +188,7 @@ impl Bench<'_> {
         Ok(())
     }
 
-    /// With every check that a run has, among them Bellard's formula and that of the digits.
+    /// Computes pi with all the self-checks of a job, including Bellard's formula.
     fn pi(&self, credit: Credit) -> Result<()> {
         let most = self.model.limits.memory_bytes / PI_BYTES_A_DIGIT;
         let digits = most.min((PI_DIGITS_A_SECOND * self.round_seconds) as u64).max(10_000);
