@@ -156,6 +156,17 @@ pub fn supervise(
     quiet: bool,
     job: impl FnOnce(&Arc<Monitor>) -> Result<ExitCode>,
 ) -> Result<ExitCode> {
+    let folder = plan.and_then(|plan| plan.folder.as_deref());
+    supervise_with(plan, quiet, || say_stopped(folder), job)
+}
+
+/// Like [`supervise`], but calls `say_stopped` to tell the user that a signal has stopped the job.
+pub fn supervise_with(
+    plan: Option<&Plan>,
+    quiet: bool,
+    say_stopped: impl Fn() + Sync,
+    job: impl FnOnce(&Arc<Monitor>) -> Result<ExitCode>,
+) -> Result<ExitCode> {
     let (monitor, signal) = (Arc::new(Monitor::default()), StopSignal::listen()?);
     plan.inspect(|plan| announce(plan, quiet));
     let folder = plan.and_then(|plan| plan.folder.as_deref());
@@ -181,7 +192,7 @@ pub fn supervise(
                 Instant::now()
             });
             if since.elapsed() > GRACE {
-                say_stopped(folder);
+                say_stopped();
                 std::process::exit(code.into());
             }
         } else if !quiet && plan.is_some() {
@@ -190,7 +201,7 @@ pub fn supervise(
     };
     match crate::monitor::watching(watch, || job(&monitor))? {
         Err(error) if error.kind() == ErrorKind::Cancelled => {
-            say_stopped(folder);
+            say_stopped();
             Ok(ExitCode::from(signal.exit_code().unwrap_or(128)))
         }
         Err(error) if error.is_closed_pipe() => {

@@ -1,5 +1,6 @@
 //! Arguments in, results and an exit code out.
 
+mod bench;
 mod choices;
 mod cluster;
 mod compute;
@@ -35,7 +36,8 @@ Examples:
 
 Exit codes:
   0  done
-  1  digits are wrong, a self-check failed for good, stress found a fault, or a search found nothing
+  1  digits are wrong, a self-check failed for good, stress or bench found a fault, or a search
+     found nothing
   2  the request or an input is invalid, or the job cannot fit
   3  I/O failed, a run's folder is missing, or another process holds the run; saved work is kept
   128 + N  stopped by signal N, as 130 for SIGINT and 143 for SIGTERM; saved work is kept";
@@ -56,6 +58,8 @@ enum Command {
     /// Measure this machine and its scratch disks, and recommend a chunk size
     #[command(after_help = "Example:\n  ludolph tune --scratch scratch --memory 512MiB")]
     Tune(resources::Arguments),
+    /// Time and verify pi, and print a result to compare with other machines
+    Bench(bench::Arguments),
     /// Load and check every processor, the memory and any scratch disks
     Stress(stress::Arguments),
     /// Find the digits at a position, without those before it
@@ -76,6 +80,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Compute(arguments) => arguments.run(),
         Command::Runs(command) => command.run(),
         Command::Tune(arguments) => tune::run(arguments),
+        Command::Bench(arguments) => arguments.run(),
         Command::Stress(arguments) => arguments.run(),
         Command::Digit(arguments) => arguments.run(),
         Command::Merge(arguments) => arguments.run(),

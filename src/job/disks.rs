@@ -57,10 +57,14 @@ pub fn with_own_folders<T>(
             "`{command}` needs {least} free in {scratch:?}; free some, or choose another --scratch"
         )));
     }
+    with_locked(&disks.folders, || work(&disks.folders))
+}
+
+/// Creates and locks `folders`, runs `work`, and removes them whether or not it succeeds.
+pub fn with_locked<T>(folders: &[Folder], work: impl FnOnce() -> Result<T>) -> Result<T> {
     let mut held = Vec::new();
-    let locked =
-        paths.iter().try_for_each(|path| RunFolder::lock(path).map(|folder| held.push(folder)));
-    let outcome = locked.and_then(|()| work(&disks.folders));
+    let lock = |folder: &Folder| RunFolder::lock(&folder.path).map(|locked| held.push(locked));
+    let outcome = folders.iter().try_for_each(lock).and_then(|()| work());
     held.into_iter().try_for_each(RunFolder::remove)?;
     outcome
 }

@@ -1,5 +1,6 @@
 //! Whole jobs: plan, refuse what cannot finish, run, resume and report.
 
+pub mod bench;
 pub mod cluster;
 pub mod compute;
 mod destination;

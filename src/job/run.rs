@@ -64,7 +64,20 @@ fn hold(
     Ok((HeldRun::gather(first, &manifest, monitor)?, manifest))
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
+    /// Starts the threads of `plan`. Without a journal, nothing is saved.
+    pub fn new(
+        plan: &Plan,
+        multiplier: &'a Multiplier,
+        journal: Option<&'a Journal<'a>>,
+    ) -> Result<Self> {
+        let calc = Calc::new(multiplier, journal.map(|journal| journal as &dyn Steps));
+        let threads = plan.useful_threads();
+        let stays_awake = (2..=plan.machine.processors).contains(&threads);
+        let (pool, linked_folder) = (Pool::new(threads)?, plan.linked_folder);
+        Ok(Self { calc, journal, linked_folder, pool, stays_awake })
+    }
+
     /// Runs `job`, resuming what its folders hold, and removes them if `body` succeeds.
     pub fn with<T>(
         plan: &Plan,
@@ -90,11 +103,7 @@ impl Run<'_> {
         let multiplier = Multiplier::new(store, plan.model);
         let start = |held| Journal::start(&multiplier.store, held, manifest, plan.machine.interval);
         let journal = held.as_ref().map(start).transpose()?;
-        let calc = Calc::new(&multiplier, journal.as_ref().map(|journal| journal as &dyn Steps));
-        let threads = plan.useful_threads();
-        let stays_awake = (2..=plan.machine.processors).contains(&threads);
-        let (pool, linked_folder) = (Pool::new(threads)?, plan.linked_folder);
-        let run = Run { calc, journal: journal.as_ref(), linked_folder, pool, stays_awake };
+        let run = Run::new(plan, &multiplier, journal.as_ref())?;
 
         let outcome = body(&run);
         // A reader such as `head` takes the start of a quick run and wants no more. One that took

@@ -97,6 +97,12 @@ pub fn allow_many_files() -> u64 {
     getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
 }
 
+/// The user and system time of all this process's threads so far.
+pub fn processor_time() -> std::time::Duration {
+    let time = rustix::time::clock_gettime(rustix::time::ClockId::ProcessCPUTime);
+    time.try_into().unwrap_or_default()
+}
+
 /// Lets malloc make no more than `count` arenas from now on. Only glibc has them.
 pub fn limit_malloc_arenas(count: u16) {
     // SAFETY: the call takes plain integers, and malloc's own lock.

@@ -15,9 +15,15 @@ use bytemuck::Pod;
 pub use neon::Neon;
 pub use portable::Portable;
 #[cfg(target_arch = "x86_64")]
-pub use x86::{Avx2, Avx512};
+pub use x86::{Avx2, Avx512, processor_name};
 
 use crate::{Error, Result};
+
+/// Only x86 processors tell a program their name.
+#[cfg(not(target_arch = "x86_64"))]
+pub fn processor_name() -> Option<String> {
+    None
+}
 
 /// The most lanes that any instruction set has.
 pub const MAX_LANES: usize = 8;

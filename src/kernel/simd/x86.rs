@@ -16,6 +16,17 @@ pub struct Avx2(());
 #[derive(Clone, Copy, Debug)]
 pub struct Avx512<const IFMA: bool>(Avx2);
 
+/// The processor's brand string, which `cpuid` gives 16 bytes at a time.
+pub fn processor_name() -> Option<String> {
+    let leaves = 0x8000_0002..=0x8000_0004;
+    if __cpuid(0x8000_0000).eax < *leaves.end() {
+        return None;
+    }
+    let words = leaves.map(__cpuid).flat_map(|leaf| [leaf.eax, leaf.ebx, leaf.ecx, leaf.edx]);
+    let bytes: Vec<u8> = words.flat_map(u32::to_le_bytes).take_while(|&byte| byte != 0).collect();
+    Some(String::from_utf8_lossy(&bytes).trim().to_owned()).filter(|name| !name.is_empty())
+}
+
 impl Avx2 {
     pub fn detect() -> Option<Self> {
         let present = is_x86_feature_detected!("avx2")
