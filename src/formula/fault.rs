@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 /// Brackets, calls and signs may lie this deep within each other.
 pub const MAX_DEPTH: usize = 200;
+/// A message lists the known names only if they take at most this many bytes.
+const LISTED_BYTES: usize = 600;
 
 /// A cause and its fix, at a byte of the formula's text.
 #[derive(Debug)]
@@ -30,19 +32,39 @@ impl Fault {
         (kind, name): (&str, &str),
         known: impl Iterator<Item = &'a str>,
     ) -> Self {
-        let name: String = name.chars().take(40).collect();
-        let distance = |other: &&str| {
-            let [a, b] = [&name[..], other].map(str::to_lowercase);
-            // Of two that are as many edits away, the one that starts alike is the likelier.
-            (strsim::damerau_levenshtein(&a, &b), -(1e3 * strsim::jaro_winkler(&a, &b)) as i64)
+        let (name, known): (String, Vec<&str>) = (name.chars().take(40).collect(), known.collect());
+        let list = known.join(", ");
+        let fix = match known.iter().find(|known| is_misspelling(&name, known)) {
+            Some(meant) => format!("did you mean {meant:?}?"),
+            None if known.is_empty() => "there are none here".into(),
+            None if list.len() > LISTED_BYTES => "check its spelling".into(),
+            None => format!("the known ones are {list}"),
         };
-        match known.min_by_key(distance) {
-            Some(nearest) => {
-                Self::new(at, format_args!("unknown {kind} {name:?}; did you mean {nearest:?}?"))
-            }
-            None => Self::new(at, format_args!("unknown {kind} {name:?}; there are none here")),
-        }
+        Self::new(at, format_args!("unknown {kind} {name:?}; {fix}"))
     }
+}
+
+/// Whether `typed` can only be a slip for `known`. One wrong letter is not enough to go by: `cot`
+/// is not `cos`, `ArcTan` is not `ArcTanh`, `lgamma` is not `gamma`, and `zeta7` is not `zeta5`.
+fn is_misspelling(typed: &str, known: &str) -> bool {
+    let [typed, known] = [typed, known].map(str::to_lowercase);
+    let digits = |name: &str| name.matches(char::is_numeric).collect::<String>();
+    let ends = |name: &str| (name.chars().next(), name.chars().next_back());
+    let edits = strsim::osa_distance(&typed, &known);
+    let is_transposed = edits == 1 && strsim::levenshtein(&typed, &known) == 2;
+    let consonants = |name: &str| name.replace(['a', 'e', 'i', 'o', 'u'], "a");
+    let has_wrong_vowel = edits == 1 && known.len() > 2 && consonants(&typed) == consonants(&known);
+    // Among short names, a letter that was left out is the only other likely slip.
+    let allowed_edits = match known.len() {
+        10.. => 2,
+        6.. => 1,
+        4.. => usize::from(typed.len() < known.len()),
+        _ => 0,
+    };
+    digits(&typed) == digits(&known)
+        && (is_transposed
+            || has_wrong_vowel
+            || edits <= allowed_edits && ends(&typed) == ends(&known))
 }
 
 /// Why an operation has no result for its operands.

@@ -77,7 +77,7 @@ fn each_fault_has_its_line_and_its_cause() {
         ("9223372036854775808", 12, "64-bit"),
         ("1.5", 12, "64-bit"),
         ("Pi", 12, "needs quotes"),
-        ("{Sqr : 2}", 13, "did you mean \"Sqrt\""),
+        ("{Sqtr : 2}", 13, "did you mean \"Sqrt\""),
         ("{Pi : {power : -1}}", 19, "did you mean \"Power\""),
         ("{Pi : {Power : 1 Power : 2}}", 29, "twice"),
         ("{Scope : {Locals : {u : 1} Formula : \"v\"}}", 49, "unknown variable"),

@@ -15,8 +15,8 @@ fn each_fault_has_its_column_and_its_cause() {
         ("1,000", 2, "cannot stand here"),
         ("1 + * 2", 5, "cannot stand here"),
         ("2*π", 3, "write pi"),
-        ("exp(pie)", 5, "did you mean \"pi\""),
-        ("1 + sqr(2)", 5, "did you mean \"sqrt\""),
+        ("exp(ip)", 5, "did you mean \"pi\""),
+        ("1 + sqt(2)", 5, "did you mean \"sqrt\""),
         ("catlan", 1, "did you mean \"catalan\""),
         ("log0", 1, "from 1"),
         ("sin", 1, "in brackets"),
@@ -63,6 +63,54 @@ fn each_fault_has_its_column_and_its_cause() {
         let message = refusal(&formula(text));
         let place = format!("line 1, column {column}: ");
         assert!(message.starts_with(&place) && message.contains(cause), "{text}: {message}");
+    }
+}
+
+#[test]
+fn a_hint_has_the_meaning_of_what_was_typed() {
+    let hints = [
+        ("ln1.5", "write ln(1.5)"),
+        ("ln0.5", "write ln(0.5)"),
+        ("sqrt2e-3", "write sqrt(2e-3)"),
+        ("sin1", "write sin(1)"),
+        ("log3(9)", "write log(9)/log(3)"),
+        ("1/log3(9)", "write (log(9)/log(3))"),
+        ("log3(9)^2", "write (log(9)/log(3))"),
+        ("arctan(1)", "write atan"),
+        ("EulerGamma", "write euler"),
+        ("sqr(2)", "or x^2 for a square"),
+        ("100!", "write gamma(n + 1) for a factorial"),
+        ("1/2*3 sqrt(2)", "write 3*sqrt"),
+        ("(1/2)pi", "write )*pi"),
+        ("series(1, 2k, 1)", "write 2*k"),
+        ("series(1, k(k + 1), 1)", "write k*(...)"),
+        ("lemnsicate", "did you mean \"lemniscate\"?"),
+    ];
+    for (text, hint) in hints {
+        let message = refusal(&formula(text));
+        assert!(message.lines().next().unwrap().ends_with(hint), "{text}: {message}");
+    }
+}
+
+#[test]
+fn nothing_is_proposed_that_may_have_another_meaning() {
+    let numbers = ["1 000", "1.2.3", "1 1/2", "1,5", "1 e-5", "1 e5", "0x1F", "5k", "0.(3)"];
+    let products = ["1/2pi", "2^3pi", "1/2(3)", "log2 8", "log3 pi", "gamma 5", "sqrt1 000"];
+    let calls = ["phi(10)", "catalan(5)", "sqrt3(8)", "cot(1)", "acoth(2)", "atan2(1, 2)"];
+    let others =
+        ["lgamma(3)", "isqrt(5)", "sinc(1)", "log1p(1)", "zeta7", "psi", "pie", "5!!", "!5"];
+    let long = format!("{}pi", "1".repeat(40));
+    for text in [&numbers[..], &products, &calls, &others, &[&long]].concat() {
+        let message = refusal(&formula(text));
+        let proposals =
+            ["did you mean", "for a product", "product is meant", "write an operator", "gamma(n"];
+        assert!(!proposals.iter().any(|words| message.contains(words)), "{text}: {message}");
+    }
+    for form in
+        ["{Sin : 1}", "{ArcTan : 1}", "{Zeta5 : {}}", "{SeriesHyperdescent : {PolynomialR : [1]}}"]
+    {
+        let message = refusal(&file(&format!("{{Formula : {form}}}")));
+        assert!(message.contains("the known ones are"), "{form}: {message}");
     }
 }
 

@@ -7,16 +7,16 @@
 //! atom    = number | name | name "(" sum { "," sum } ")" | "(" sum ")"
 //! ```
 
+mod hints;
 mod polynomials;
 mod tokens;
 
 use polynomials::Fractional;
-use tokens::{Placed, Token, tokens};
+use tokens::{Placed, Token};
 
 use super::Constant;
 use super::builder::{Builder, Function, Value};
 use super::fault::{Blame, Fault, MAX_DEPTH, Outcome};
-use crate::exact::Int;
 
 /// The value of a part of the text.
 enum Item {
@@ -27,9 +27,11 @@ enum Item {
 
 struct Parser<'a> {
     builder: &'a mut Builder,
-    text: &'a str,
-    tokens: Vec<Placed>,
-    next: usize,
+    /// The token that was passed last, and the one to be read now.
+    previous: Option<Placed<'a>>,
+    next: Placed<'a>,
+    /// Whether the previous token ends a divisor or an exponent.
+    ends_divisor_or_exponent: bool,
     depth: usize,
     is_in_series: bool,
     /// For a built-in formula, the place in the user's text that named it.
@@ -49,11 +51,17 @@ pub fn parse_built_in(builder: &mut Builder, text: &str) -> Outcome<Value> {
 }
 
 fn parse_from(builder: &mut Builder, text: &str, origin: Option<usize>) -> Outcome<Value> {
-    let tokens = tokens(text)?;
-    let mut parser =
-        Parser { builder, text, tokens, next: 0, depth: 0, is_in_series: false, origin };
+    let mut parser = Parser {
+        builder,
+        previous: None,
+        next: Placed::first(text)?,
+        ends_divisor_or_exponent: false,
+        depth: 0,
+        is_in_series: false,
+        origin,
+    };
     let value = parser.value()?;
-    match parser.peek().token {
+    match parser.next.token {
         Token::End => Ok(value),
         Token::Mark(b')') => Err(parser.fault("this bracket closes nothing; remove it")),
         _ => Err(parser.unexpected("an operator")),
@@ -61,13 +69,14 @@ fn parse_from(builder: &mut Builder, text: &str, origin: Option<usize>) -> Outco
 }
 
 impl Parser<'_> {
-    fn peek(&self) -> &Placed {
-        &self.tokens[self.next]
+    fn advance(&mut self) {
+        (self.previous, self.next) = (Some(self.next), self.next.next());
+        self.ends_divisor_or_exponent = false;
     }
 
     /// Where the next token counts as standing.
     fn at(&self) -> usize {
-        self.origin.unwrap_or(self.peek().at)
+        self.origin.unwrap_or(self.next.at)
     }
 
     fn fault(&self, message: impl std::fmt::Display) -> Fault {
@@ -76,31 +85,27 @@ impl Parser<'_> {
 
     /// Passes the next token if it is one of these marks, and gives it with its place.
     fn take(&mut self, marks: &[u8]) -> Option<(u8, usize)> {
-        let (Token::Mark(mark), at) = (&self.peek().token, self.at()) else { return None };
-        let taken = marks.contains(mark).then_some((*mark, at));
-        self.next += usize::from(taken.is_some());
-        taken
-    }
-
-    fn shown(&self, token: &Placed) -> String {
-        self.text[token.at..token.end].chars().take(30).collect()
+        let (Token::Mark(mark), at) = (self.next.token, self.at()) else { return None };
+        marks.contains(&mark).then(|| self.advance()).map(|()| (mark, at))
     }
 
     /// The next token is not what should follow.
     fn unexpected(&self, expected: &str) -> Fault {
-        let (found, before) = (self.peek(), self.next.checked_sub(1).map(|at| &self.tokens[at]));
-        let ends_value =
-            before.filter(|before| !matches!(before.token, Token::Mark(mark) if mark != b')'));
-        self.fault(match (&found.token, ends_value) {
+        let ends_value = |token: &Placed| !matches!(token.token, Token::Mark(mark) if mark != b')');
+        self.fault(match (self.next.token, self.previous.filter(ends_value)) {
             (Token::End, _) => format!("the formula ends here; add {expected}"),
-            (Token::Name(_) | Token::Number { .. } | Token::Mark(b'('), Some(before)) => {
-                format!(
-                    "an operator is missing; for a product, write {}*{}",
-                    self.shown(before),
-                    self.shown(found)
-                )
+            (Token::Name | Token::Number | Token::Mark(b'('), Some(left)) => {
+                hints::missing_operator(hints::Juxtaposition {
+                    left,
+                    right: self.next,
+                    is_ambiguous: self.ends_divisor_or_exponent,
+                    is_in_series: self.is_in_series,
+                })
             }
-            _ => format!("{:?} cannot stand here; write {expected}", self.shown(found)),
+            (Token::Mark(b','), Some(_)) => {
+                "a comma cannot stand here; it only separates the arguments of a function".into()
+            }
+            _ => format!("{:?} cannot stand here; write {expected}", self.next.spelling()),
         })
     }
 
@@ -121,6 +126,7 @@ impl Parser<'_> {
         let mut left = operand(self)?;
         while let Some(operator) = self.take(marks) {
             let right = operand(self)?;
+            self.ends_divisor_or_exponent |= operator.0 == b'/';
             left = self.combine(left, operator, right)?;
         }
         Ok(left)
@@ -158,21 +164,24 @@ impl Parser<'_> {
         let base = self.atom()?;
         let Some(operator) = self.take(b"^") else { return Ok(base) };
         let exponent = self.signed()?;
+        self.ends_divisor_or_exponent = true;
         self.combine(base, operator, exponent)
     }
 
     fn atom(&mut self) -> Outcome<Item> {
-        let (token, at) = (self.peek().token.clone(), self.at());
-        if matches!(token, Token::End | Token::Mark(b'+' | b'-' | b'*' | b'/' | b'^' | b')' | b','))
-        {
+        let (first, at) = (self.next, self.at());
+        if matches!(
+            first.token,
+            Token::End | Token::Mark(b'+' | b'-' | b'*' | b'/' | b'^' | b')' | b',')
+        ) {
             return Err(self.unexpected("a number, a name or an opening bracket"));
         }
-        self.next += 1;
+        self.advance();
         self.builder.blame = Blame::at(at);
-        match token {
-            Token::Number { digits, exponent } => self.number(digits, &exponent).map(Item::Value),
-            Token::Name(name) if self.take(b"(").is_some() => self.call(&name, at).map(Item::Value),
-            Token::Name(name) => self.name(&name, at),
+        match first.token {
+            Token::Number => self.number(first).map(Item::Value),
+            Token::Name if self.take(b"(").is_some() => self.call(first, at).map(Item::Value),
+            Token::Name => self.name(first, at),
             _ => {
                 let inner = self.sum()?;
                 self.close().map(|()| inner)
@@ -184,17 +193,21 @@ impl Parser<'_> {
         self.take(b")").map(drop).ok_or_else(|| self.unexpected("a closing bracket"))
     }
 
-    fn number(&mut self, digits: Int, exponent: &Int) -> Outcome<Value> {
+    fn number(&mut self, number: Placed) -> Outcome<Value> {
+        let (digits, exponent) = number.digits_and_exponent();
         if digits.is_zero() {
             return Ok(0.into());
         }
-        let scale = self.builder.whole_power(&10.into(), exponent)?;
+        let scale = self.builder.whole_power(&10.into(), &exponent)?;
         self.builder.mul(&digits.into(), &scale)
     }
 
-    fn name(&mut self, name: &str, at: usize) -> Outcome<Item> {
+    fn name(&mut self, token: Placed, at: usize) -> Outcome<Item> {
+        let name = &*token.spelling().to_ascii_lowercase();
         if name == "k" && self.is_in_series {
             return Ok(Item::Polynomial(Fractional::k()));
+        } else if let Some(message) = hints::argument_without_brackets(token) {
+            return Err(Fault::new(at, message));
         }
         let is_numbered = |start: &str| {
             name.strip_prefix(start)
@@ -212,23 +225,24 @@ impl Parser<'_> {
                 format!("{name} needs its arguments in brackets; write {name}(...)")
             }
             Err(error) if ["sqrt", "log", "ln"].into_iter().any(is_numbered) => error.to_string(),
-            Err(_) => return Err(unknown(at, "name", name)),
+            Err(_) => return Err(hints::unknown(at, name, false)),
         };
         Err(Fault::new(at, message))
     }
 
     /// After the opening bracket.
-    fn call(&mut self, name: &str, at: usize) -> Outcome<Value> {
+    fn call(&mut self, token: Placed, at: usize) -> Outcome<Value> {
+        let name = &*token.spelling().to_ascii_lowercase();
         if name == "series" {
             return self.series(at);
         }
         let Some(function) = Function::named(name) else {
             return Err(match name.parse::<Constant>() {
-                Ok(_) => Fault::new(
-                    at,
-                    format_args!("{name} is no function; for a product, write {name}*("),
-                ),
-                Err(_) => unknown(at, "function", name),
+                Ok(constant) => Fault::new(at, hints::called_constant(token, constant)),
+                Err(_) if name == "k" && self.is_in_series => {
+                    Fault::new(at, "an operator is missing; for a product, write k*(...)")
+                }
+                Err(_) => hints::unknown(at, name, true),
             });
         };
         let arguments = self.arguments((name, at), function.arguments, Self::value)?;
@@ -277,12 +291,4 @@ impl Item {
             Self::Polynomial(polynomial) => Ok(polynomial),
         }
     }
-}
-
-fn unknown(at: usize, kind: &str, name: &str) -> Fault {
-    let constants: Vec<String> = Constant::named().map(|constant| constant.to_string()).collect();
-    let constants =
-        constants.iter().map(String::as_str).filter(|name| kind == "name" && !name.contains('^'));
-    let functions = Function::ALL.iter().map(|function| function.name).chain(["series"]);
-    Fault::unknown(at, (kind, name), constants.chain(functions))
 }

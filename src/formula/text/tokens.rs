@@ -1,25 +1,26 @@
 //! Cuts the text of an expression into numbers, names and marks.
 
+use super::hints;
 use crate::exact::Int;
 use crate::formula::fault::{Fault, Outcome};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Token {
-    /// `digits * 10^exponent`
-    Number {
-        digits: Int,
-        exponent: Int,
-    },
-    /// In lower case.
-    Name(String),
+    Number,
+    Name,
     /// One of `+-*/^(),`. `**` is `^`.
     Mark(u8),
     End,
 }
 
-/// A token, and the bytes of the text that it starts and ends at.
-pub struct Placed {
+/// A token with its place in the text. Tokens are read one at a time, because a list of them would
+/// take many times the memory of the text.
+#[derive(Clone, Copy)]
+pub struct Placed<'a> {
     pub token: Token,
+    /// The whole formula.
+    pub text: &'a str,
+    /// The bytes at which the token starts and ends.
     pub at: usize,
     pub end: usize,
 }
@@ -29,66 +30,83 @@ fn run_of(bytes: &[u8], at: usize, belongs: fn(&u8) -> bool) -> &[u8] {
     &rest[..rest.iter().take_while(|byte| belongs(byte)).count()]
 }
 
-/// The number that starts at `at`, and where it ends.
-fn number(bytes: &[u8], at: usize) -> Outcome<(Token, usize)> {
-    let whole = run_of(bytes, at, u8::is_ascii_digit);
-    let (mut end, mut fraction) = (at + whole.len(), &[][..]);
-    if bytes.get(end) == Some(&b'.') {
-        fraction = run_of(bytes, end + 1, u8::is_ascii_digit);
-        end += 1 + fraction.len();
-    }
-    if whole.is_empty() && fraction.is_empty() {
-        return Err(Fault::new(at, "this point has no digits; write a number such as 0.5"));
-    }
-    let mut exponent = Int::default();
-    if let [b'e' | b'E', rest @ ..] = &bytes[end..] {
-        let start = end + 1 + usize::from(matches!(rest, [b'+' | b'-', ..]));
-        // Without digits it is the constant e, which the parser then refuses with a hint.
-        if let digits @ [_, ..] = run_of(bytes, start, u8::is_ascii_digit) {
-            exponent = Int::from_decimal(digits);
-            exponent = if rest[0] == b'-' { -&exponent } else { exponent };
-            end = start + digits.len();
-        }
-    }
-    let digits = Int::from_decimal(&[whole, fraction].concat());
-    Ok((Token::Number { digits, exponent: &exponent - &(fraction.len() as u64).into() }, end))
+/// The parts of a number as it is written.
+struct Literal<'a> {
+    whole: &'a [u8],
+    fraction: &'a [u8],
+    exponent: &'a [u8],
+    is_exponent_negative: bool,
+    end: usize,
 }
 
-/// The last is [`Token::End`].
-pub fn tokens(text: &str) -> Outcome<Vec<Placed>> {
-    let (bytes, mut all, mut end) = (text.as_bytes(), Vec::new(), 0);
-    loop {
-        let at = text.len() - text[end..].trim_start().len();
-        let token;
-        (token, end) = match &bytes[at..] {
-            [] => break,
+impl<'a> Literal<'a> {
+    fn read(bytes: &'a [u8], at: usize) -> Self {
+        let whole = run_of(bytes, at, u8::is_ascii_digit);
+        let (mut end, mut fraction) = (at + whole.len(), &[][..]);
+        if bytes.get(end) == Some(&b'.') {
+            fraction = run_of(bytes, end + 1, u8::is_ascii_digit);
+            end += 1 + fraction.len();
+        }
+        let (mut exponent, mut is_exponent_negative) = (&[][..], false);
+        if let [b'e' | b'E', rest @ ..] = &bytes[end..] {
+            let start = end + 1 + usize::from(matches!(rest, [b'+' | b'-', ..]));
+            // Without digits it is the constant e, which the parser then refuses with a hint.
+            if let digits @ [_, ..] = run_of(bytes, start, u8::is_ascii_digit) {
+                (exponent, is_exponent_negative) = (digits, rest[0] == b'-');
+                end = start + digits.len();
+            }
+        }
+        Self { whole, fraction, exponent, is_exponent_negative, end }
+    }
+}
+
+impl<'a> Placed<'a> {
+    /// The first token of `text`, once all of it is known to consist of tokens.
+    pub fn first(text: &'a str) -> Outcome<Self> {
+        let first = Self::read(text, 0)?;
+        let mut last = first;
+        while last.token != Token::End {
+            last = Self::read(text, last.end)?;
+        }
+        Ok(first)
+    }
+
+    /// The first token from byte `from` on.
+    pub fn read(text: &'a str, from: usize) -> Outcome<Self> {
+        let (bytes, at) = (text.as_bytes(), text.len() - text[from..].trim_start().len());
+        let (token, end) = match &bytes[at..] {
+            [] => return Ok(Self { token: Token::End, text, at: from, end: from }),
             [b'*', b'*', ..] => (Token::Mark(b'^'), at + 2),
             [mark, ..] if b"+-*/^(),".contains(mark) => (Token::Mark(*mark), at + 1),
-            [b'0'..=b'9' | b'.', ..] => number(bytes, at)?,
-            [letter, ..] if letter.is_ascii_alphabetic() => {
-                let end = at
-                    + run_of(bytes, at, |byte| byte.is_ascii_alphanumeric() || *byte == b'_').len();
-                (Token::Name(text[at..end].to_ascii_lowercase()), end)
+            [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => {
+                (Token::Number, Literal::read(bytes, at).end)
             }
-            _ => return Err(stray(text, at)),
+            [letter, ..] if letter.is_ascii_alphabetic() => {
+                let belongs = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
+                (Token::Name, at + run_of(bytes, at, belongs).len())
+            }
+            _ => return Err(Fault::new(at, hints::stray(text, at))),
         };
-        all.push(Placed { token, at, end });
+        Ok(Self { token, text, at, end })
     }
-    all.push(Placed { token: Token::End, at: end, end });
-    Ok(all)
-}
 
-fn stray(text: &str, at: usize) -> Fault {
-    let mark = text[at..].chars().next().unwrap_or(' ');
-    let fix = match mark {
-        'π' => "write pi",
-        '√' => "write sqrt(x)",
-        '×' | '·' => "write *",
-        '÷' => "write /",
-        '−' | '–' => "write -",
-        '!' => "write gamma(n + 1) for a factorial",
-        '[' | ']' | '{' | '}' => "use round brackets, or give the name of a .cfg file",
-        _ => "use numbers, names, + - * / ^ and round brackets",
-    };
-    Fault::new(at, format_args!("{mark:?} has no meaning in a formula; {fix}"))
+    pub fn next(self) -> Self {
+        Self::read(self.text, self.end).expect("`first` has read the whole text")
+    }
+
+    pub fn spelling(self) -> &'a str {
+        &self.text[self.at..self.end]
+    }
+
+    /// The digits of a number without its point, and the power of ten that they are multiplied by.
+    pub fn digits_and_exponent(self) -> (Int, Int) {
+        let Literal { whole, fraction, exponent, is_exponent_negative, .. } =
+            Literal::read(self.text.as_bytes(), self.at);
+        let size = Int::from_decimal(exponent);
+        let exponent = if is_exponent_negative { -&size } else { size };
+        (
+            Int::from_decimal(&[whole, fraction].concat()),
+            &exponent - &(fraction.len() as u64).into(),
+        )
+    }
 }
