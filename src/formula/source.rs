@@ -70,10 +70,16 @@ impl Source {
     /// An argument of the command line: a file if it ends in `.cfg`, and otherwise as it is typed.
     pub fn argument(argument: &Path) -> Result<Self> {
         let bytes = argument.as_os_str().as_encoded_bytes();
-        match bytes.last_chunk::<4>().is_some_and(|end| end.eq_ignore_ascii_case(b".cfg")) {
-            true => Self::read(argument),
-            false => Ok(Self::typed(&argument.to_string_lossy())),
+        if bytes.last_chunk::<4>().is_some_and(|end| end.eq_ignore_ascii_case(b".cfg")) {
+            return Self::read(argument);
         }
+        let typed = Self::typed(&argument.to_string_lossy());
+        if argument.is_file() && typed.expression(Algorithm::default(), 1).is_err() {
+            return Err(Error::invalid(format!(
+                "{argument:?} is a file, and the name of a formula file must end in .cfg; rename it"
+            )));
+        }
+        Ok(typed)
     }
 
     pub fn read(path: &Path) -> Result<Self> {
@@ -146,8 +152,9 @@ impl Source {
     pub(super) fn explain(&self, Fault { at, message }: Fault) -> Error {
         let text = self.text();
         let (before, after) = text.split_at(text.floor_char_boundary(at));
+        let line_end = config::line_end(&text);
         let (line, start) =
-            (before.matches('\n').count() + 1, before.rsplit('\n').next().unwrap_or(""));
+            (before.matches(line_end).count() + 1, before.rsplit(line_end).next().unwrap_or(""));
         let column = start.chars().count() + 1;
         let printable = |c: char| {
             if c.is_ascii_graphic() || c.is_alphanumeric() {
@@ -164,7 +171,7 @@ impl Source {
             .map(printable)
             .collect();
         let right: String = after
-            .lines()
+            .split(['\r', '\n'])
             .next()
             .unwrap_or("")
             .chars()

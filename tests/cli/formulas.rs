@@ -73,6 +73,39 @@ fn faults_are_refused_before_any_work() {
 }
 
 #[test]
+fn other_programs_spellings_get_a_true_hint() {
+    let hints = [
+        ("zeta(3)", "zeta(3) is the constant zeta3"),
+        ("GoldenRatio", "write phi"),
+        ("apery", "write zeta3"),
+        ("pow(32,0.2)", "the operator ^"),
+        ("factorial(100)", "gamma(n + 1)"),
+        ("floor(260515/pi)", "unknown function \"floor\"; the known ones are"),
+        ("ln1.5", "write ln(1.5)"),
+        ("sqrt2.5", "write sqrt(2.5)"),
+        ("log3(9)", "write log(9)/log(3)"),
+    ];
+    for (formula, hint) in hints {
+        Folder::new().refuses(&format!("compute {formula} 5"), hint);
+    }
+}
+
+#[test]
+fn formula_files_as_users_save_them() {
+    let folder = Folder::new();
+    folder.copy_fixture("formulas", "");
+    for name in ["saved-run.cfg", "comment-cr.cfg"] {
+        assert_eq!(folder.prints(&format!("compute {name} 10")), "1.4142135623");
+    }
+    folder.put("root.txt", folder.get("formula.cfg.txt"));
+    for name in ["formula.cfg.txt", "root.txt", "missing.cfg.txt"] {
+        folder.refuses(&format!("compute {name} 10"), "must end in .cfg");
+    }
+    folder.put("e", "A file does not hide the constant of its name.");
+    assert_eq!(folder.prints("compute e 2"), "2.71");
+}
+
+#[test]
 fn a_boundary_has_a_warning_even_when_quiet() {
     let (text, warning) = Folder::new().exits(0, "compute sqrt(2)^2 5 -q");
     assert!(text == "2.00000\n" && warning.contains("within 10^-19"), "{warning}");

@@ -3,6 +3,7 @@
 mod series;
 mod syntax;
 
+pub use syntax::line_end;
 use syntax::{Element, Entry, Kind};
 
 use super::builder::{Builder, Function, Value};
@@ -122,7 +123,11 @@ struct Translator<'a> {
 }
 
 pub fn parse(builder: &mut Builder, text: &str) -> Outcome<Value> {
-    Translator { builder, locals: Vec::new() }.expression(syntax::read(text)?.need("Formula")?)
+    let file = syntax::read(text)?;
+    // The saved settings of a whole run have the formula inside the key `Constant`.
+    let constant = file.get("Constant").filter(|constant| constant.get("Formula").is_some());
+    let holder = constant.filter(|_| file.get("Formula").is_none()).unwrap_or(&file);
+    Translator { builder, locals: Vec::new() }.expression(holder.need("Formula")?)
 }
 
 fn function(name: &str) -> &'static Function {

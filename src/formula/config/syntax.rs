@@ -25,11 +25,21 @@ pub struct Entry {
 struct Reader<'a> {
     text: &'a str,
     at: usize,
+    line_end: char,
+}
+
+/// The characters of a key, besides letters and digits.
+const KEY_MARKS: &str = "_-.!#$%&'()*+/=?@^|~";
+
+/// The character that ends a line of `text`: LF, unless its only line ends are CR.
+pub fn line_end(text: &str) -> char {
+    let inner = text.trim_end();
+    if inner.contains('\r') && !inner.contains('\n') { '\r' } else { '\n' }
 }
 
 /// The first value of a file. What follows it is ignored, as y-cruncher ignores it.
 pub fn read(text: &str) -> Outcome<Element> {
-    Reader { text, at: 0 }.element(0)
+    Reader { text, at: 0, line_end: line_end(text) }.element(0)
 }
 
 impl<'a> Reader<'a> {
@@ -45,7 +55,7 @@ impl<'a> Reader<'a> {
             if !self.rest().starts_with("//") {
                 return self.rest().chars().next();
             }
-            self.at += self.rest().find('\n').unwrap_or(self.rest().len());
+            self.at += self.rest().find(self.line_end).unwrap_or(self.rest().len());
         }
     }
 
@@ -55,11 +65,25 @@ impl<'a> Reader<'a> {
         is_there
     }
 
+    /// The letters, digits and `marks` that come next.
+    fn run_of(&self, marks: &str) -> &'a str {
+        let ends_run = |c: char| !c.is_ascii_alphanumeric() && !marks.contains(c);
+        self.rest().split(ends_run).next().unwrap_or_default()
+    }
+
     fn word(&mut self) -> &'a str {
-        let rest = self.rest();
-        let length = rest.find(|c: char| !c.is_ascii_alphanumeric() && !"_-.".contains(c));
-        self.at += length.unwrap_or(rest.len());
-        &rest[..length.unwrap_or(rest.len())]
+        let word = self.run_of("_-.");
+        self.at += word.len();
+        word
+    }
+
+    /// `//` within a key starts a comment, unless the key's colon follows on the same line.
+    fn key(&mut self) -> &'a str {
+        let run = self.run_of(KEY_MARKS);
+        let has_colon = self.rest()[run.len()..].trim_start_matches([' ', '\t']).starts_with(':');
+        let key = if has_colon { run } else { run.split("//").next().unwrap_or_default() };
+        self.at += key.len();
+        key
     }
 
     fn unexpected(&mut self, expected: &str) -> Fault {
@@ -134,7 +158,7 @@ impl<'a> Reader<'a> {
         let (mut entries, mut keys) = (Vec::new(), std::collections::HashSet::new());
         self.at += 1;
         while !self.take('}') {
-            let (at, key) = (self.at, self.word());
+            let (at, key) = (self.at, self.key());
             if key.is_empty() {
                 return Err(self.unexpected("a key, or a closing brace"));
             } else if !keys.insert(key) {

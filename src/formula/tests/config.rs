@@ -97,3 +97,23 @@ fn each_fault_has_its_line_and_its_cause() {
             && refusal(&file("{a : \"")).contains("never ends")
     );
 }
+
+#[test]
+fn a_key_may_have_any_mark_that_y_cruncher_allows() {
+    let rig = Rig::in_memory();
+    for mark in "!#$%&'()*+/=?@^|~".chars() {
+        for key in [format!("{mark}"), format!("a{mark}{mark}b")] {
+            let form = format!("{{Scope : {{Locals : {{{key} : 3}} Formula : \"{key}\"}}}}");
+            assert_same(&rig, &file(&whole_file(&form)), &formula("3"), 1);
+        }
+    }
+    assert_same(&rig, &file("{Formula// a comment\n: 3// another\n}"), &formula("3"), 1);
+}
+
+#[test]
+fn a_lone_carriage_return_ends_a_line_only_where_there_is_no_line_feed() {
+    let rig = Rig::in_memory();
+    assert_same(&rig, &file("// a\r{Formula : 3}\r\n"), &formula("3"), 1);
+    assert_same(&rig, &file("// a\r{Formula : 3}\n{Formula : 4}"), &formula("4"), 1);
+    assert!(refusal(&file("{\r\rFormula : x\r}")).contains("line 3, column 11"));
+}
