@@ -1,5 +1,6 @@
 //! A graph of operations, and the walks over it: to evaluate, to try at low precision, and to plan.
 
+use super::builder::Denominator;
 use super::fault::{Blame, Fault, Objection};
 use super::operations::{Length, Operation, Stop, within_range};
 use crate::exact::Ratio;
@@ -26,8 +27,10 @@ pub struct Expression {
     /// Whether it has a limit, such as Euler's constant, that serves only the precision that it was
     /// built for.
     pub depends_on_precision: bool,
-    /// If its value is known to be rational, a bound on the bits of the denominator.
-    pub denominator_bits: Option<f64>,
+    /// If its value is known to be rational, bounds on the denominator.
+    pub denominator: Option<Denominator>,
+    /// Whether it would be another graph with `Choices::general_powers`.
+    pub has_general_form: bool,
     /// Its value, if that is a short rational.
     pub exact: Option<Ratio>,
 }

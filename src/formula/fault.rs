@@ -76,6 +76,8 @@ pub enum Objection {
     /// An argument needs so many more limbs before the function can be told at all.
     Imprecise(u64),
     TooLarge,
+    /// An operand that must not be zero lies below the range.
+    TooSmall,
 }
 
 /// The part of the text that an operation came from, which may have made several.
@@ -102,7 +104,8 @@ impl Blame {
     }
 
     pub fn of_power(at: usize) -> Self {
-        let domain = "positive, unless the exponent is a fraction with an odd denominator";
+        let domain =
+            "positive, unless the exponent is written as a fraction with an odd denominator";
         Self::ruled(at, "base of this power", domain)
     }
 
@@ -124,6 +127,11 @@ impl Blame {
             (Objection::Imprecise(_), _) => format!(
                 "this argument is too large: {digits} digits of it do not reach its point; use a smaller one"
             ),
+            (Objection::TooSmall, _) => {
+                "this needs a value that is too small: it has over 1e16 zeros after the point; use \
+                 smaller exponents"
+                    .into()
+            }
             (Objection::TooLarge, _) => {
                 "this value is too large: it has over 1e16 digits; use smaller numbers".into()
             }

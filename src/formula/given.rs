@@ -1,9 +1,9 @@
 //! One step of the formula language, on values that a program has already.
 
-use super::builder::{Builder, Function, Value};
+use super::builder::{Builder, Choices, Function, Value};
 use super::expression::{Expression, Halt};
 use super::fault::Fault;
-use super::{Algorithm, operations};
+use super::operations;
 use crate::exact::{Int, Ratio};
 use crate::number::{Calc, Outline, Real, Saved};
 use crate::{Error, Result};
@@ -63,8 +63,7 @@ impl Given {
     /// Its value, afresh to the precision of `calc` if it is a rational.
     pub fn refined(&self, calc: Calc) -> Result<Real> {
         let Some(exact) = &self.exact else { return Ok(self.value.clone()) };
-        let expression =
-            Builder::new(Algorithm::default(), calc.limbs).finish(exact.clone().into());
+        let expression = Builder::new(Choices::default(), calc.limbs).finish(exact.clone().into());
         expression.map_err(refusal)?.evaluate(calc)
     }
 }
@@ -73,9 +72,22 @@ fn refusal(fault: Fault) -> Error {
     Error::invalid(fault.message)
 }
 
+/// Whether `x^y` may need [`Choices::general_powers`]. There is no trial to find that out.
+fn is_unusual_power(x: &Real, y: &Given) -> bool {
+    let is_fraction = y.exact.as_ref().is_some_and(|y| y.integer().is_none());
+    // log2 of the power is below 2 to this power.
+    let size_bits = y.value.bits() + i64::from((x.bits().unsigned_abs() + 1).ilog2()) + 1;
+    x.is_negative() && is_fraction || size_bits >= operations::RANGE_BITS.ilog2().into()
+}
+
 impl Application {
     pub fn new(step: Step, operands: &[&Given], limbs: u64) -> Result<Self> {
-        let mut builder = Builder::new(Algorithm::default(), limbs);
+        let general_powers = match (step, operands) {
+            (Step::Operator(b'^'), [x, y]) => is_unusual_power(&x.value, y),
+            (Step::Function("root"), [x, _]) => x.value.is_negative(),
+            _ => false,
+        };
+        let mut builder = Builder::new(Choices { general_powers, ..Choices::default() }, limbs);
         let value = |(number, given): (usize, &&Given)| match &given.exact {
             Some(exact) => Ok(exact.clone().into()),
             None => builder.apply(operations::Given(number, given.value.clone()), &[]),

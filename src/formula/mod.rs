@@ -23,6 +23,8 @@ mod trial;
 use std::sync::{Arc, OnceLock};
 
 pub use algorithm::Algorithm;
+use builder::Choices;
+pub use builder::Denominator;
 pub use constant::Constant;
 use expression::Expression;
 pub use given::{Application, Given, Step};
@@ -106,8 +108,9 @@ impl Formula {
     }
 
     fn trial(&self) -> Result<&Trial> {
+        let choices = Choices { algorithm: self.algorithm, general_powers: false };
         self.trial
-            .get_or_init(|| Trial::of(&self.source, self.algorithm))
+            .get_or_init(|| Trial::of(&self.source, choices))
             .as_ref()
             .map_err(Error::repeated)
     }
@@ -117,9 +120,9 @@ impl Formula {
         Ok(&self.trial()?.value)
     }
 
-    /// If its value is known to be rational, a bound on the bits of its denominator.
-    pub fn denominator_bits(&self) -> Result<Option<f64>> {
-        Ok(self.trial()?.expression.denominator_bits)
+    /// If its value is known to be rational, bounds on its denominator.
+    pub fn denominator(&self) -> Result<Option<Denominator>> {
+        Ok(self.trial()?.expression.denominator)
     }
 
     /// A refusal that points at the formula's last operation.
@@ -154,7 +157,7 @@ impl Formula {
     fn recipe_at(&self, limbs: u64, traced: Option<operations::PiIteration>) -> Result<Recipe> {
         let (trial, is_pi) = (self.trial()?, self.constant() == Some(Constant::Pi));
         let expression = match trial.expression.depends_on_precision {
-            true => Arc::new(self.source.expression(self.algorithm, limbs)?),
+            true => Arc::new(self.source.expression(trial.choices, limbs)?),
             false => trial.expression.clone(),
         };
         expression.check_size(limbs).map_err(|fault| self.source.explain(fault))?;

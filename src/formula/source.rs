@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::builder::Builder;
+use super::builder::{Builder, Choices};
 use super::expression::Expression;
 use super::fault::Fault;
 use super::{Algorithm, Constant, config, released, text};
@@ -74,7 +74,7 @@ impl Source {
             return Self::read(argument);
         }
         let typed = Self::typed(&argument.to_string_lossy());
-        if argument.is_file() && typed.expression(Algorithm::default(), 1).is_err() {
+        if argument.is_file() && typed.expression(Choices::default(), 1).is_err() {
             return Err(Error::invalid(format!(
                 "{argument:?} is a file, and the name of a formula file must end in .cfg; rename it"
             )));
@@ -120,8 +120,8 @@ impl Source {
     }
 
     /// For a working precision of `limbs`.
-    pub(super) fn expression(&self, algorithm: Algorithm, limbs: u64) -> Result<Expression> {
-        let mut builder = Builder::new(algorithm, limbs);
+    pub(super) fn expression(&self, choices: Choices, limbs: u64) -> Result<Expression> {
+        let (mut builder, algorithm) = (Builder::new(choices, limbs), choices.algorithm);
         let root = match self {
             Self::Named(constant) => released::build(&mut builder, *constant),
             Self::Text(text) if text.len() > MAX_TEXT_BYTES => {

@@ -6,9 +6,10 @@
 
 use std::sync::Arc;
 
+use super::Source;
+use super::builder::Choices;
 use super::expression::{Expression, Halt};
 use super::fault::{Fault, Objection};
-use super::{Algorithm, Source};
 use crate::Result;
 use crate::multiply::{Model, Multiplier};
 use crate::number::{Calc, Real};
@@ -27,6 +28,8 @@ const WANTED_BITS: i64 = 400;
 
 pub struct Trial {
     pub expression: Arc<Expression>,
+    /// What the expression was built with.
+    pub choices: Choices,
     /// The precision that gave the value.
     limbs: u64,
     /// It is on the heap.
@@ -38,11 +41,11 @@ fn effort(expression: &Expression, limbs: u64) -> f64 {
 }
 
 impl Trial {
-    pub fn of(source: &Source, algorithm: Algorithm) -> Result<Self> {
+    pub fn of(source: &Source, choices: Choices) -> Result<Self> {
         let model = Model::for_short_numbers(MEMORY_BYTES)?;
         let multiplier =
             Multiplier::new(Store::new(model.limits, Vec::new(), Arc::default())?, model);
-        let (mut expression, mut limbs) = (source.expression(algorithm, FIRST_LIMBS)?, FIRST_LIMBS);
+        let (mut expression, mut limbs) = (source.expression(choices, FIRST_LIMBS)?, FIRST_LIMBS);
         if effort(&expression, limbs) > MAX_FIRST_EFFORT {
             let efforts =
                 expression.needed().map(|node| (node.operation.effort(limbs), node.blame.at));
@@ -64,7 +67,7 @@ impl Trial {
             let next =
                 wanted.filter(|&wanted| wanted <= MAX_LIMBS).map(|wanted| wanted.max(2 * limbs));
             let rebuilt = match next.filter(|_| expression.depends_on_precision) {
-                Some(next) => Some(source.expression(algorithm, next)?),
+                Some(next) => Some(source.expression(choices, next)?),
                 None => None,
             };
             let is_cheap = |&next: &u64| {
@@ -76,10 +79,15 @@ impl Trial {
                     return Ok(Self {
                         value: calc.copied(&value)?,
                         expression: expression.into(),
+                        choices,
                         limbs,
                     });
                 }
                 (None, Err(Halt::Failed(error))) => return Err(error),
+                (None, Err(_)) if expression.has_general_form && !choices.general_powers => {
+                    drop((expression, rebuilt, multiplier));
+                    return Self::of(source, Choices { general_powers: true, ..choices });
+                }
                 (None, Err(Halt::Objection(index, objection))) => {
                     return Err(
                         source.explain(expression.nodes[index].blame.fault(objection, limbs))

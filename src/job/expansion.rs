@@ -49,6 +49,8 @@ struct Attempt {
     guard_limbs: u64,
     /// Whether a value that it cannot tell from a digit boundary is taken to be that boundary.
     settles: bool,
+    /// Whether it needs so much more room than the first try that the plan must be made for it.
+    is_planned: bool,
 }
 
 pub fn check_digits(digits: u64) -> Result<()> {
@@ -140,20 +142,30 @@ impl Expansion {
     /// Anything else has a second try, with many more limbs than a coincidence could use up.
     fn attempts(&self) -> Result<Vec<Attempt>> {
         let (trying, settling) = (
-            |guard_limbs| Attempt { guard_limbs, settles: false },
-            |guard_limbs| Attempt { guard_limbs, settles: true },
+            |guard_limbs| Attempt { guard_limbs, settles: false, is_planned: false },
+            |guard_limbs| Attempt { guard_limbs, settles: true, is_planned: false },
         );
-        let (limbs, denominator) = (self.limbs()?, self.formula.denominator_bits()?);
-        let denominator = denominator.map(|bits| (bits / 64.0) as u64);
-        Ok(match denominator.filter(|&own| own <= SHORT_DENOMINATOR_LIMBS.max(4 * limbs)) {
+        let (limbs, denominator) = (self.limbs()?, self.formula.denominator()?);
+        let exact_guard_limbs = |bits: f64| {
+            let own = (bits / 64.0) as u64;
+            (own <= SHORT_DENOMINATOR_LIMBS.max(4 * limbs)).then(|| own + 8)
+        };
+        let rough = denominator.and_then(|own| exact_guard_limbs(own.rough_bits));
+        let close = denominator.and_then(|own| exact_guard_limbs(own.bits));
+        let second_guard_limbs = MAX_GUARD_LIMBS + limbs / 64;
+        Ok(match (rough, close) {
             _ if self.formula.constant().is_some() => {
                 let guards = std::iter::successors(Some(GUARD_LIMBS), |guard| Some(2 * guard));
                 guards.take_while(|&guard| guard <= MAX_GUARD_LIMBS).map(trying).collect()
             }
-            Some(denominator_limbs) => vec![settling(denominator_limbs + 8)],
+            (Some(guard_limbs), _) => vec![settling(guard_limbs)],
             // Its series are summed only once.
-            None if self.cover.is_some() => vec![settling(MAX_GUARD_LIMBS + limbs / 64)],
-            None => vec![trying(GUARD_LIMBS), settling(MAX_GUARD_LIMBS + limbs / 64)],
+            _ if self.cover.is_some() => vec![settling(second_guard_limbs)],
+            // Stored checkpoints of such a rational hold the first try.
+            (_, Some(guard_limbs)) if guard_limbs > second_guard_limbs => {
+                vec![trying(GUARD_LIMBS), Attempt { is_planned: true, ..settling(guard_limbs) }]
+            }
+            _ => vec![trying(GUARD_LIMBS), settling(second_guard_limbs)],
         })
     }
 
@@ -182,7 +194,8 @@ impl Expansion {
 
     pub fn plan(&self, resources: &Resources, folder_name: &str, trace: bool) -> Result<Plan> {
         self.check()?;
-        let attempt = self.attempts()?[0];
+        let attempts = self.attempts()?;
+        let attempt = *attempts.iter().find(|attempt| attempt.is_planned).unwrap_or(&attempts[0]);
         let (recipe, is_whole) = (self.recipe(attempt, trace)?, self.formula.whole().is_some());
         let (leading, spelled, value_limbs) =
             (self.leading_digits()?, self.spelled_digits()?, self.limbs()?);
@@ -313,7 +326,7 @@ impl Expansion {
     /// For a value that is within a few times `doubt` of a digit boundary, in units of its last digit.
     fn accept_boundary(&self, calc: Calc, doubt: Bound) -> Result<()> {
         let near_bits = -(doubt.bits() + 4) as f64;
-        if self.formula.denominator_bits()?.is_some_and(|bits| bits < near_bits) {
+        if self.formula.denominator()?.is_some_and(|own| own.bits < near_bits) {
             return Ok(());
         }
         if near_bits < 64.0 {

@@ -27,7 +27,7 @@ pub fn expected(formula: &Formula) -> Result<Expected> {
     Ok(Expected {
         is_negative: value.is_negative() && value.is_known_to(1),
         is_integer: formula.whole().is_some()
-            || formula.denominator_bits()?.is_some_and(|bits| bits < 1.0),
+            || formula.denominator()?.is_some_and(|own| own.bits < 1.0),
         log2: value.log2(),
         approximation: limbs.map(|[.., fraction, integer]| Approximation { integer, fraction }),
     })

@@ -1,5 +1,6 @@
 //! The four rules, powers and roots.
 
+use super::parity::Parity;
 use super::{Builder, Height, Value};
 use crate::exact::{Int, Polynomial, Ratio};
 use crate::formula::Algorithm;
@@ -12,25 +13,6 @@ use crate::series::Definition;
 /// Rationals of up to so many bits are always worked out at once, and a few of up to so many.
 const SHORT_BITS: f64 = 512.0;
 const LONG_BITS: f64 = 4096.0;
-
-impl Height {
-    fn of_sum(self, other: Self) -> Self {
-        let numerator =
-            (self.numerator + other.denominator).max(other.numerator + self.denominator);
-        Self { numerator: numerator + 1.0, denominator: self.denominator + other.denominator }
-    }
-
-    fn of_product(self, other: Self) -> Self {
-        Self {
-            numerator: self.numerator + other.numerator,
-            denominator: self.denominator + other.denominator,
-        }
-    }
-
-    fn of_ratio(self, Self { numerator, denominator }: Self) -> Self {
-        self.of_product(Self { numerator: denominator, denominator: numerator })
-    }
-}
 
 impl Builder {
     /// Whether to work out a rational of up to so many bits now.
@@ -78,7 +60,7 @@ impl Builder {
     pub fn sub(&mut self, a: &Value, b: &Value) -> Outcome<Value> {
         match b.exact() {
             Some(b) => self.add(a, &(-b).into()),
-            None => self.combine(operations::Difference, [a, b], Height::of_sum),
+            None => self.combine(operations::Difference, [a, b], Height::of_difference),
         }
     }
 
@@ -126,17 +108,29 @@ impl Builder {
                 let positive = self.apply(Elementary::Log, &[y])?;
                 self.mul(&positive, x)
             }
-            None => self.real_power(x, y),
+            None => match self.height(y).and_then(Height::parity) {
+                Some(parity) => self.signed_power(x, y, parity),
+                None => self.real_power(x, y),
+            },
         }
+    }
+
+    /// If x is zero, the fault is a division by zero and not the domain of the function being built.
+    fn reciprocal(&mut self, x: &Value) -> Outcome<Value> {
+        let outer = std::mem::take(&mut self.blame.rule);
+        let reciprocal = self.div(&1.into(), x);
+        self.blame.rule = outer;
+        reciprocal
     }
 
     pub fn whole_power(&mut self, x: &Value, exponent: &Int) -> Outcome<Value> {
         if exponent.is_negative() {
+            if self.takes_general_form() {
+                let reciprocal = self.reciprocal(x)?;
+                return self.whole_power(&reciprocal, &exponent.abs());
+            }
             let power = self.whole_power(x, &exponent.abs())?;
-            let outer = std::mem::take(&mut self.blame.rule);
-            let reciprocal = self.div(&1.into(), &power);
-            self.blame.rule = outer;
-            return reciprocal;
+            return self.reciprocal(&power);
         }
         let is_unit = x.exact().is_some_and(|x| x.bits() <= 1) && !exponent.is_zero();
         let Some(times) = exponent.to::<u64>().filter(|&times| times < 1 << 62 && !is_unit) else {
@@ -149,12 +143,38 @@ impl Builder {
             Some(x) => Ok(x.pow(times).into()),
             None if times == 1 => Ok(x.clone()),
             None => {
-                let scaled = |x: Height| Height {
-                    numerator: x.numerator * times as f64,
-                    denominator: x.denominator * times as f64,
-                };
-                self.push(Power(times), &[x], self.height(x).map(scaled)).map(Value::Node)
+                let height = self.height(x).map(|height| height.of_power(times));
+                self.push(Power(times), &[x], height).map(Value::Node)
             }
+        }
+    }
+
+    /// Whether to take the general form of a power that has two.
+    fn takes_general_form(&mut self) -> bool {
+        self.has_general_form = true;
+        self.choices.general_powers
+    }
+
+    /// `x^y` for an x of either sign, where y has an odd denominator and a numerator of this parity.
+    fn signed_power(&mut self, x: &Value, y: &Value, parity: Parity) -> Outcome<Value> {
+        match x.exact() {
+            Some(x) if x.is_negative() => {
+                let size = if *x == (-1).into() {
+                    // The product keeps the exponent in the graph, so that its faults are found.
+                    let zero = self.mul(y, &0.into())?;
+                    self.add(&zero, &1.into())?
+                } else {
+                    self.real_power(&(-x).into(), y)?
+                };
+                if parity == Parity::Odd { self.negated(&size) } else { Ok(size) }
+            }
+            None if self.takes_general_form() => {
+                let even = self.sub(y, &i32::from(parity == Parity::Odd).into())?;
+                let (square, half) = (self.mul(x, x)?, self.div(&even, &2.into())?);
+                let power = self.real_power(&square, &half)?;
+                if parity == Parity::Odd { self.mul(x, &power) } else { Ok(power) }
+            }
+            _ => self.real_power(x, y),
         }
     }
 

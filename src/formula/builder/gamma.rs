@@ -2,7 +2,8 @@
 
 use std::f64::consts::{LN_2, LOG2_E};
 
-use super::{Builder, Height, Value};
+use super::parity::TwoAdic;
+use super::{Builder, Height, Sizes, Value};
 use crate::exact::{Int, Polynomial, Ratio};
 use crate::formula::fault::{Objection, Outcome};
 use crate::formula::operations::Widened;
@@ -57,11 +58,11 @@ impl Builder {
             );
         };
         let rising = Rising { first, stride, count };
-        let product = self.push(
-            rising,
-            &[],
-            Some(Height { numerator: rising.bits() + 1.0, denominator: 0.0 }),
-        )?;
+        // The first factor is prime to the stride. So all are odd, or every other one is even.
+        let low_bits =
+            if stride % 2 == 0 { TwoAdic::ODD } else { TwoAdic::multiple_of_power(count / 2) };
+        let sizes = Sizes { numerator: rising.bits() + 1.0, denominator: 0.0 };
+        let product = self.push(rising, &[], Some(Height::within(sizes, Some(low_bits))))?;
         let scale = self.whole_power(&stride.into(), &count.into())?;
         self.div(&Value::Node(product), &scale)
     }

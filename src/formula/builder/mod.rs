@@ -7,11 +7,15 @@ mod arithmetic;
 mod constants;
 mod functions;
 mod gamma;
+mod height;
 mod logarithm;
+mod parity;
 
 use std::collections::HashMap;
 
 pub use functions::Function;
+pub use height::Denominator;
+use height::{Height, Sizes};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::expression::{Expression, Node};
@@ -47,14 +51,21 @@ impl Value {
     }
 }
 
-/// Bounds on the bits of the two integers of a rational value.
-#[derive(Clone, Copy)]
-struct Height {
-    numerator: f64,
-    denominator: f64,
+/// Which of several graphs with the same value is built.
+#[derive(Clone, Copy, Default)]
+pub struct Choices {
+    pub algorithm: Algorithm,
+    /// Whether powers take forms that serve more operands: `(1/x)^n` for `x^-n`, where `x^n` may be
+    /// out of range, and a power of `x^2` where x may be negative. They are a last resort, because
+    /// they are slower and stored checkpoints name the steps of the usual forms.
+    pub general_powers: bool,
 }
 
 pub struct Builder {
+    choices: Choices,
+    /// Whether some power so far has another form with [`Choices::general_powers`].
+    has_general_form: bool,
+    /// For the constants that are built next.
     pub algorithm: Algorithm,
     /// Whether any constant so far had a formula of that name.
     pub is_algorithm_used: bool,
@@ -66,7 +77,7 @@ pub struct Builder {
     nodes: Vec<Node>,
     /// For each node, a hash of all that it computes, and its height if it is rational.
     hashes: Vec<u128>,
-    heights: Vec<Option<Height>>,
+    heights: Vec<Option<Box<Height>>>,
     by_hash: HashMap<u128, usize>,
     series: Vec<usize>,
     /// The constants so far, each with whether it had a formula of the algorithm's name.
@@ -76,9 +87,11 @@ pub struct Builder {
 }
 
 impl Builder {
-    pub fn new(algorithm: Algorithm, limbs: u64) -> Self {
+    pub fn new(choices: Choices, limbs: u64) -> Self {
         Self {
-            algorithm,
+            choices,
+            has_general_form: false,
+            algorithm: choices.algorithm,
             is_algorithm_used: false,
             blame: Blame::default(),
             limbs,
@@ -101,7 +114,8 @@ impl Builder {
         Ok(Expression {
             nodes: self.nodes,
             depends_on_precision: self.depends_on_precision,
-            denominator_bits: self.heights[root].map(|height| height.denominator),
+            denominator: self.heights[root].as_ref().map(|height| height.denominator()),
+            has_general_form: self.has_general_form,
             exact,
         })
     }
@@ -159,7 +173,7 @@ impl Builder {
         self.nodes.push(Node { operation: Box::new(operation), operands, name, blame });
         self.by_hash.insert(hash, index);
         self.hashes.push(hash);
-        self.heights.push(height);
+        self.heights.push(height.map(Box::new));
         Ok(index)
     }
 
@@ -174,10 +188,8 @@ impl Builder {
 
     fn height(&self, value: &Value) -> Option<Height> {
         match value {
-            Value::Node(index) => self.heights[*index],
-            Value::Exact(Ratio { numerator, denominator }) => {
-                Some(Height { numerator: numerator.bits() as f64, denominator: denominator.log2() })
-            }
+            Value::Node(index) => self.heights[*index].as_deref().copied(),
+            Value::Exact(ratio) => Some(Height::of(ratio)),
         }
     }
 
@@ -211,9 +223,9 @@ impl Builder {
         if is_empty {
             return Ok(0.into());
         }
-        let height = |denominator: f64| Height {
-            numerator: denominator + series.tail_bits(1).max(0.0),
-            denominator,
+        let height = |denominator: f64| {
+            let numerator = denominator + series.tail_bits(1).max(0.0);
+            Height::within(Sizes { numerator, denominator }, None)
         };
         let height = series.denominator_bits().map(height);
         let index = self.push(SeriesSum { key, series }, &[], height)?;

@@ -18,7 +18,7 @@ use crate::series::shares::Shareable;
 
 /// Every result lies between 2 to the minus this power and 2 to this power, or counts as zero. That
 /// is over 1e16 digits, and leaves exponents room to be added.
-const RANGE_BITS: i64 = 1 << 55;
+pub const RANGE_BITS: i64 = 1 << 55;
 
 pub enum Stop {
     Failed(Error),
@@ -121,6 +121,8 @@ fn require_nonzero(x: &Real) -> Result<(), Objection> {
     match x.is_known_to(SURE_BITS) {
         true => Ok(()),
         false if x.radius.is_zero() => Err(Objection::OutsideDomain),
+        // No precision shrinks the error of a value that has fallen out of the range.
+        false if x.is_zero() && x.radius.bits() < 64 - RANGE_BITS => Err(Objection::TooSmall),
         false => Err(Objection::NearEdge),
     }
 }

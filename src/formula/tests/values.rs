@@ -74,6 +74,14 @@ fn identities_hold() {
         ("gamma - euler + 1.5E+1", "15"),
         ("(-8)^(2/3) + root(-32, 5) + 0^0 + 0^pi", "3"),
         ("(-1)^(10^30 + 1) + 1^1e500", "0"),
+        ("(-8)^(1/65537)", "-8^(1/65537)"),
+        ("(-8)^(2/65537) + root(-pi, 65537)", "8^(2/65537) - root(pi, 65537)"),
+        ("(-pi)^(-2/65537)", "pi^(-2/65537)"),
+        ("(-e)^(1/(10^5000 + 1))", "-1"),
+        ("(-1)^(10^5000) + 2*(-1)^(10^5000 - 1) + 4*(-1)^gamma(1000)", "3"),
+        ("(-1)^((3^5000 - 1)/2) + 2*(-1)^((3^5001 - 1)/2)", "-1"),
+        ("(-1 - 1e-2000)^(10^2000 + 1)", "-e"),
+        ("1 + 1e-99999999999999999999 + pi^-1e30 + (-2)^-1e17 + 2^(-1e30/7)", "1"),
         ("root(pi, 65536)^65536", "pi"),
         ("root(pi, 65537)^65537", "pi"),
         ("(1 + 1e-30)^1e30", "exp(1e30 * log(1 + 1e-30))"),
@@ -114,10 +122,20 @@ fn equal_parts_are_one_node() {
 
 #[test]
 fn a_rational_formula_knows_its_denominator() {
-    let bits = |text: &str| formula(text).denominator_bits().unwrap();
+    let bits = |text: &str| formula(text).denominator().unwrap().map(|own| own.bits);
     assert_eq!(
         [bits("2^100000 - 1"), bits("gamma(1000)"), bits("pi - pi")],
         [Some(0.0), Some(0.0), None]
     );
-    assert!(bits("1 - 3^-10000").is_some_and(|bits| (15_849.0..25_000.0).contains(&bits)));
+    let fractions = [
+        ("1 - 3^-10000", 10_000.0 * 3f64.log2()),
+        ("1 - 11^-10000", 10_000.0 * 11f64.log2()),
+        ("1e-9000 + 1e-9001", 9001.0 * 10f64.log2()),
+        ("6^5000 / 4^5000", 5000.0),
+    ];
+    for (text, true_bits) in fractions {
+        assert!((bits(text).unwrap() - true_bits).abs() < 0.01, "{text}");
+    }
+    // Names of checkpoint steps depend on the rough bound, which counts 2 bits for a factor of 3.
+    assert_eq!(formula("1 - 3^-10000").denominator().unwrap().unwrap().rough_bits, 20_000.0);
 }
