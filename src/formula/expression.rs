@@ -31,6 +31,8 @@ pub struct Expression {
     pub denominator: Option<Denominator>,
     /// Whether it would be another graph with `Choices::general_powers`.
     pub has_general_form: bool,
+    /// The names of the parts that have no second formula, if one was asked for.
+    pub repeated_parts: Vec<&'static str>,
     /// Its value, if that is a short rational.
     pub exact: Option<Ratio>,
 }

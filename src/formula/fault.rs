@@ -90,6 +90,8 @@ pub struct Blame {
 
 /// "The `subject` must be `domain`."
 pub struct Rule {
+    /// The function or operator.
+    pub name: &'static str,
     pub subject: String,
     pub domain: &'static str,
 }
@@ -99,14 +101,16 @@ impl Blame {
         Self { at, rule: None }
     }
 
-    pub fn ruled(at: usize, subject: impl Display, domain: &'static str) -> Self {
-        Self { at, rule: Some(Arc::new(Rule { subject: subject.to_string(), domain })) }
+    pub fn of_function(at: usize, name: &'static str, domain: &'static str) -> Self {
+        let subject = format!("argument of {name}");
+        Self { at, rule: Some(Arc::new(Rule { name, subject, domain })) }
     }
 
     pub fn of_power(at: usize) -> Self {
         let domain =
             "positive, unless the exponent is written as a fraction with an odd denominator";
-        Self::ruled(at, "base of this power", domain)
+        let rule = Rule { name: "powers", subject: "base of this power".into(), domain };
+        Self { at, rule: Some(Arc::new(rule)) }
     }
 
     /// For an objection that stood at a precision of `limbs`.
@@ -114,13 +118,13 @@ impl Blame {
         let digits = 19 * limbs;
         let message = match (objection, self.rule.as_deref()) {
             (Objection::OutsideDomain, None) => "division by zero; correct the divisor".into(),
-            (Objection::OutsideDomain, Some(Rule { subject, domain })) => {
+            (Objection::OutsideDomain, Some(Rule { subject, domain, .. })) => {
                 format!("outside the domain; the {subject} must be {domain}")
             }
             (Objection::NearEdge, None) => format!(
                 "division by a value that cannot be told from zero in {digits} digits; correct the divisor"
             ),
-            (Objection::NearEdge, Some(Rule { subject, domain })) => format!(
+            (Objection::NearEdge, Some(Rule { subject, domain, .. })) => format!(
                 "the {subject} must be {domain}, and cannot be told from the edge of that domain in \
                  {digits} digits; if it lies on the edge, write its exact value"
             ),

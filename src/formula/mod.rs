@@ -45,6 +45,10 @@ pub struct Formula {
     #[serde(flatten)]
     pub source: Source,
     pub algorithm: Algorithm,
+    /// Set with [`Algorithm::Second`]. Some stored runs and parts lack it: they hold the work of the
+    /// first formula for `gamma(1/5)` and its like, and go on with that.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    has_second_gamma: bool,
     /// Made when it is first needed, and shared by clones.
     #[serde(skip)]
     trial: Arc<OnceLock<Result<Trial>>>,
@@ -88,7 +92,8 @@ impl std::fmt::Debug for Formula {
 
 impl Formula {
     pub fn new(source: Source, algorithm: Algorithm) -> Self {
-        Self { source, algorithm, trial: Arc::default() }
+        let has_second_gamma = algorithm == Algorithm::Second;
+        Self { source, algorithm, has_second_gamma, trial: Arc::default() }
     }
 
     /// The constant, if the formula is only its name.
@@ -108,7 +113,8 @@ impl Formula {
     }
 
     fn trial(&self) -> Result<&Trial> {
-        let choices = Choices { algorithm: self.algorithm, general_powers: false };
+        let Self { algorithm, has_second_gamma, .. } = *self;
+        let choices = Choices { algorithm, has_second_gamma, general_powers: false };
         self.trial
             .get_or_init(|| Trial::of(&self.source, choices))
             .as_ref()
@@ -123,6 +129,18 @@ impl Formula {
     /// If its value is known to be rational, bounds on its denominator.
     pub fn denominator(&self) -> Result<Option<Denominator>> {
         Ok(self.trial()?.expression.denominator)
+    }
+
+    /// If a second formula was asked for, a warning that names the parts which have none.
+    pub fn warning(&self) -> Result<Option<String>> {
+        let parts = &self.trial()?.expression.repeated_parts;
+        Ok((!parts.is_empty()).then(|| {
+            format!(
+                "only some of this computation is independent of the first: there is no second \
+                 formula for {}",
+                parts.join(" or for ")
+            )
+        }))
     }
 
     /// A refusal that points at the formula's last operation.

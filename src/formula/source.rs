@@ -136,6 +136,11 @@ impl Source {
             root.and_then(|root| builder.finish(root)).map_err(|fault| self.explain(fault))?;
         if algorithm != Algorithm::default() && !is_algorithm_used {
             return Err(Error::invalid(match algorithm {
+                Algorithm::Second if !expression.repeated_parts.is_empty() => format!(
+                    "{self} has no constant with a second formula, and there is none for {}; leave \
+                     out --algorithm",
+                    expression.repeated_parts.join(" or for ")
+                ),
                 Algorithm::Second => {
                     format!("{self} has no constant with a second formula; leave out --algorithm")
                 }

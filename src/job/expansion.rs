@@ -223,6 +223,7 @@ impl Expansion {
             outline.compute(outline.model().timings().digit_nanos * spelled as f64);
             outline.wait(outline.model().disk_seconds(spelled / 8, 1 << 18));
         })?;
+        plan.warnings.extend(self.formula.warning()?);
         if plan.folder.is_some() {
             plan.add_traffic(staged_bytes, staged_bytes);
         }

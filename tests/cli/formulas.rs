@@ -153,6 +153,10 @@ fn verify_knows_the_new_constants_and_takes_a_file() {
         assert!(folder.prints("verify x.txt --algorithm second").contains(name));
     }
     assert!(folder.prints("verify x.txt --constant g.cfg").contains("\"g.cfg\""));
+    folder.exits(0, "compute exp(pi) 500 -o x.txt --force");
+    let (verdict, warning) =
+        folder.exits(0, "verify x.txt --constant exp(pi) --algorithm second -q");
+    assert!(verdict.starts_with("correct") && warning.contains("no second formula for exp"));
 }
 
 #[test]

@@ -208,7 +208,7 @@ impl Builder {
         match word.filter(|_| {
             self.choose([Algorithm::Newton, Algorithm::Binomial]) == Algorithm::Binomial
         }) {
-            Some(word) => self.binomial_root(word),
+            Some(word) => self.with_second_formula(|builder| builder.binomial_root(word)),
             None => self.apply(SquareRoot, &[x]),
         }
     }

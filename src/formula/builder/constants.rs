@@ -34,6 +34,9 @@ impl Builder {
         build: impl FnOnce(&mut Self) -> Outcome<Value>,
     ) -> Outcome<Value> {
         let Some(algorithm) = algorithm else { return build(self) };
+        if self.choices.algorithm == Algorithm::Second {
+            self.repeated_parts.insert("a constant whose Algorithm the file gives");
+        }
         let outer = (std::mem::replace(&mut self.algorithm, algorithm), self.is_algorithm_used);
         let value = build(self);
         (self.algorithm, self.is_algorithm_used) = outer;
@@ -42,11 +45,11 @@ impl Builder {
 
     pub fn unchecked_pi(&mut self) -> Outcome<Value> {
         let (algorithm, formula) = self.choose_formula(catalogue::PI);
-        match PiIteration::of(algorithm) {
-            Some(iteration) => self.apply(iteration, &[]),
-            None if algorithm == Algorithm::Chudnovsky => self.apply(Chudnovsky::new(), &[]),
-            None => text::parse_built_in(self, formula),
-        }
+        self.with_second_formula(|builder| match PiIteration::of(algorithm) {
+            Some(iteration) => builder.apply(iteration, &[]),
+            None if algorithm == Algorithm::Chudnovsky => builder.apply(Chudnovsky::new(), &[]),
+            None => text::parse_built_in(builder, formula),
+        })
     }
 
     pub fn constant(&mut self, constant: Constant) -> Outcome<Value> {
@@ -55,7 +58,7 @@ impl Builder {
             return Ok(value.clone());
         }
         let outer = std::mem::take(&mut self.is_algorithm_used);
-        let value = self.new_constant(constant)?;
+        let value = self.with_second_formula(|builder| builder.new_constant(constant))?;
         self.constants.insert((constant, self.algorithm), (value.clone(), self.is_algorithm_used));
         self.is_algorithm_used |= outer;
         Ok(value)

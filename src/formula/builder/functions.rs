@@ -78,7 +78,7 @@ impl Function {
 
     /// Its call at byte `at` of the text, with as many arguments as it takes.
     pub fn call(&self, builder: &mut Builder, at: usize, arguments: &[Value]) -> Outcome<Value> {
-        builder.blame = Blame::ruled(at, format_args!("argument of {}", self.name), self.domain);
+        builder.blame = Blame::of_function(at, self.name, self.domain);
         (self.build)(builder, arguments)
     }
 }

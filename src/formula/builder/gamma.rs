@@ -6,22 +6,24 @@ use super::parity::TwoAdic;
 use super::{Builder, Height, Sizes, Value};
 use crate::exact::{Int, Polynomial, Ratio};
 use crate::formula::fault::{Objection, Outcome};
-use crate::formula::operations::Widened;
+use crate::formula::operations::{Elementary, Widened};
 use crate::formula::{Algorithm, Constant, catalogue, text};
 use crate::functions::rising::Rising;
-use crate::series::Definition;
+use crate::series::{Definition, is_within_limits};
 
 /// The trial at low precision has to multiply every factor.
 const MAX_FACTORS: u64 = 30_000_000;
 /// Up to this many are multiplied as exact rationals.
 const FEW_FACTORS: u64 = 64;
+/// Such a denominator has 930 bits. That leaves room in a coefficient of either series for its
+/// other factor, at any precision.
+const LIMIT: &str = "the argument of gamma must be a rational within 3e7 of zero, with a denominator \
+                     of at most 280 digits";
 
 impl Builder {
     pub fn gamma(&mut self, x: &Value) -> Outcome<Value> {
         let Some(x) = x.exact() else {
-            return Err(
-                self.fault("gamma takes only a short rational; write one, as in gamma(1/4)")
-            );
+            return Err(self.fault(LIMIT));
         };
         if x.integer().is_some() && (x.is_negative() || x.is_zero()) {
             return Err(self.objection(Objection::OutsideDomain));
@@ -33,7 +35,7 @@ impl Builder {
         let count = count.ok_or_else(|| {
             self.fault("this argument is past the limit; keep it within 3e7 of zero")
         })?;
-        let start = self.gamma_below_one(&s)?;
+        let start = self.with_second_formula(|builder| builder.gamma_below_one(&s))?;
         if !steps.is_negative() {
             let product = self.rising(&s, count)?;
             return self.mul(&start, &product);
@@ -54,7 +56,7 @@ impl Builder {
         let words = first.numerator.to().zip(first.denominator.to()).filter(|_| is_short);
         let Some((first, stride)) = words else {
             return Err(
-                self.fault("this argument is past the limit; keep its numerator below 2^63")
+                self.fault("this argument is past the limit; more than 64 from zero, keep its numerator below 2^63")
             );
         };
         let rising = Rising { first, stride, count };
@@ -80,19 +82,63 @@ impl Builder {
             (Some((1, 3)), _) => self.catalogued(catalogue::GAMMA_THIRD),
             (Some((1, 4)), _) => self.catalogued(catalogue::GAMMA_QUARTER),
             (_, Some((_, formula))) => text::parse_built_in(self, formula),
+            _ if self.algorithm == Algorithm::Second && self.choices.has_second_gamma => {
+                self.is_algorithm_used = true;
+                self.gamma_by_bessel_functions(s)
+            }
             _ => self.incomplete_gamma(s),
         }
+    }
+
+    /// A series whose coefficients come from the argument, which is at fault if they are too long.
+    fn series_of_argument(&mut self, definition: Definition) -> Outcome<Value> {
+        let Definition { a, q, p, .. } = &definition;
+        if ![a, q, p].into_iter().all(is_within_limits) {
+            return Err(self.fault(LIMIT));
+        }
+        self.series(definition)
+    }
+
+    /// A formula that shares no series with [`Self::incomplete_gamma`]. With `S(v)` the sum of
+    /// `n^(2k) / (k! (1 + v) .. (k + v))` from k = 0, the Bessel function `I_v(2n)` is
+    /// `n^v S(v) / gamma(1 + v)`. The ratio of `I_-s` to `I_s` is `1 + d`, with
+    /// `d = (2/pi) sin(pi s) K_s / I_s`. So by the reflection formula,
+    ///
+    /// ```text
+    /// gamma(1 + s)^2 = (1 + d) n^(2s) S(s) / S(-s) pi s / sin(pi s)
+    /// ```
+    ///
+    /// `K_s / I_s` rises with s, and its closed form at 3/2 gives `0 < d < 4 e^(-4n)` for n > 1.
+    /// `gamma(1 + s)` is below 1, so leaving d out changes it by less than that.
+    fn gamma_by_bessel_functions(&mut self, s: &Ratio) -> Outcome<Value> {
+        let n = with_few_bits_set(16.0 * self.precision() as f64 * LN_2);
+        let Ratio { numerator: a, denominator: b } = s;
+        let p = Polynomial::constant(b * &Int::from(n).pow(2));
+        let mut sum = |a: Int| {
+            let q = Polynomial::from_iter([0.into(), a, b.clone()]);
+            let later = self.series_of_argument(Definition::new(p.clone(), q, p.clone()))?;
+            self.add(&later, &1.into())
+        };
+        let (plus, minus, s) = (sum(a.clone())?, sum(-a)?, Value::from(s.clone()));
+        let pi = self.constant(Constant::Pi)?;
+        let angle = self.mul(&pi, &s)?;
+        let sine = self.apply(Elementary::Sin, &[&angle])?;
+        let (above, below) = (self.mul(&plus, &angle)?, self.mul(&minus, &sine)?);
+        let square = self.div(&above, &below)?;
+        let (root, power) = (self.sqrt(&square)?, self.power(&n.into(), &s)?);
+        let product = self.mul(&root, &power)?;
+        let shifted = self.apply(Widened(3 - (4.0 * n as f64 * LOG2_E) as i64), &[&product])?;
+        self.div(&shifted, &s)
     }
 
     /// The integral up to M is `M^s e^-M` times the sum of `M^k / (s (s + 1) .. (s + k))` from
     /// k = 0, and the rest of it is below `e^-M`.
     fn incomplete_gamma(&mut self, s: &Ratio) -> Outcome<Value> {
-        let least = (64.0 * self.precision() as f64 * LN_2) as u64 + 1;
-        // With few bits set, its powers are mostly an exponent.
-        let m = least.next_multiple_of(1 << (least.ilog2() - 3));
+        let m = with_few_bits_set(64.0 * self.precision() as f64 * LN_2);
         let Ratio { numerator: a, denominator: b } = s;
         let (q, p) = (Polynomial::linear(b.clone(), a - b), Polynomial::constant(b * &m.into()));
-        let sum = self.series(Definition::new(Polynomial::constant(b.clone()), q, p))?;
+        let sum =
+            self.series_of_argument(Definition::new(Polynomial::constant(b.clone()), q, p))?;
         let power = self.power(&m.into(), &s.clone().into())?;
         let scaled = self.mul(&sum, &power)?;
         let e = self.constant(Constant::E)?;
@@ -100,4 +146,10 @@ impl Builder {
         let integral = self.div(&scaled, &growth)?;
         self.apply(Widened(1 - (m as f64 * LOG2_E) as i64), &[&integral])
     }
+}
+
+/// An integer a little above `least`, which is at least 8, whose powers are mostly an exponent.
+fn with_few_bits_set(least: f64) -> u64 {
+    let least = least as u64 + 1;
+    least.next_multiple_of(1 << (least.ilog2() - 3))
 }

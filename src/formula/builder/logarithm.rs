@@ -68,11 +68,12 @@ impl Builder {
             Some(_) => self.choose([Algorithm::Zuniga, Algorithm::Newton]),
             None => Algorithm::Newton,
         };
-        match (algorithm, words) {
-            (Algorithm::Zuniga, Some((a, b))) => self.log_of_words(a, b),
-            (Algorithm::Machin, _) => self.sum_of_acoths(&[(18, 26), (-2, 4801), (8, 8749)]),
-            _ => self.apply(Elementary::Log, &[x]),
-        }
+        let Some((a, b)) = words else { return self.apply(Elementary::Log, &[x]) };
+        self.with_second_formula(|builder| match algorithm {
+            Algorithm::Zuniga => builder.log_of_words(a, b),
+            Algorithm::Machin => builder.sum_of_acoths(&[(18, 26), (-2, 4801), (8, 8749)]),
+            _ => builder.apply(Elementary::Log, &[x]),
+        })
     }
 
     fn sum_of_acoths(&mut self, terms: &[(i64, i64)]) -> Outcome<Value> {

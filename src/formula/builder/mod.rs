@@ -11,7 +11,7 @@ mod height;
 mod logarithm;
 mod parity;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 pub use functions::Function;
 pub use height::Denominator;
@@ -59,6 +59,8 @@ pub struct Choices {
     /// out of range, and a power of `x^2` where x may be negative. They are a last resort, because
     /// they are slower and stored checkpoints name the steps of the usual forms.
     pub general_powers: bool,
+    /// Whether [`Algorithm::Second`] has its own formula for the gamma function at any rational.
+    pub has_second_gamma: bool,
 }
 
 pub struct Builder {
@@ -69,6 +71,10 @@ pub struct Builder {
     pub algorithm: Algorithm,
     /// Whether any constant so far had a formula of that name.
     pub is_algorithm_used: bool,
+    /// Whether the nodes that are made next belong to a constant that has a second formula.
+    has_second_formula: bool,
+    /// The parts so far that [`Algorithm::Second`] computes just as the fastest algorithm does.
+    repeated_parts: BTreeSet<&'static str>,
     /// For the nodes that are made next.
     pub blame: Blame,
     /// The working precision, and whether any node so far depends on it.
@@ -93,6 +99,8 @@ impl Builder {
             has_general_form: false,
             algorithm: choices.algorithm,
             is_algorithm_used: false,
+            has_second_formula: false,
+            repeated_parts: BTreeSet::new(),
             blame: Blame::default(),
             limbs,
             depends_on_precision: false,
@@ -116,6 +124,7 @@ impl Builder {
             depends_on_precision: self.depends_on_precision,
             denominator: self.heights[root].as_ref().map(|height| height.denominator()),
             has_general_form: self.has_general_form,
+            repeated_parts: self.repeated_parts.into_iter().collect(),
             exact,
         })
     }
@@ -132,6 +141,24 @@ impl Builder {
     fn precision(&mut self) -> u64 {
         self.depends_on_precision = true;
         self.limbs
+    }
+
+    /// Builds a constant whose formula depends on the algorithm.
+    fn with_second_formula(
+        &mut self,
+        build: impl FnOnce(&mut Self) -> Outcome<Value>,
+    ) -> Outcome<Value> {
+        let outer = std::mem::replace(&mut self.has_second_formula, true);
+        let value = build(self);
+        self.has_second_formula = outer;
+        value
+    }
+
+    /// Notes that the part being built needs more than arithmetic.
+    fn note_method(&mut self) {
+        if self.choices.algorithm == Algorithm::Second && !self.has_second_formula {
+            self.repeated_parts.insert(self.blame.rule.as_ref().map_or("series", |rule| rule.name));
+        }
     }
 
     /// Gives a result another checkpoint name than its hash, or none.
@@ -159,6 +186,9 @@ impl Builder {
         operands: &[&Value],
         height: Option<Height>,
     ) -> Outcome<usize> {
+        if !operation.is_arithmetic() {
+            self.note_method();
+        }
         let operands: Vec<usize> =
             operands.iter().map(|value| self.node_of(value)).collect::<Outcome<_>>()?;
         let (hash, index) = (self.hash(&operation.key(), &operands), self.nodes.len());
@@ -212,10 +242,11 @@ impl Builder {
         let definition = Definition { q: q.divided(&common), p: p.divided(&common), a, end };
         let key = definition.key();
         if let Some(&known) = self.by_hash.get(&self.hash(&key, &[])) {
+            self.note_method();
             return self.div(&Value::Node(known), &common.into());
         } else if self.series.len() == MAX_SERIES {
             return Err(
-                self.fault(format_args!("the formula has over {MAX_SERIES} series; shorten it"))
+                self.fault(format_args!("the formula needs over {MAX_SERIES} series, with those of its functions and constants; shorten it"))
             );
         }
         let is_empty = definition.a.is_zero();

@@ -65,6 +65,11 @@ pub fn arc_sinlemn(builder: &mut Builder, options: &Element) -> Outcome<Value> {
     options.allow(&["x", "y", "Coefficient"])?;
     let [x, y] = [options.need("x")?.integer()?, options.need("y")?.integer()?].map(Int::from);
     let end = builder.div(&x.clone().into(), &y.clone().into())?;
+    if end.exact().is_some_and(|end| 4.0 * end.log2() >= (1.0 - 1.0 / 4096f64).log2()) {
+        return Err(
+            builder.fault("this argument is past the limit; keep x/y within 0.9999 of zero")
+        );
+    }
     let p = (&Polynomial::linear(2, -1) * &Polynomial::linear(4, -3)).scaled(&x.pow(4));
     let sum = builder.series_by_ratio(p, Polynomial::from_iter([0, 2, 8]).scaled(&y.pow(4)))?;
     let integral = builder.mul(&sum, &end)?;

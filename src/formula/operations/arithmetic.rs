@@ -23,6 +23,10 @@ impl Operation for Integer {
     fn effort(&self, _: u64) -> f64 {
         0.0
     }
+
+    fn is_arithmetic(&self) -> bool {
+        true
+    }
 }
 
 /// A program's own value, and which operand it is. No checkpoint holds what is made of it.
@@ -39,6 +43,10 @@ impl Operation for Given {
 
     fn outline(&self, _: &mut Outline, _: u64, _: &[Length]) -> Length {
         Length::FULL
+    }
+
+    fn is_arithmetic(&self) -> bool {
+        true
     }
 }
 
@@ -59,6 +67,10 @@ impl Operation for Sum {
         outline.stream(length.limbs(limbs), 1 + long.count() as u64);
         length
     }
+
+    fn is_arithmetic(&self) -> bool {
+        true
+    }
 }
 
 pub struct Difference;
@@ -74,6 +86,10 @@ impl Operation for Difference {
 
     fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
         Sum.outline(outline, limbs, operands)
+    }
+
+    fn is_arithmetic(&self) -> bool {
+        true
     }
 }
 
@@ -111,6 +127,10 @@ impl Operation for Product {
         }
         Length(operands[0].0 + operands[1].0)
     }
+
+    fn is_arithmetic(&self) -> bool {
+        true
+    }
 }
 
 pub struct Ratio;
@@ -138,6 +158,10 @@ impl Operation for Ratio {
         }
         Length::FULL
     }
+
+    fn is_arithmetic(&self) -> bool {
+        true
+    }
 }
 
 /// Its operand, which is within 2 to this power of the limit that it stands for.
@@ -154,5 +178,9 @@ impl Operation for Widened {
 
     fn outline(&self, _: &mut Outline, _: u64, _: &[Length]) -> Length {
         Length::FULL
+    }
+
+    fn is_arithmetic(&self) -> bool {
+        true
     }
 }

@@ -74,6 +74,10 @@ impl Operation for Rising {
     fn effort(&self, limbs: u64) -> f64 {
         self.bits() / 64.0 * (limbs as f64 / 64.0).clamp(0.25, 0.5)
     }
+
+    fn is_arithmetic(&self) -> bool {
+        true
+    }
 }
 
 impl Operation for Chudnovsky {

@@ -72,6 +72,11 @@ pub trait Operation: Send + Sync {
         Vec::new()
     }
 
+    /// Whether it is only sums, products and quotients, for which no second formula is expected.
+    fn is_arithmetic(&self) -> bool {
+        false
+    }
+
     /// Whether it compares its operand with Bellard's formula.
     fn checks_pi(&self) -> bool {
         false

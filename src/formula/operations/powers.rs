@@ -55,6 +55,10 @@ impl Operation for Power {
     fn effort(&self, limbs: u64) -> f64 {
         limbs as f64 * f64::from(self.0.max(2).ilog2()) / 8.0
     }
+
+    fn is_arithmetic(&self) -> bool {
+        true
+    }
 }
 
 pub struct SquareRoot;

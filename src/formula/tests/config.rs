@@ -84,6 +84,7 @@ fn each_fault_has_its_line_and_its_cause() {
         ("{Divide : [1]}", 22, "two values"),
         ("{Divide : [1 0]}", 13, "division by zero"),
         ("{Square : {Log : -1}}", 23, "must be positive"),
+        ("{ArcSinlemn : {x : 3 y : 2}}", 13, "keep x/y within"),
         ("{Sqrt : 2 Log : 3}", 12, "one call"),
         ("{SeriesHyperdescent : {PolynomialP : [1]}}", 34, "PolynomialQ is missing"),
     ];

@@ -49,6 +49,8 @@ fn each_fault_has_its_column_and_its_cause() {
         ("gamma(-3)", 1, "other than 0"),
         ("gamma(pi)", 1, "rational"),
         ("gamma(1e9)", 1, "within 3e7"),
+        ("gamma(2 + 1e-1000)", 1, "denominator of at most 280 digits"),
+        ("gamma(2 + 1e-2000)", 1, "denominator of at most 280 digits"),
         ("9^9^9^9", 2, "too large"),
         ("exp(exp(exp(10)))", 1, "too large"),
         ("1e99999999999999999999", 1, "too large"),

@@ -62,6 +62,62 @@ fn every_algorithm_of_a_constant_gives_the_same_value() {
     }
 }
 
+fn second(text: &str) -> Formula {
+    Formula::new(Source::typed(text), Algorithm::Second)
+}
+
+fn series_keys(formula: &Formula) -> Vec<String> {
+    let recipe = formula.recipe(50, false).unwrap();
+    let keys = recipe.expression.needed().map(|node| node.operation.key());
+    keys.filter(|key| key.starts_with("series")).collect()
+}
+
+#[test]
+fn the_second_formula_for_gamma_shares_no_series_with_the_first() {
+    let rig = Rig::in_memory();
+    let arguments = ["1/5", "6/7", "-22/9", "1000.2", "1/100003", "2 + 1e-279", "1 - 1e-279"];
+    for text in arguments.map(|x| format!("gamma({x})")) {
+        let (first, second) = (formula(&text), second(&text));
+        [1, 9, 170].into_iter().for_each(|limbs| assert_same(&rig, &first, &second, limbs));
+        let (ours, theirs) = (series_keys(&first), series_keys(&second));
+        assert!(theirs.len() >= 2 && !theirs.iter().any(|key| ours.contains(key)), "{text}");
+        assert_eq!(second.warning().unwrap(), None);
+        // The stated limit holds at 2e12 digits, near the most that the first series reaches.
+        assert!(
+            [first, second].iter().all(|formula| formula.recipe(100_000_000_000, false).is_ok())
+        );
+    }
+}
+
+#[test]
+fn a_stored_job_keeps_the_formula_for_gamma_that_it_began_with() {
+    let load = |text: &str| serde_json::from_str::<Formula>(text).unwrap();
+    let released = load(r#"{"constant": "gamma(1/5)", "algorithm": "second"}"#);
+    assert_eq!(series_keys(&released)[0], series_keys(&formula("gamma(1/5)"))[0]);
+    let new = second("gamma(1/5)");
+    assert_eq!(series_keys(&load(&serde_json::to_string(&new).unwrap())), series_keys(&new));
+}
+
+#[test]
+fn the_parts_without_a_second_formula_are_named() {
+    let cases = [
+        ("exp(pi) + sin(1)", Some("exp or for sin")),
+        ("log(pi) + log(3)", Some("log")),
+        ("sqrt(pi) + sqrt(2)", Some("sqrt")),
+        ("e^pi", Some("powers")),
+        ("e + series(1, -k, 1)", Some("series")),
+        ("(pi^-3 + log(5/3) * sqrt(7) - exp(1)) / gamma(1/6) + gamma(100) * euler", None),
+    ];
+    for (text, parts) in cases {
+        let warning = second(text).warning().unwrap();
+        let named = warning.as_deref().map(|text| text.split_once("formula for ").unwrap().1);
+        assert_eq!(named, parts, "{text}");
+        assert_eq!(formula(text).warning().unwrap(), None);
+    }
+    assert!(Constant::named().all(|name| second(&name.to_string()).warning().unwrap().is_none()));
+    assert!(refusal(&second("cos(1)")).contains("there is none for cos"));
+}
+
 #[test]
 fn identities_hold() {
     let rig = Rig::in_memory();

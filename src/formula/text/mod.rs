@@ -198,6 +198,7 @@ impl Parser<'_> {
         if digits.is_zero() {
             return Ok(0.into());
         }
+        self.builder.blame = Blame::of_power(self.builder.blame.at);
         let scale = self.builder.whole_power(&10.into(), &exponent)?;
         self.builder.mul(&digits.into(), &scale)
     }
