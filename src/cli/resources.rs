@@ -49,6 +49,7 @@ impl Arguments {
             output_room: None,
             run_folder: None,
             aim: None,
+            formula_bytes: 0,
             memory_bytes: self.memory,
             chunk_bytes: self.chunk_size,
             threads: self.threads,

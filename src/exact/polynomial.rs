@@ -30,6 +30,12 @@ impl Polynomial {
         &self.0
     }
 
+    /// About the memory that it holds. The allocator takes up to three words for each block.
+    pub fn heap_bytes(&self) -> usize {
+        let limbs = self.0.iter().map(|x| size_of_val(x.limbs()) + 24);
+        self.0.capacity() * size_of::<Int>() + limbs.sum::<usize>()
+    }
+
     pub fn is_zero(&self) -> bool {
         self.0.is_empty()
     }

@@ -11,6 +11,15 @@ use crate::{Error, Result};
 /// so that it does not promise more than a long run keeps.
 const TRIAL_DOUBT_BITS: i64 = 16;
 
+/// The memory of a node: its operation, operands, name and blame, what the builder kept of it, and
+/// its place in the tables of a walk, a plan and a journal.
+const NODE_BYTES: u64 = 480;
+/// A result that waits for its use has an entry in the journal. Up to `INLINE_LIMBS` limbs, a
+/// checkpoint spells each limb as a string, in three copies and in the manifest's text.
+const WAITING_BYTES: u64 = 1 << 10;
+const INLINE_LIMBS: u64 = 128;
+const INLINE_LIMB_BYTES: u64 = 256;
+
 pub struct Node {
     pub operation: Box<dyn Operation>,
     /// Earlier nodes.
@@ -33,6 +42,8 @@ pub struct Expression {
     pub has_general_form: bool,
     /// The names of the parts that have no second formula, if one was asked for.
     pub repeated_parts: Vec<&'static str>,
+    /// The memory that its text took to read and takes to store.
+    pub source_bytes: u64,
     /// Its value, if that is a short rational.
     pub exact: Option<Ratio>,
 }
@@ -73,6 +84,29 @@ impl Expression {
     /// The nodes that the root depends on, and the root, in order.
     pub fn needed(&self) -> impl Iterator<Item = &Node> {
         self.nodes.iter().zip(self.all_uses()).filter(|(_, uses)| *uses > 0).map(|(node, _)| node)
+    }
+
+    /// An estimate, from above, of the memory that it takes outside the budget for numbers, when it
+    /// is evaluated at a precision of `limbs`.
+    pub fn heap_bytes(&self, limbs: u64) -> u64 {
+        let (mut uses, mut waiting, mut most_waiting) = (self.all_uses(), 0, 0);
+        for (index, node) in self.nodes.iter().enumerate() {
+            if uses[index] == 0 {
+                continue;
+            }
+            waiting += u64::from(node.name.is_some());
+            most_waiting = most_waiting.max(waiting);
+            for &operand in &node.operands {
+                uses[operand] -= 1;
+                waiting -= u64::from(uses[operand] == 0 && self.nodes[operand].name.is_some());
+            }
+        }
+        let graph: u64 =
+            self.nodes.iter().map(|node| NODE_BYTES + node.operation.heap_bytes()).sum();
+        // The trial keeps its own graph, if that serves only one precision.
+        let graphs = 1 + u64::from(self.depends_on_precision);
+        let each_waiting = WAITING_BYTES + INLINE_LIMB_BYTES * limbs.min(INLINE_LIMBS);
+        self.source_bytes + graphs * graph + most_waiting * each_waiting
     }
 
     /// Refuses a precision that some operation cannot reach.

@@ -206,6 +206,11 @@ impl Recipe {
         Ok(evaluation)
     }
 
+    /// The memory that the formula itself takes while it is evaluated, beside its long numbers.
+    pub fn heap_bytes(&self) -> u64 {
+        self.expression.heap_bytes(self.limbs)
+    }
+
     /// Its value, for further steps.
     pub fn given(&self, calc: Calc) -> Result<Given> {
         Ok(Given::of(&self.expression, self.evaluate(calc)?.confirmed()?.value))

@@ -19,6 +19,8 @@ use crate::{Error, Result};
 const MAX_TEXT_BYTES: usize = 128 << 10;
 /// Eight times the longest published file. A manifest holds all of it.
 const MAX_FILE_BYTES: usize = 256 << 10;
+/// A run holds this many copies of the text: in its arguments, its job and its manifests.
+const TEXT_COPIES: u64 = 6;
 /// A description or a message shows this many characters of a line.
 const SHOWN_CHARACTERS: usize = 70;
 
@@ -122,6 +124,7 @@ impl Source {
     /// For a working precision of `limbs`.
     pub(super) fn expression(&self, choices: Choices, limbs: u64) -> Result<Expression> {
         let (mut builder, algorithm) = (Builder::new(choices, limbs), choices.algorithm);
+        builder.source_bytes = TEXT_COPIES * self.text().len() as u64;
         let root = match self {
             Self::Named(constant) => released::build(&mut builder, *constant),
             Self::Text(text) if text.len() > MAX_TEXT_BYTES => {

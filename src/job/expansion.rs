@@ -213,6 +213,7 @@ impl Expansion {
             }
             Pieces::outline(outline, self.base, spelled, attempt.guard_limbs);
         };
+        let resources = &Resources { formula_bytes: recipe.heap_bytes(), ..resources.clone() };
         let mut plan = Plan::new(resources, folder_name, limbs, |outline| {
             if !is_whole {
                 outline.cover.clone_from(&self.cover);

@@ -26,6 +26,10 @@ const MAX_IMAGINED_BYTES: u64 = 1 << 50;
 const PROCESS_BYTES: u64 = 37 << 18;
 /// What a small budget keeps back besides, unless many threads have taken most of it.
 const MIN_RESERVE_BYTES: u64 = 2 << 20;
+/// The reserve covers a formula that takes up to this much. A longer one takes from the numbers.
+const RESERVED_FORMULA_BYTES: u64 = 512 << 10;
+/// The numbers keep at least this much, about what the most threads leave of the least budget.
+const MIN_USABLE_BYTES: u64 = 3 << 19;
 /// rustfft's code and tables, when it is in use.
 const LIBRARY_BYTES: u64 = 1 << 20;
 /// A thread's stack, twiddles and share of the heap.
@@ -65,6 +69,9 @@ pub struct Resources {
     /// Plans for a machine that has the memory asked for, and any disk.
     #[serde(skip)]
     pub aim: Option<Aim>,
+    /// The memory that the job's formula itself takes.
+    #[serde(skip)]
+    pub formula_bytes: u64,
     pub memory_bytes: Option<u64>,
     pub chunk_bytes: Option<u64>,
     pub threads: Option<usize>,
@@ -204,6 +211,24 @@ impl Resources {
         }
     }
 
+    /// What the formula leaves of the `usable_bytes` in a budget of `memory_bytes`.
+    fn beside_formula(&self, usable_bytes: u64, memory_bytes: u64) -> Result<u64> {
+        let taken = self.formula_bytes.saturating_sub(RESERVED_FORMULA_BYTES);
+        let missing = (taken + MIN_USABLE_BYTES).saturating_sub(usable_bytes);
+        if taken == 0 || missing == 0 {
+            return Ok(usable_bytes - taken);
+        }
+        // Further threads and a larger reserve take up to half of what is added.
+        let enough = (memory_bytes + 2 * missing + THREAD_BYTES).next_multiple_of(1 << 20);
+        Err(Error::invalid(format!(
+            "this formula is too long for a memory budget of {}, since it takes about {} itself; \
+             shorten it, or raise the budget to {}",
+            Size(memory_bytes),
+            Size(self.formula_bytes),
+            Size(enough)
+        )))
+    }
+
     pub fn resolve(&self) -> Result<Machine> {
         let (isa, mut notes) = (Isa::best()?, Vec::new());
         let (wanted, address_space) = self.threads_and_address_space()?;
@@ -226,7 +251,7 @@ impl Resources {
             processors: if self.aim.is_some() { threads } else { threads.min(processors()) },
             interval: self.checkpoint_millis.map_or(DEFAULT_INTERVAL, Duration::from_millis),
             memory_bytes,
-            usable_bytes: room - reserve_bytes(room, threads),
+            usable_bytes: self.beside_formula(room - reserve_bytes(room, threads), memory_bytes)?,
             chunk_limbs: None,
             engine: self.engine.unwrap_or_default(),
             strategy: self.strategy.unwrap_or_default(),

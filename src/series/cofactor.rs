@@ -62,6 +62,10 @@ fn segment_at(polynomial: &Polynomial, start: u64) -> Option<(u64, Bits)> {
 }
 
 impl Cofactor {
+    pub fn heap_bytes(&self) -> usize {
+        self.polynomial.heap_bytes() + self.segments.capacity() * size_of::<Segment>()
+    }
+
     pub fn new(polynomial: Polynomial) -> Result<Self, Flaw> {
         let (degree, leading) = (polynomial.degree(), polynomial.leading().log2());
         let lower_share = |k: u64| {

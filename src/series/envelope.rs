@@ -117,6 +117,10 @@ impl Envelope {
         Ok(envelope)
     }
 
+    pub fn heap_bytes(&self) -> usize {
+        self.stretches.capacity() * size_of::<Stretch>()
+    }
+
     /// Bounds log2 of a term up to `k`, whose ratios before it have this level. q is at least 1.
     fn term_bits(&self, level: f64, k: u64) -> f64 {
         level + self.a_bits + self.a_degree * (k as f64).log2()

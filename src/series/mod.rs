@@ -155,6 +155,16 @@ impl Series {
         Ok(Self { a, p, q, end, envelope, scale_bits })
     }
 
+    /// About the memory that its polynomials and their bounds take.
+    pub fn heap_bytes(&self) -> u64 {
+        let of_product = |x: &Product| {
+            let cofactor = x.cofactor.as_ref().map_or(0, |cofactor| cofactor.heap_bytes());
+            x.whole.heap_bytes() + size_of_val(&x.factors[..]) + cofactor
+        };
+        let polynomials = self.a.heap_bytes() + of_product(&self.p) + of_product(&self.q);
+        (size_of::<Self>() + polynomials + self.envelope.heap_bytes()) as u64
+    }
+
     /// Bounds log2 of the sum of the sizes of the terms from `k` on.
     pub fn tail_bits(&self, k: u64) -> f64 {
         self.envelope.tail_bits(&self.p, &self.q, k)

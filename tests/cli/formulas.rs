@@ -105,6 +105,39 @@ fn formula_files_as_users_save_them() {
     assert_eq!(folder.prints("compute e 2"), "2.71");
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_long_formula_stays_inside_the_budget_or_is_refused() {
+    let folder =
+        Folder::with("long.cfg", format!("{{a : [{}] Formula : 1}}", "{a:1}".repeat(50_000)));
+    let terms = |count: u32, term: fn(u32) -> String| (2..count).map(term).collect::<Vec<_>>();
+    let roots = terms(300, |k| format!("sqrt{k}"));
+    let cases = [
+        (terms(60_000, |_| "1".into()).join("+"), true),
+        (terms(1200, |k| format!("sqrt({k})")).join("+"), true),
+        (terms(6000, |k| format!("pi/{k}")).join("+"), false),
+        (format!("{} + 1/({})", roots.join("+"), roots.join("*")), false),
+        (terms(100, |k| format!("series(1,{k}*k^9+k+1,k^2+{k})")).join("+"), true),
+        ("long.cfg".into(), false),
+    ];
+    for (formula, fits) in cases {
+        let job = |mebibytes: u64| {
+            format!(
+                "compute '{formula}' 2000 --memory {mebibytes}MiB --scratch s --report r.json --force"
+            )
+        };
+        let mut mebibytes = 16;
+        if !fits {
+            let (_, refusal) = folder.exits(2, &job(mebibytes));
+            let (_, advice) = refusal.split_once("raise the budget to ").unwrap();
+            mebibytes = advice.split(['.', 'M']).next().unwrap().parse().unwrap();
+        }
+        folder.exits(0, &job(mebibytes));
+        let peak = folder.json("r.json")["peak_memory_bytes"].as_u64().unwrap();
+        assert!(peak <= mebibytes << 20, "{formula:.30}: {peak} bytes in {mebibytes}MiB");
+    }
+}
+
 #[test]
 fn a_boundary_has_a_warning_even_when_quiet() {
     let (text, warning) = Folder::new().exits(0, "compute sqrt(2)^2 5 -q");

@@ -77,6 +77,8 @@ pub struct Builder {
     repeated_parts: BTreeSet<&'static str>,
     /// For the nodes that are made next.
     pub blame: Blame,
+    /// The memory that the text took to read and takes to store.
+    pub source_bytes: u64,
     /// The working precision, and whether any node so far depends on it.
     limbs: u64,
     depends_on_precision: bool,
@@ -102,6 +104,7 @@ impl Builder {
             has_second_formula: false,
             repeated_parts: BTreeSet::new(),
             blame: Blame::default(),
+            source_bytes: 0,
             limbs,
             depends_on_precision: false,
             nodes: Vec::new(),
@@ -125,6 +128,7 @@ impl Builder {
             denominator: self.heights[root].as_ref().map(|height| height.denominator()),
             has_general_form: self.has_general_form,
             repeated_parts: self.repeated_parts.into_iter().collect(),
+            source_bytes: self.source_bytes,
             exact,
         })
     }

@@ -124,6 +124,7 @@ struct Translator<'a> {
 
 pub fn parse(builder: &mut Builder, text: &str) -> Outcome<Value> {
     let file = syntax::read(text)?;
+    builder.source_bytes += file.heap_bytes() as u64;
     // The saved settings of a whole run have the formula inside the key `Constant`.
     let constant = file.get("Constant").filter(|constant| constant.get("Formula").is_some());
     let holder = constant.filter(|_| file.get("Formula").is_none()).unwrap_or(&file);

@@ -146,7 +146,8 @@ impl<'a> Reader<'a> {
     }
 
     fn array(&mut self, depth: usize) -> Outcome<Vec<Element>> {
-        let mut elements = Vec::new();
+        // Most have one element, for which a growing vector would take the room of four.
+        let mut elements = Vec::with_capacity(1);
         self.at += 1;
         while !self.take(']') {
             elements.push(self.element(depth + 1)?);
@@ -155,7 +156,7 @@ impl<'a> Reader<'a> {
     }
 
     fn object(&mut self, depth: usize) -> Outcome<Vec<Entry>> {
-        let (mut entries, mut keys) = (Vec::new(), std::collections::HashSet::new());
+        let (mut entries, mut keys) = (Vec::with_capacity(1), std::collections::HashSet::new());
         self.at += 1;
         while !self.take('}') {
             let (at, key) = (self.at, self.key());
@@ -173,6 +174,22 @@ impl<'a> Reader<'a> {
 }
 
 impl Element {
+    /// About the memory that it holds. The allocator takes up to 32 bytes for each block.
+    pub fn heap_bytes(&self) -> usize {
+        match &self.kind {
+            Kind::Integer(_) => 0,
+            Kind::String(string) => 32 + string.capacity(),
+            Kind::Array(all) => {
+                32 + all.capacity() * size_of::<Self>()
+                    + all.iter().map(Self::heap_bytes).sum::<usize>()
+            }
+            Kind::Object(all) => {
+                let entry = |x: &Entry| 32 + x.key.len() + x.value.heap_bytes();
+                32 + all.capacity() * size_of::<Entry>() + all.iter().map(entry).sum::<usize>()
+            }
+        }
+    }
+
     pub fn expected(&self, what: &str) -> Fault {
         Fault::new(self.at, format_args!("this has the wrong form; write {what}"))
     }

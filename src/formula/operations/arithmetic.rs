@@ -24,6 +24,11 @@ impl Operation for Integer {
         0.0
     }
 
+    /// Its limbs, and their copy in its result.
+    fn heap_bytes(&self) -> u64 {
+        2 * size_of_val(self.0.limbs()) as u64
+    }
+
     fn is_arithmetic(&self) -> bool {
         true
     }

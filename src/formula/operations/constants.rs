@@ -52,6 +52,10 @@ impl Operation for SeriesSum {
     fn excess(&self, limbs: u64) -> Option<&'static str> {
         (self.series.terms(limbs).end >= MAX_TERMS).then_some(TOO_MANY_TERMS)
     }
+
+    fn heap_bytes(&self) -> u64 {
+        self.key.capacity() as u64 + self.series.heap_bytes()
+    }
 }
 
 impl Operation for Rising {

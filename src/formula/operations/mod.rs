@@ -72,6 +72,11 @@ pub trait Operation: Send + Sync {
         Vec::new()
     }
 
+    /// The memory that it holds beyond a few words.
+    fn heap_bytes(&self) -> u64 {
+        0
+    }
+
     /// Whether it is only sums, products and quotients, for which no second formula is expected.
     fn is_arithmetic(&self) -> bool {
         false

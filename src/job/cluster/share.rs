@@ -91,6 +91,7 @@ impl Share {
             outline
                 .holding(limbs.get(), |outline| outline.spend(model.writing(limbs.get(), 1 << 18)));
         };
+        let resources = &Resources { formula_bytes: recipe.heap_bytes(), ..resources.clone() };
         let plan = Plan::new(resources, &self.folder_name(), recipe.limbs, describe)?;
         Ok((plan, 8 * limbs.get()))
     }
