@@ -8,6 +8,7 @@
 //! ```
 
 use crate::kernel::simd::Isa;
+use crate::{Error, Result};
 
 /// The FFT beats the NTT up to this many limbs with every instruction set.
 pub const SURE_FFT_LIMBS: u64 = 1 << 14;
@@ -43,6 +44,7 @@ pub const RISING_TERM_NANOS: f64 = 12.0;
 pub const WORD_DIVISION_LIMB_NANOS: f64 = 6.0;
 
 /// The timings of every layer with one instruction set.
+#[derive(Clone, Copy, Debug)]
 pub struct Timings {
     pub arithmetic: Arithmetic,
     pub extraction: Extraction,
@@ -74,6 +76,8 @@ pub struct Arithmetic {
     pub schoolbook_limbs: u64,
     /// Shared transforms win from this many.
     pub shared_limbs: u64,
+    /// Whether rustfft beats our own transforms, as it does where they have no vectors.
+    pub prefers_library: bool,
     /// The figure that a tuning file of version 1 holds for this machine, by that release's `tune`.
     pub first_tuning_nanos: f64,
 }
@@ -95,7 +99,6 @@ pub struct Extraction {
     pub walk_step_seconds: f64,
 }
 
-#[cfg(target_arch = "x86_64")]
 const AVX512: Timings = Timings {
     arithmetic: Arithmetic {
         ntt_nanos: 0.115,
@@ -110,6 +113,7 @@ const AVX512: Timings = Timings {
         digit_nanos: 0.9,
         schoolbook_limbs: 64,
         shared_limbs: 40,
+        prefers_library: false,
         first_tuning_nanos: 0.21,
     },
     extraction: Extraction {
@@ -121,7 +125,6 @@ const AVX512: Timings = Timings {
     },
 };
 
-#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 const AVX2: Timings = Timings {
     arithmetic: Arithmetic {
         ntt_nanos: 0.24,
@@ -136,6 +139,7 @@ const AVX2: Timings = Timings {
         digit_nanos: 0.9,
         schoolbook_limbs: 64,
         shared_limbs: 40,
+        prefers_library: false,
         first_tuning_nanos: 0.4,
     },
     extraction: Extraction {
@@ -163,6 +167,7 @@ const SCALAR: Timings = Timings {
         digit_nanos: 0.9,
         schoolbook_limbs: 48,
         shared_limbs: 48,
+        prefers_library: true,
         first_tuning_nanos: 6.4,
     },
     extraction: Extraction {
@@ -185,11 +190,31 @@ pub const SHARD_WEIGHTS: Extraction = Extraction {
 };
 
 impl Timings {
+    /// The timings that `LUDOLPH_TIMINGS` names, to be used whichever instruction set does the work.
+    /// With them, any processor makes the plans and the choices of another.
+    pub fn named() -> Result<Option<&'static Timings>> {
+        let name = std::env::var_os("LUDOLPH_TIMINGS").unwrap_or_default();
+        #[cfg(test)]
+        let name = crate::testing::timings::TIMINGS.get().map_or(name, Into::into);
+        match name.to_string_lossy().to_ascii_lowercase().as_str() {
+            "" => Ok(None),
+            "avx512" => Ok(Some(&AVX512)),
+            "avx2" | "neon" => Ok(Some(&AVX2)),
+            "scalar" => Ok(Some(&SCALAR)),
+            _ => Err(Error::invalid(format!(
+                "LUDOLPH_TIMINGS is {name:?}; set it to avx512, avx2, neon or scalar, or unset it"
+            ))),
+        }
+    }
+
     pub fn of(isa: Isa) -> &'static Timings {
         match isa {
             Isa::Scalar(_) => &SCALAR,
             #[cfg(test)]
-            Isa::EightLanes(_) => &SCALAR,
+            Isa::EightLanes(_) => &Timings {
+                arithmetic: Arithmetic { prefers_library: false, ..SCALAR.arithmetic },
+                ..SCALAR
+            },
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2(_) => &AVX2,
             #[cfg(target_arch = "x86_64")]

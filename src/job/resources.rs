@@ -11,6 +11,7 @@ use crate::checkpoint::{Roster, is_marked, is_same_place};
 use crate::kernel::simd::Isa;
 use crate::multiply::{Engine, Model, Rates, Strategy};
 use crate::store::{Limits, memory};
+use crate::timings::Timings;
 use crate::{Error, ErrorKind, Result};
 
 pub const DEFAULT_SCRATCH: &str = "scratch";
@@ -84,6 +85,8 @@ pub struct Resources {
 #[derive(Clone)]
 pub struct Machine {
     pub isa: Isa,
+    /// Timings to use in place of those of `isa`.
+    pub named_timings: Option<&'static Timings>,
     pub threads: usize,
     /// How many of them can run at once.
     pub processors: usize,
@@ -233,7 +236,9 @@ impl Resources {
         let (isa, mut notes) = (Isa::best()?, Vec::new());
         let (wanted, address_space) = self.threads_and_address_space()?;
         let memory_bytes = self.memory(address_space, &mut notes)?;
-        let library = self.engine == Some(Engine::Fft) || matches!(isa, Isa::Scalar(_));
+        let named_timings = Timings::named()?;
+        let library = self.engine == Some(Engine::Fft)
+            || named_timings.unwrap_or(Timings::of(isa)).arithmetic.prefers_library;
         let room = memory_bytes - PROCESS_BYTES - if library { LIBRARY_BYTES } else { 0 };
         let most = ((room / (2 * THREAD_BYTES)) as usize).min(MAX_THREADS);
         if self.threads.is_some_and(|threads| !(1..=most).contains(&threads)) {
@@ -247,6 +252,7 @@ impl Resources {
         let room = room - threads as u64 * THREAD_BYTES;
         let mut machine = Machine {
             isa,
+            named_timings,
             threads,
             processors: if self.aim.is_some() { threads } else { threads.min(processors()) },
             interval: self.checkpoint_millis.map_or(DEFAULT_INTERVAL, Duration::from_millis),
@@ -264,6 +270,10 @@ impl Resources {
 }
 
 impl Machine {
+    pub fn timings(&self) -> &'static Timings {
+        self.named_timings.unwrap_or(Timings::of(self.isa))
+    }
+
     /// A chunk that nearly fits is lowered, since an earlier release had that much more room.
     fn set_chunk(&mut self, bytes: u64) -> Result<()> {
         let largest = 8 * self.largest_chunk_limbs();
@@ -305,6 +315,7 @@ impl Machine {
         Model {
             limits,
             isa: self.isa,
+            named_timings: self.named_timings,
             engine: self.engine,
             strategy: self.strategy,
             rates,

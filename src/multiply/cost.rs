@@ -38,6 +38,8 @@ pub enum Route {
 pub struct Model {
     pub limits: Limits,
     pub isa: Isa,
+    /// Timings to use in place of those of `isa`.
+    pub named_timings: Option<&'static Timings>,
     pub engine: Engine,
     pub strategy: Strategy,
     pub rates: Rates,
@@ -56,6 +58,7 @@ impl Model {
         Ok(Self {
             limits,
             isa: Isa::best()?,
+            named_timings: Timings::named()?,
             engine,
             strategy,
             rates,
@@ -65,7 +68,7 @@ impl Model {
     }
 
     pub fn timings(&self) -> &'static Arithmetic {
-        &Timings::of(self.isa).arithmetic
+        &self.named_timings.unwrap_or(Timings::of(self.isa)).arithmetic
     }
 
     /// Seconds on all threads for work that takes `nanos` on one thread of the timings' machine.
@@ -140,7 +143,7 @@ impl Model {
     fn uses_library(&self, product_limbs: u64) -> bool {
         let most = LIBRARY_LIMBS.min(self.limits.work_bytes() / (2 * FFT_BYTES_A_LIMB));
         match self.engine {
-            Engine::Auto => matches!(self.isa, Isa::Scalar(_)) && product_limbs <= most,
+            Engine::Auto => self.timings().prefers_library && product_limbs <= most,
             engine => engine == Engine::Fft,
         }
     }

@@ -145,7 +145,6 @@ fn the_longest_numbers_have_a_transform() {
     assert!(matches!(model.kernel(&Problem::whole(limbs, limbs), u64::MAX), Kernel::Transform(_)));
 }
 
-#[test]
 fn past_a_chunk() {
     let methods =
         [(Strategy::Karatsuba, Counter::Karatsuba), (Strategy::TwoPass, Counter::TwoPass)];
@@ -170,7 +169,6 @@ fn past_a_chunk() {
     }
 }
 
-#[test]
 fn large_products_keep_to_the_budget_and_the_disk() {
     let (a, b) = (Operand::Random.limbs(400_000, 1), Operand::Runs.limbs(390_000, 2));
     let expected = oracle(&a) * oracle(&b);
@@ -294,4 +292,9 @@ proptest! {
         let window = (total * f64::min(from, to)) as u64..(total * f64::max(from, to)) as u64 + 1;
         check_window(&rig, &kind.limbs(sizes.0, seed), &kind.limbs(sizes.1, !seed), window);
     }
+}
+
+crate::testing::timings::tests_with_all_timings! {
+    past_a_chunk,
+    large_products_keep_to_the_budget_and_the_disk,
 }

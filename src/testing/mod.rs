@@ -4,6 +4,7 @@ pub mod expressions;
 mod faults;
 pub mod fixed;
 pub mod folders;
+pub mod timings;
 pub mod truth;
 
 use std::sync::Arc;

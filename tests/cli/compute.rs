@@ -74,7 +74,6 @@ fn capped_instruction_sets_give_the_same_digits() {
     }
 }
 
-#[test]
 fn a_run_through_files_keeps_to_its_plan_and_reports_it() {
     let folder = Folder::new();
     let command =
@@ -233,7 +232,6 @@ fn saved_tuning_is_used_and_completions_are_printed() {
     assert!(folder.prints("completions bash").contains("--chunk-size"));
 }
 
-#[test]
 fn the_plan_has_the_traffic_and_says_what_bounds_the_run() {
     let folder = Folder::new();
     let plan =
@@ -249,8 +247,11 @@ fn the_plan_has_the_traffic_and_says_what_bounds_the_run() {
     let [read, written] = ["read:", "written:"].map(|label| bytes(&on_disk, label));
     assert!(read > written && written > 5_000_000_000, "{on_disk}");
     // The plain kernels are slow enough to hide any disk.
-    assert!(
-        on_disk.contains("bound by:      the disk") || on_disk.contains("(scalar)"),
-        "{on_disk}"
-    );
+    let is_scalar = crate::testing::timings::TIMINGS.get() == Some("scalar");
+    assert!(on_disk.contains("bound by:      the disk") || is_scalar, "{on_disk}");
+}
+
+crate::testing::timings::tests_with_all_timings! {
+    a_run_through_files_keeps_to_its_plan_and_reports_it,
+    the_plan_has_the_traffic_and_says_what_bounds_the_run,
 }

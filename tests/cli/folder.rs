@@ -93,6 +93,7 @@ impl Folder {
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_ludolph"));
         command.current_dir(&self.0).args(shlex::split(arguments).unwrap());
+        command.envs(crate::testing::timings::TIMINGS.get().map(|name| ("LUDOLPH_TIMINGS", name)));
         if arguments.contains("--scratch") || arguments.starts_with("resume") {
             command.args(shlex::split(&self.more_scratch()).unwrap());
         }

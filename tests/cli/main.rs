@@ -21,6 +21,7 @@ mod systems;
 #[path = "../../src/testing"]
 mod testing {
     pub mod folders;
+    pub mod timings;
     pub mod truth;
 }
 mod verify;

@@ -15,7 +15,7 @@ use crate::job::part::{Cut, Part, Shard};
 use crate::job::query::Method;
 use crate::job::{Machine, Plan, Resources, Run};
 use crate::number::{Calc, Real};
-use crate::timings::{SHARD_WEIGHTS, Timings};
+use crate::timings::SHARD_WEIGHTS;
 use crate::{Error, Result};
 
 /// Shards are cut as if every node had batches of this size, whatever its memory.
@@ -43,7 +43,7 @@ impl Digit {
     fn best_m(&self, request: Request, machine: &Machine) -> Result<u64> {
         let (timings, limbs) = match self.shard {
             Some(_) => (&SHARD_WEIGHTS, NOMINAL_BATCH_LIMBS),
-            None => (&Timings::of(machine.isa).extraction, batch_limbs(machine)),
+            None => (&machine.timings().extraction, batch_limbs(machine)),
         };
         match self.query.method {
             Method::Gourdon => Ok(Gourdon::cheapest(request, timings)?.m()),
@@ -69,7 +69,7 @@ impl Digit {
     pub(super) fn plan_sum(&self, resources: &Resources) -> Result<Plan> {
         let (request, machine) = (self.first_request()?, resources.resolve()?);
         let (limbs, shards) = (batch_limbs(&machine), self.shard.map_or(1, |shard| shard.count));
-        let timings = &Timings::of(machine.isa).extraction;
+        let timings = &machine.timings().extraction;
         let accelerated = || Acceleration::new(request, self.best_m(request, &machine)?);
         let whole = |method: &dyn Summation| share_seconds(method, timings, &method.parts());
         let (seconds, memory_bytes) = match self.query.method {

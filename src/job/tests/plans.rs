@@ -56,26 +56,22 @@ fn misplanned(
     tasks.filter_map(fault).collect()
 }
 
-#[test]
 fn every_formula_through_files() {
     let tasks = every_formula().map(|formula| task(formula, 400_000, 10));
     assert_eq!(misplanned(tasks, Some(64 << 10), 0.6), [""; 0]);
 }
 
-#[test]
 fn every_formula_in_memory_with_checkpoints() {
     let tasks = every_formula().map(|formula| task(formula, 200_000, 10));
     assert_eq!(misplanned(tasks, None, 0.3), [""; 0]);
 }
 
-#[test]
 fn expressions_through_files_and_in_memory() {
     let tasks = |digits| EXPRESSIONS.into_iter().map(move |text| task(typed(text), digits, 10));
     assert_eq!(misplanned(tasks(250_000), Some(64 << 10), 0.45), [""; 0]);
     assert_eq!(misplanned(tasks(100_000), None, 0.1), [""; 0]);
 }
 
-#[test]
 fn the_iterations_in_the_least_memory() {
     let iterations = [Algorithm::Agm, Algorithm::Borwein3, Algorithm::Borwein4].into_iter();
     let tasks = iterations.flat_map(|algorithm| {
@@ -84,7 +80,6 @@ fn the_iterations_in_the_least_memory() {
     assert_eq!(misplanned(tasks, None, 0.6), [""; 0]);
 }
 
-#[test]
 fn the_plan_foresees_the_traffic() {
     let jobs = [
         (Constant::Pi.into(), 8_000_000),
@@ -102,4 +97,12 @@ fn the_plan_foresees_the_traffic() {
         let share = (planned.read_bytes + planned.written_bytes) / moved as f64;
         assert!((0.8..1.2).contains(&share), "{}: {share}", task.expansion);
     }
+}
+
+crate::testing::timings::tests_with_all_timings! {
+    every_formula_through_files,
+    every_formula_in_memory_with_checkpoints,
+    expressions_through_files_and_in_memory,
+    the_iterations_in_the_least_memory,
+    the_plan_foresees_the_traffic,
 }

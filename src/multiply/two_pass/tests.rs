@@ -135,7 +135,6 @@ fn moved_bytes(rig: &Rig) -> f64 {
     (rig.total(Counter::BytesRead) + rig.total(Counter::BytesWritten)) as f64
 }
 
-#[test]
 fn a_product_through_files_moves_what_its_cost_says() {
     let (n, mut model) = (600_000, rig(Isa::best().unwrap(), 45_000, 1).multiplier.model);
     model.limits.memory_bytes = 5 << 20;
@@ -151,7 +150,6 @@ fn a_product_through_files_moves_what_its_cost_says() {
     assert!(store.budget.peak_bytes() <= store.limits.memory_bytes);
 }
 
-#[test]
 fn a_stored_factor_saves_traffic_and_is_not_trusted_after_a_fault() {
     let (n, mut model) = (500_000, rig(Isa::best().unwrap(), 45_000, 1).multiplier.model);
     model.limits.memory_bytes = 16 << 20;
@@ -174,4 +172,9 @@ fn a_stored_factor_saves_traffic_and_is_not_trusted_after_a_fault() {
     multiplier.monitor().faults.arm(Site::Stream, 0..1);
     assert!(measured(&by_prepared).1 == plain.1);
     assert_eq!(rig.total(Counter::ProductRetries), 1);
+}
+
+crate::testing::timings::tests_with_all_timings! {
+    a_product_through_files_moves_what_its_cost_says,
+    a_stored_factor_saves_traffic_and_is_not_trusted_after_a_fault,
 }
