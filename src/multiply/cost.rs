@@ -14,6 +14,8 @@ use crate::timings::{Arithmetic, MAPPED_SLOWNESS, NTT_STARTS_A_PRIME, SURE_FFT_L
 const FORCED_ENGINE_LIMBS: u64 = 16;
 /// Without our own vector kernels, rustfft takes products of up to this many limbs.
 const LIBRARY_LIMBS: u64 = 1 << 17;
+/// From this many chunks on, splitting a product all the way down to chunks does not pay.
+const MANY_CHUNKS: u64 = 16;
 /// A shorter product is given its residue without being read, and is checked through later results.
 const CHECKED_LIMBS: u64 = 1 << 16;
 
@@ -288,11 +290,25 @@ impl Model {
             {
                 two_pass
             }
+            Some(two_pass)
+                if two_pass.1.scratch_bytes <= scratch
+                    && self.beats_one_split(problem, &two_pass.1, memory, scratch) =>
+            {
+                two_pass
+            }
             two_pass => {
                 let split = self.split_option(problem, memory, scratch);
                 cheapest(two_pass.into_iter().chain([split]), scratch).unwrap_or(split)
             }
         }
+    }
+
+    /// Whether a product of many chunks costs no more in two passes than its parts would. Each level
+    /// of splitting adds half as much work again, so deeper ones need not be weighed then.
+    fn beats_one_split(&self, problem: &Problem, cost: &Cost, memory: u64, scratch: u64) -> bool {
+        let shallow = Self { strategy: Strategy::TwoPass, ..*self };
+        problem.short / MANY_CHUNKS > self.limits.chunk_limbs
+            && cost.price() <= shallow.split_option(problem, memory, scratch).1.price()
     }
 
     pub(super) fn choose(&self, problem: &Problem, memory_bytes: u64, scratch_bytes: u64) -> Route {

@@ -3,6 +3,7 @@
 mod arithmetic;
 mod bound;
 mod divisor;
+mod estimates;
 mod factor;
 mod integer;
 mod merge;

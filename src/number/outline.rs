@@ -1,9 +1,16 @@
 //! A dry run: walks a formula's large operations through the cost model, with no digits.
 
+use std::collections::HashMap;
+
 use super::Cover;
+use super::estimates::Estimates;
 use super::products::{Products, Sharing};
 use crate::monitor::Phase;
 use crate::multiply::{Cost, Model, Problem};
+
+/// Once a job's scratch space is this many times its memory, rough costs serve for the products
+/// that do not set its peak.
+const ROUGH_SCRATCH_RATIO: u64 = 32;
 
 /// The expected time and peak space of a job, as its operations are added.
 pub struct Outline {
@@ -19,6 +26,17 @@ pub struct Outline {
     pub cover: Option<Cover>,
     held_limbs: u64,
     repeats: f64,
+    pub estimates: Estimates,
+    /// The work that [`Self::remembering`] has seen, by its name and by the numbers held around it.
+    remembered: HashMap<(String, u64), Footprint>,
+}
+
+/// The cost of some work, and its peaks above the numbers that are held around it.
+#[derive(Clone, Copy)]
+struct Footprint {
+    cost: Cost,
+    memory_bytes: u64,
+    scratch_bytes: u64,
 }
 
 impl Outline {
@@ -32,6 +50,8 @@ impl Outline {
             cover: None,
             held_limbs: 0,
             repeats: 1.0,
+            estimates: Estimates::default(),
+            remembered: HashMap::new(),
         }
     }
 
@@ -81,6 +101,27 @@ impl Outline {
         self.repeats = outer;
     }
 
+    /// Adds `work` on numbers of `limbs` limbs, which starts no phase. It is walked only if no work of
+    /// this name has been, with about as many such numbers held around it.
+    pub fn remembering(&mut self, name: &str, limbs: u64, work: impl FnOnce(&mut Self)) {
+        let held_limbs = self.held_limbs;
+        let key = (format!("{name} to {limbs} limbs"), (held_limbs + limbs / 2) / limbs.max(1));
+        let model = self.model;
+        let footprint = *self.remembered.entry(key).or_insert_with(|| {
+            let estimates = std::mem::take(&mut self.estimates);
+            let mut own = Self { held_limbs, estimates, ..Self::new(model) };
+            // With its result as a first peak, its smaller products are not weighed one by one.
+            own.occupy(8 * limbs, 8 * limbs);
+            work(&mut own);
+            self.estimates = own.estimates;
+            let [memory_bytes, scratch_bytes] = [own.memory_bytes, own.scratch_bytes]
+                .map(|peak| peak.saturating_sub(8 * held_limbs));
+            Footprint { cost: own.total, memory_bytes, scratch_bytes }
+        });
+        self.occupy(footprint.memory_bytes, footprint.scratch_bytes);
+        self.spend(footprint.cost);
+    }
+
     /// Makes a number in a pass that reads or writes its length `times` times.
     pub fn stream(&mut self, limbs: u64, times: u64) {
         self.occupy(8 * limbs, 8 * limbs);
@@ -96,7 +137,7 @@ impl Outline {
         let (model, Some(sharing)) = (self.model, Sharing::of(sums)) else { return false };
         let (sums, memory) = (sharing.fusion(limbs), model.limits.work_bytes());
         let in_ram = sums.inputs.iter().all(|input| !model.is_filed(input.limbs));
-        if in_ram && model.fused_scheme(sums, memory).is_some() {
+        if self.free_scratch_bytes() == 0 || in_ram && model.fused_scheme(sums, memory).is_some() {
             return false;
         }
         let Some((_, cost)) = model.fused_layout(sums, memory, self.free_scratch_bytes()) else {
@@ -129,9 +170,21 @@ impl Outline {
         );
     }
 
+    fn product_cost(&mut self, problem: &Problem) -> Cost {
+        let (model, free) = (self.model, self.free_scratch_bytes());
+        if model.limits.spills()
+            && self.scratch_bytes / ROUGH_SCRATCH_RATIO > model.limits.memory_bytes
+            && let Some(rough) = self.estimates.rough(&model, problem, free)
+            && 8 * self.held_limbs + rough.scratch_bytes <= self.scratch_bytes
+        {
+            return rough;
+        }
+        self.estimates.exact(&model, problem, free)
+    }
+
     pub fn product(&mut self, problem: &Problem) {
         if problem.short > 0 {
-            let cost = self.model.estimate(problem, self.free_scratch_bytes());
+            let cost = self.product_cost(problem);
             self.occupy(
                 self.model.in_memory_bytes(problem),
                 cost.scratch_bytes.max(8 * problem.kept()),

@@ -105,7 +105,12 @@ impl Operation for Elementary {
     fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
         let after_point = if operands[0].0.is_finite() { 0 } else { limbs };
         outline.phase(self.phase());
-        match self {
+        // A formula may have thousands of these, and each has a long outline.
+        let name = match self {
+            Self::Exp | Self::Tanh => format!("exp of {after_point} limbs after the point"),
+            _ => self.key(),
+        };
+        outline.remembering(&name, limbs, |outline| match self {
             Self::Exp | Self::Tanh => exp::outline(outline, after_point, limbs),
             Self::Log => log::outline(outline, limbs),
             Self::Asinh => outline.holding(2 * limbs, |outline| {
@@ -117,7 +122,7 @@ impl Operation for Elementary {
             Self::Sin | Self::Cos | Self::Tan => circular::outline(outline, limbs, limbs),
             Self::Atan => atan::outline(outline, limbs),
             Self::Agm => agm::outline(outline, limbs),
-        }
+        });
         if matches!(self, Self::Tan | Self::Tanh) {
             outline.holding(3 * limbs, |outline| outline.div(limbs));
         }

@@ -7,6 +7,7 @@ use super::*;
 use crate::digit_file::Format;
 use crate::job::SavedPath;
 use crate::monitor::Counter;
+use crate::number::Outline;
 
 const ALGORITHMS: [Algorithm; 6] = [
     Algorithm::Chudnovsky,
@@ -97,6 +98,36 @@ fn the_plan_foresees_the_traffic() {
         let share = (planned.read_bytes + planned.written_bytes) / moved as f64;
         assert!((0.8..1.2).contains(&share), "{}: {share}", task.expansion);
     }
+}
+
+/// The outline of a formula's value in 16MiB, with this much scratch space.
+fn outline_of(text: &str, limbs: u64, scratch_bytes: u64) -> Outline {
+    let resources = Resources { chunk_bytes: None, ..tiny(Path::new("unused")) };
+    let mut outline = Outline::new(resources.resolve().unwrap().spilling(scratch_bytes));
+    typed(text).recipe(limbs, false).unwrap().outline(&mut outline);
+    outline
+}
+
+/// The time of a plan goes to the cost model, so the products that it is asked about are counted.
+/// Lengths of up to 2^39 limbs fall into 4 classes for each of 39 bits. However many products there
+/// are, the model must be asked about fewer than there are pairs of classes.
+#[test]
+fn a_plan_weighs_few_products() {
+    let pairs = (4 * 39) * (4 * 39) / 2;
+    for text in ["exp(pi)", "atan(pi)", "euler"] {
+        for scratch_bytes in [0, u64::MAX] {
+            let count = outline_of(text, 1 << 39, scratch_bytes).estimates.count;
+            assert!(count < pairs, "{text}: {count}");
+        }
+    }
+    let sines = |count: u32| {
+        let terms: Vec<String> = (0..count).map(|k| format!("sin({})", 100 + k)).collect();
+        outline_of(&terms.join("+"), 1 << 26, u64::MAX)
+    };
+    let (few, many) = (sines(3), sines(300));
+    assert_eq!(few.estimates.count, many.estimates.count);
+    assert_eq!(few.scratch_bytes, many.scratch_bytes);
+    assert!((many.total.seconds / few.total.seconds / 100.0 - 1.0).abs() < 0.01);
 }
 
 crate::testing::timings::tests_with_all_timings! {

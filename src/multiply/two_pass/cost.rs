@@ -144,11 +144,15 @@ impl Model {
         };
         let (least, mut layouts) = (shapes().map(Shape::cost).min().unwrap_or(0), Vec::new());
         for shape in shapes().filter(|shape| shape.cost() <= least + least / 3) {
+            let row_logs = Layout::row_logs(load, shape, machine.0);
+            if row_logs.is_empty() {
+                continue;
+            }
             // Rows longer than the cache likes are only worth it for the larger pieces that they give.
             let cached_log = Grid::whole(shape).row_log;
             for sweeps in self.sweep_options(load, shape, memory.min(allowed)) {
                 let layout = |row_log| Layout::new((load, shape, row_log), sweeps, machine);
-                let longest = (MIN_ROW_LOG..=shape.block_log).rev().find_map(layout);
+                let longest = row_logs.clone().rev().find_map(layout);
                 layouts.extend(
                     longest
                         .filter(|longest| longest.row_log > cached_log)

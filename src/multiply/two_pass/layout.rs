@@ -89,6 +89,16 @@ pub fn cell_words(width: u64, group_rows: u64) -> u64 {
 }
 
 impl Layout {
+    /// The values of `row_log` for which [`Self::new`] may find a layout. The middle pass holds a row
+    /// of each input. The last holds three pages for each row, and four more as padding.
+    pub fn row_logs(load: Load, shape: Shape, memory_bytes: u64) -> std::ops::RangeInclusive<u32> {
+        let words = memory_bytes / 8;
+        let (most_columns, most_rows) =
+            (words / (load.inputs + load.stored), words / (7 * PAGE_WORDS));
+        let least_columns = shape.points().div_ceil(most_rows.max(1)).next_power_of_two();
+        least_columns.ilog2().max(MIN_ROW_LOG)..=most_columns.max(1).ilog2().min(shape.block_log)
+    }
+
     /// The layout with the largest pieces that `memory_bytes` hold, if they hold any.
     pub fn new(
         (load, shape, row_log): (Load, Shape, u32),

@@ -1,0 +1,62 @@
+//! Rough costs of products, for the outline of a job that is far larger than its memory.
+//!
+//! Such an outline has tens of thousands of products, and the cost model weighs hundreds of layouts
+//! for each. Products of about the same sizes therefore share one estimate.
+
+use std::collections::HashMap;
+
+use crate::multiply::{Cost, Model, Problem};
+
+/// Lengths are rounded to this many significant bits, which changes them by an eighth at most.
+const SIGNIFICANT_BITS: u32 = 3;
+
+/// The rounded sizes of a product.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Class {
+    long: u64,
+    short: u64,
+    /// The ends of the window, in quarters of the whole product.
+    window: [u64; 2],
+    square: bool,
+    /// Whether there is no scratch space at all. Otherwise there is any amount.
+    is_cramped: bool,
+}
+
+/// The estimates of one model.
+#[derive(Default)]
+pub struct Estimates {
+    by_class: HashMap<Class, Cost>,
+    /// How often the model has been asked.
+    pub count: u64,
+}
+
+fn rounded(limbs: u64) -> u64 {
+    let unit = 1 << (limbs.ilog2() + 1).saturating_sub(SIGNIFICANT_BITS);
+    (limbs + unit / 2) / unit * unit
+}
+
+impl Estimates {
+    pub fn exact(&mut self, model: &Model, problem: &Problem, free_bytes: u64) -> Cost {
+        self.count += 1;
+        model.estimate(problem, free_bytes)
+    }
+
+    /// The cost of a product like this one, with half as much scratch space again to allow for the
+    /// difference. `None` if the `free_bytes` of scratch space may decide its method.
+    pub fn rough(&mut self, model: &Model, problem: &Problem, free_bytes: u64) -> Option<Cost> {
+        let (long, short, total) = (rounded(problem.long), rounded(problem.short), problem.total());
+        let quarters = |limb: u64| (4 * limb + total / 2) / total;
+        let start = quarters(problem.window.start).min(3);
+        let window = [start, quarters(problem.window.end).clamp(start + 1, 4)];
+        let class =
+            Class { long, short, window, square: problem.square, is_cramped: free_bytes == 0 };
+        let cost = *self.by_class.entry(class).or_insert_with(|| {
+            self.count += 1;
+            let [start, end] = window.map(|quarters| (long + short) * quarters / 4);
+            let typical = Problem { long, short, window: start..end, square: class.square };
+            model.estimate(&typical, if class.is_cramped { 0 } else { u64::MAX })
+        });
+        let cost = (cost * (total as f64 / (long + short) as f64)).holding(cost.scratch_bytes / 2);
+        (class.is_cramped || cost.scratch_bytes <= free_bytes).then_some(cost)
+    }
+}
