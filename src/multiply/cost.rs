@@ -322,6 +322,19 @@ impl Model {
     pub fn estimate(&self, problem: &Problem, scratch_bytes: u64) -> Cost {
         self.best(problem, self.limits.work_bytes(), scratch_bytes).1
     }
+
+    /// The cost that a plan expects of a product, which differs from [`Self::estimate`] for operands
+    /// of a few chunks. Numbers that long are in files, so their share of memory is free, and it
+    /// keeps whole arrays off the disk. Some short numbers may hold that share all the same, so the
+    /// scratch space is that of the estimate.
+    pub fn forecast(&self, problem: &Problem, scratch_bytes: u64) -> Cost {
+        let (sure, chunk) = (self.estimate(problem, scratch_bytes), self.limits.chunk_limbs);
+        if problem.long <= chunk || problem.long / MANY_CHUNKS > chunk {
+            return sure;
+        }
+        let likely = self.best(problem, self.limits.memory_bytes, scratch_bytes).1;
+        Cost { scratch_bytes: sure.scratch_bytes, ..likely }
+    }
 }
 
 /// Of those that fit the scratch space, or else the smallest.

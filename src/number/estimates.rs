@@ -38,7 +38,7 @@ fn rounded(limbs: u64) -> u64 {
 impl Estimates {
     pub fn exact(&mut self, model: &Model, problem: &Problem, free_bytes: u64) -> Cost {
         self.count += 1;
-        model.estimate(problem, free_bytes)
+        model.forecast(problem, free_bytes)
     }
 
     /// The cost of a product like this one, with half as much scratch space again to allow for the
@@ -54,7 +54,7 @@ impl Estimates {
             self.count += 1;
             let [start, end] = window.map(|quarters| (long + short) * quarters / 4);
             let typical = Problem { long, short, window: start..end, square: class.square };
-            model.estimate(&typical, if class.is_cramped { 0 } else { u64::MAX })
+            model.forecast(&typical, if class.is_cramped { 0 } else { u64::MAX })
         });
         let cost = (cost * (total as f64 / (long + short) as f64)).holding(cost.scratch_bytes / 2);
         (class.is_cramped || cost.scratch_bytes <= free_bytes).then_some(cost)
