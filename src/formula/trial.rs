@@ -22,7 +22,7 @@ const MEMORY_BYTES: u64 = 4 << 20;
 /// In the units of `Operation::effort`: the first trial may take most of a second, and a later one a
 /// fifth of a second. The limits are no times, so that every machine accepts the same formulas.
 const MAX_FIRST_EFFORT: f64 = 3e6;
-const MAX_LATER_EFFORT: f64 = 8e5;
+pub const MAX_LATER_EFFORT: f64 = 8e5;
 /// The value is wanted to this many bits after the point, or if it is long, of its own.
 const WANTED_BITS: i64 = 400;
 
@@ -36,7 +36,7 @@ pub struct Trial {
     pub value: Real,
 }
 
-fn effort(expression: &Expression, limbs: u64) -> f64 {
+pub fn effort(expression: &Expression, limbs: u64) -> f64 {
     expression.needed().map(|node| node.operation.effort(limbs)).sum()
 }
 

@@ -45,7 +45,7 @@ fn fuzz(seeds: Vec<String>, make: fn(&str) -> Formula) {
         draws += 1;
         xxh3_64_with_seed(&draws.to_le_bytes(), seconds) as usize % count
     };
-    let (mut tried, mut accepted) = (0, 0);
+    let (mut tried, mut accepted, mut evaluated) = (0, 0, 0);
     while tried < 1500 || started.elapsed().as_secs() < seconds {
         let mut text = seeds[below(seeds.len())].clone();
         for _ in 0..1 + below(3) {
@@ -64,9 +64,11 @@ fn fuzz(seeds: Vec<String>, make: fn(&str) -> Formula) {
         let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
             let formula = make(&text);
             let recipe = formula.recipe(3, false);
-            let is_quick = clock.elapsed().as_millis() < 20;
-            if recipe.as_ref().is_ok_and(|recipe| recipe.limbs < 200 && is_quick) {
+            // Whatever takes no more work than a trial may is evaluated.
+            let effort = |recipe: &Recipe| trial::effort(&recipe.expression, recipe.limbs);
+            if recipe.as_ref().is_ok_and(|recipe| effort(recipe) <= trial::MAX_LATER_EFFORT) {
                 value(&rig, &formula, 3);
+                evaluated += 1;
             }
             recipe
                 .err()
@@ -78,10 +80,11 @@ fn fuzz(seeds: Vec<String>, make: fn(&str) -> Formula) {
         slowest = slowest.max((if is_accepted { Duration::ZERO } else { clock.elapsed() }, text));
     }
     println!(
-        "{accepted} of {tried} accepted; the slowest refusal took {:?}: {:?}",
+        "{accepted} of {tried} accepted and {evaluated} evaluated; the slowest refusal took {:?}: {:?}",
         slowest.0, slowest.1
     );
     assert!(accepted > tried / 20 && accepted < tried * 9 / 10, "{accepted} of {tried}");
+    assert!(evaluated > accepted * 9 / 10, "{evaluated} of {accepted}");
 }
 
 #[test]
