@@ -4,8 +4,11 @@ use num_bigint::{BigInt, BigUint};
 
 use super::*;
 use crate::kernel::arrays::Factor;
+use crate::kernel::ntt::{Shape, packed_words};
 use crate::kernel::simd::Isa;
+use crate::multiply::cost::Route;
 use crate::multiply::{Problem, Safeguard, Strategy};
+use crate::store::PAGE_WORDS;
 use crate::testing::{Operand, Rig, Site, oracle};
 
 const MEMORY_BYTES: u64 = 3 << 20;
@@ -135,16 +138,35 @@ fn moved_bytes(rig: &Rig) -> f64 {
     (rig.total(Counter::BytesRead) + rig.total(Counter::BytesWritten)) as f64
 }
 
+/// In the least memory that a job can have. Each sweep reads both operands. Each array that is not
+/// in RAM is written once and read once, and the product is written once. Beyond those words, each
+/// piece that is moved may be rounded out to whole pages.
 fn a_product_through_files_moves_what_its_cost_says() {
-    let (n, mut model) = (600_000, rig(Isa::best().unwrap(), 45_000, 1).multiplier.model);
-    model.limits.memory_bytes = 5 << 20;
-    let rig = Rig::new(model);
+    let (n, rig) = (600_000, rig(Isa::best().unwrap(), 45_000, 1));
     let [a, b] = [1, 2].map(|seed| filed(&rig, &Operand::Random.limbs(n as usize, seed), 0));
     let (store, before) = (&rig.multiplier.store, moved_bytes(&rig));
-    let cost = rig.multiplier.model.estimate(&Problem::whole(n, n), u64::MAX);
+    let (route, cost) =
+        rig.multiplier.model.best(&Problem::whole(n, n), store.budget.free_bytes(), u64::MAX);
+    let Route::TwoPass(layout) = route else { panic!("{route:?}") };
     rig.multiplier.product(&a, &b).unwrap();
     let moved = moved_bytes(&rig) - before;
-    assert!(moved < 34.0 * 8.0 * n as f64, "{} times an operand", moved / 8.0 / n as f64);
+
+    let (primes, sweeps) = (layout.primes(), layout.sweep_ranges().count() as u64);
+    let in_ram = |primes: Range<u64>| {
+        (0..2).map(|input| layout.sweeps.in_ram_of(input, primes.end - primes.start)).sum::<u64>()
+    };
+    let inputs = 2 * primes - layout.sweep_ranges().map(in_ram).sum::<u64>();
+    let outputs = primes - layout.outputs_in_ram();
+    let array_words = packed_words(layout.shape.points());
+    let words = 2 * n * sweeps + 2 * (inputs + outputs) * array_words + 2 * n;
+    let [split, join] = [layout.split, layout.join].map(|strips| layout.strip_count(strips));
+    let cells = 2 * layout.groups() * (inputs * split + outputs * join);
+    let pieces = 2 * sweeps * layout.input_rows() * split + cells + layout.rows() * join;
+    let most = words + pieces * PAGE_WORDS;
+    // The layout is no worse than one sweep of the smallest transform with every array in a file.
+    let transforms = Shape::all(2 * n, n).map(|x| x.primes as u64 * packed_words(x.points()));
+    assert!(words <= 4 * n + 6 * transforms.min().unwrap(), "{layout:?}");
+    assert!((words..=most).contains(&(moved as u64 / 8)), "{moved} bytes with {layout:?}");
     assert!((0.97..1.03).contains(&(moved / (cost.read_bytes + cost.written_bytes))));
     assert!(store.disk().unwrap().peak_bytes() <= 16 * (n + 1024) + cost.scratch_bytes + 4096);
     assert!(store.budget.peak_bytes() <= store.limits.memory_bytes);
