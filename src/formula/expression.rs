@@ -36,6 +36,9 @@ pub struct Expression {
     /// Whether it has a limit, such as Euler's constant, that serves only the precision that it was
     /// built for.
     pub depends_on_precision: bool,
+    /// Whether it has a series whose terms rise the further, the higher the precision is. The bound on
+    /// the largest term then costs up to 1/256 of the precision, which no trial shows.
+    pub has_rising_series: bool,
     /// If its value is known to be rational, bounds on the denominator.
     pub denominator: Option<Denominator>,
     /// Whether it would be another graph with `Choices::general_powers`.

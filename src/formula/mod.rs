@@ -131,6 +131,11 @@ impl Formula {
         Ok(self.trial()?.expression.denominator)
     }
 
+    /// Whether it loses a share of any working precision, beyond the limbs that its trial lost.
+    pub fn loses_a_share(&self) -> Result<bool> {
+        Ok(self.trial()?.expression.has_rising_series)
+    }
+
     /// If a second formula was asked for, a warning that names the parts which have none.
     pub fn warning(&self) -> Result<Option<String>> {
         let parts = &self.trial()?.expression.repeated_parts;

@@ -21,6 +21,9 @@ const MAX_LIMBS: u64 = 1_000_000_000_000;
 /// The first try is undecided about once in 2^60 runs, unless the value lies on a boundary.
 const GUARD_LIMBS: u64 = 2;
 const MAX_GUARD_LIMBS: u64 = 1 << 10;
+/// From this length on, a formula that loses a share of its precision is all but sure to fail the
+/// first try.
+const LOSING_LIMBS: u64 = 1 << 13;
 /// A rational is exact if its denominator is no longer than this, or than four times its digits.
 const SHORT_DENOMINATOR_LIMBS: u64 = 1 << 18;
 /// A value that may lie on a boundary is raised by its error times 2 to this power, which outweighs
@@ -51,6 +54,8 @@ struct Attempt {
     settles: bool,
     /// Whether it needs so much more room than the first try that the plan must be made for it.
     is_planned: bool,
+    /// Whether it is made only if a stored checkpoint holds some of it.
+    only_resumes: bool,
 }
 
 pub fn check_digits(digits: u64) -> Result<()> {
@@ -142,8 +147,18 @@ impl Expansion {
     /// Anything else has a second try, with many more limbs than a coincidence could use up.
     fn attempts(&self) -> Result<Vec<Attempt>> {
         let (trying, settling) = (
-            |guard_limbs| Attempt { guard_limbs, settles: false, is_planned: false },
-            |guard_limbs| Attempt { guard_limbs, settles: true, is_planned: false },
+            |guard_limbs| Attempt {
+                guard_limbs,
+                settles: false,
+                is_planned: false,
+                only_resumes: false,
+            },
+            |guard_limbs| Attempt {
+                guard_limbs,
+                settles: true,
+                is_planned: false,
+                only_resumes: false,
+            },
         );
         let (limbs, denominator) = (self.limbs()?, self.formula.denominator()?);
         let exact_guard_limbs = |bits: f64| {
@@ -161,6 +176,10 @@ impl Expansion {
             (Some(guard_limbs), _) => vec![settling(guard_limbs)],
             // Its series are summed only once.
             _ if self.cover.is_some() => vec![settling(second_guard_limbs)],
+            _ if limbs > LOSING_LIMBS && self.formula.loses_a_share()? => vec![
+                Attempt { only_resumes: true, ..trying(GUARD_LIMBS) },
+                Attempt { is_planned: true, ..settling(second_guard_limbs) },
+            ],
             // Stored checkpoints of such a rational hold the first try.
             (_, Some(guard_limbs)) if guard_limbs > second_guard_limbs => {
                 vec![trying(GUARD_LIMBS), Attempt { is_planned: true, ..settling(guard_limbs) }]
@@ -250,6 +269,12 @@ impl Expansion {
     /// The value in pieces whose digits are certain, and the errors of any traced iterations.
     pub(super) fn certain_pieces(&self, calc: Calc, trace: bool) -> Result<(Pieces, Vec<Real>)> {
         for attempt in self.attempts()? {
+            if attempt.only_resumes {
+                let name = self.step_name(attempt)?;
+                if !calc.is_resuming_in(&name) && calc.recall::<Vec<Real>>(&name)?.is_none() {
+                    continue;
+                }
+            }
             let mut cutter = Cutter::new(self.base, self.spelled_digits()?, attempt.guard_limbs);
             let Some(cut) = self.evaluate_and_cut(calc, &mut cutter, attempt, trace)? else {
                 continue;
@@ -269,6 +294,14 @@ impl Expansion {
         ))
     }
 
+    fn step_name(&self, attempt: Attempt) -> Result<String> {
+        let long = match self.leading_digits()? {
+            0 => String::new(),
+            digits => format!(" and {digits} digits before the point"),
+        };
+        Ok(format!("pieces with {} guard limbs{long}", attempt.guard_limbs))
+    }
+
     /// There is no result if the error could change a digit. The cut keeps the errors of the
     /// iterations if they are traced, and otherwise -1 if the value is negative.
     fn evaluate_and_cut(
@@ -279,23 +312,17 @@ impl Expansion {
         trace: bool,
     ) -> Result<Option<Cut>> {
         let decided = |cut: Cut| Ok((attempt.settles || cut.is_certain(calc)?).then_some(cut));
-        let long = match self.leading_digits()? {
-            0 => String::new(),
-            digits => format!(" and {digits} digits before the point"),
-        };
-        let cut = calc.step(
-            format_args!("pieces with {} guard limbs{long}", attempt.guard_limbs),
-            || {
-                let start = calc.begin_loop(|| {
-                    let Evaluation { value, mut iteration_errors } =
-                        self.recipe(attempt, trace)?.evaluate(calc)?;
-                    let is_negative = value.is_negative() && value.is_known_to(1);
-                    iteration_errors.extend(is_negative.then(|| Real::word(1).negated()));
-                    cutter.start(calc, &self.spelled_part(calc, value, attempt)?, iteration_errors)
-                })?;
-                decided(cutter.finish(calc, start)?)
-            },
-        )?;
+        let name = self.step_name(attempt)?;
+        let cut = calc.step(format_args!("{name}"), || {
+            let start = calc.begin_loop(|| {
+                let Evaluation { value, mut iteration_errors } =
+                    self.recipe(attempt, trace)?.evaluate(calc)?;
+                let is_negative = value.is_negative() && value.is_known_to(1);
+                iteration_errors.extend(is_negative.then(|| Real::word(1).negated()));
+                cutter.start(calc, &self.spelled_part(calc, value, attempt)?, iteration_errors)
+            })?;
+            decided(cutter.finish(calc, start)?)
+        })?;
         // A checkpoint may hold a cut that was not decided.
         cut.map_or(Ok(None), decided)
     }

@@ -96,6 +96,7 @@ impl Builder {
         if ![a, q, p].into_iter().all(is_within_limits) {
             return Err(self.fault(LIMIT));
         }
+        self.has_rising_series = true;
         self.series(definition)
     }
 

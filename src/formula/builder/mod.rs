@@ -82,6 +82,7 @@ pub struct Builder {
     /// The working precision, and whether any node so far depends on it.
     limbs: u64,
     depends_on_precision: bool,
+    has_rising_series: bool,
     nodes: Vec<Node>,
     /// For each node, a hash of all that it computes, and its height if it is rational.
     hashes: Vec<u128>,
@@ -107,6 +108,7 @@ impl Builder {
             source_bytes: 0,
             limbs,
             depends_on_precision: false,
+            has_rising_series: false,
             nodes: Vec::new(),
             hashes: Vec::new(),
             heights: Vec::new(),
@@ -125,6 +127,7 @@ impl Builder {
         Ok(Expression {
             nodes: self.nodes,
             depends_on_precision: self.depends_on_precision,
+            has_rising_series: self.has_rising_series,
             denominator: self.heights[root].as_ref().map(|height| height.denominator()),
             has_general_form: self.has_general_form,
             repeated_parts: self.repeated_parts.into_iter().collect(),

@@ -75,6 +75,17 @@ fn a_rational_is_exact_and_any_other_boundary_has_a_warning() {
     }
 }
 
+/// Each try checks its pi, so the checks count the tries.
+#[test]
+fn a_long_value_of_gamma_is_computed_once() {
+    for algorithm in [Algorithm::default(), Algorithm::Second] {
+        let formula = Formula::new(Source::typed("gamma(1/7) * pi"), algorithm);
+        let monitor = Arc::<Monitor>::default();
+        run(&task(formula, 340_000, 10), &Resources::default(), &monitor).unwrap();
+        assert_eq!(monitor.total(crate::monitor::Counter::BellardChecks), 1, "{algorithm}");
+    }
+}
+
 #[test]
 fn integer_parts_around_a_word_and_far_past_it() {
     let scratch = tempfile::tempdir().unwrap();
