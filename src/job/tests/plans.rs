@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::*;
 use crate::digit_file::Format;
-use crate::job::SavedPath;
+use crate::job::{Plan, SavedPath};
 use crate::monitor::Counter;
 use crate::number::Outline;
 
@@ -29,13 +29,24 @@ fn every_formula() -> impl Iterator<Item = Formula> {
     ALGORITHMS.map(pi_by).into_iter().chain(others)
 }
 
+/// The most scratch space that a plan may ask for, given the `peak_bytes` of its run.
+///
+/// An outline counts a few numbers that need never be on the disk. One is the result that is being
+/// made. Where numbers may stay in RAM, another is a temporary that no checkpoint names. An
+/// expression or a trace has a third, a value that is counted at full length and is shorter. To
+/// that the plan adds an eighth for a checkpoint's copies of numbers in RAM, a sixteenth for
+/// replaced files, and 64 KiB for manifests.
+fn most_planned_bytes(task: &Compute, resources: &Resources, plan: &Plan, peak_bytes: u64) -> u64 {
+    let has_short_value = task.trace || matches!(task.expansion.formula.source, Source::Text(_));
+    let numbers = 1 + u64::from(resources.chunk_bytes.is_none()) + u64::from(has_short_value);
+    let outlined = peak_bytes + numbers * 8 * task.expansion.limbs().unwrap();
+    let copies = if plan.model.limits.spills() { 0 } else { outlined / 8 };
+    (outlined + copies) * 17 / 16 + (64 << 10)
+}
+
 /// Runs each task with a checkpoint after every step, and lists those that overran their plan or
-/// took under `least_share` of it.
-fn misplanned(
-    tasks: impl Iterator<Item = Compute>,
-    chunk_bytes: Option<u64>,
-    least_share: f64,
-) -> Vec<String> {
+/// whose plan was too large.
+fn misplanned(tasks: impl Iterator<Item = Compute>, chunk_bytes: Option<u64>) -> Vec<String> {
     let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     let (resources, path) =
         (Resources { chunk_bytes, ..tiny(scratch.path()) }, scratch.path().join("report.json"));
@@ -46,12 +57,13 @@ fn misplanned(
         run(&task, &resources, &monitor).unwrap();
         let report: serde_json::Value =
             serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
-        let share = report["peak_scratch_bytes"].as_f64().unwrap() / plan.scratch_bytes as f64;
+        let (peak, planned) = (report["peak_scratch_bytes"].as_u64().unwrap(), plan.scratch_bytes);
+        let allowed = peak..=most_planned_bytes(&task, &resources, &plan, peak);
         let text_bytes = expansion.output_bytes(Format::Text, None).unwrap();
         let file_share = monitor.faults.largest_file_bytes.load(Relaxed) as f64
             / plan.largest_file_bytes(expansion.limbs().unwrap()).max(text_bytes) as f64;
-        (!(least_share..=1.0).contains(&share) || file_share > 1.0).then(|| {
-            format!("{expansion}: {share:.3} of its space, {file_share:.3} of its largest file")
+        (!allowed.contains(&planned) || file_share > 1.0).then(|| {
+            format!("{expansion}: {planned} bytes planned for {allowed:?}, {file_share:.3} of its largest file")
         })
     };
     tasks.filter_map(fault).collect()
@@ -59,18 +71,18 @@ fn misplanned(
 
 fn every_formula_through_files() {
     let tasks = every_formula().map(|formula| task(formula, 400_000, 10));
-    assert_eq!(misplanned(tasks, Some(64 << 10), 0.6), [""; 0]);
+    assert_eq!(misplanned(tasks, Some(64 << 10)), [""; 0]);
 }
 
 fn every_formula_in_memory_with_checkpoints() {
     let tasks = every_formula().map(|formula| task(formula, 200_000, 10));
-    assert_eq!(misplanned(tasks, None, 0.3), [""; 0]);
+    assert_eq!(misplanned(tasks, None), [""; 0]);
 }
 
 fn expressions_through_files_and_in_memory() {
     let tasks = |digits| EXPRESSIONS.into_iter().map(move |text| task(typed(text), digits, 10));
-    assert_eq!(misplanned(tasks(250_000), Some(64 << 10), 0.45), [""; 0]);
-    assert_eq!(misplanned(tasks(100_000), None, 0.1), [""; 0]);
+    assert_eq!(misplanned(tasks(250_000), Some(64 << 10)), [""; 0]);
+    assert_eq!(misplanned(tasks(100_000), None), [""; 0]);
 }
 
 fn the_iterations_in_the_least_memory() {
@@ -78,7 +90,7 @@ fn the_iterations_in_the_least_memory() {
     let tasks = iterations.flat_map(|algorithm| {
         [false, true].map(|trace| Compute { trace, ..task(pi_by(algorithm), 1_000_000, 10) })
     });
-    assert_eq!(misplanned(tasks, None, 0.6), [""; 0]);
+    assert_eq!(misplanned(tasks, None), [""; 0]);
 }
 
 fn the_plan_foresees_the_traffic() {
