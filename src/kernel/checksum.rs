@@ -14,6 +14,15 @@ const PRIME_GAP: u64 = (1 << PRIME_BITS) - PRIME;
 /// Up to this many limbs, Horner's rule is faster than starting the vector kernel.
 const HORNER_LIMBS: usize = 8;
 
+/// The bound on the points of [`Residue::polynomial_at`].
+pub const MAX_POINT: u64 = 1 << 48;
+
+/// The quotient and the remainder of a value below 2^125 by 2^61.
+#[inline(always)]
+const fn split(value: u128) -> (u64, u64) {
+    ((value >> PRIME_BITS) as u64, value as u64 % (1 << PRIME_BITS))
+}
+
 /// An integer modulo [`CHECK_PRIME`]. Since 2 is invertible, a binary fraction has a residue too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Residue(u64);
@@ -33,10 +42,9 @@ impl Residue {
     /// Reduces a value below 2^125.
     #[inline(always)]
     const fn reduce(value: u128) -> Self {
-        const LOW: u64 = (1 << PRIME_BITS) - 1;
-        let (high, low) = ((value >> PRIME_BITS) as u64, value as u64 & LOW);
-        let value = high as u128 * PRIME_GAP as u128 + low as u128;
-        Self::reduce_once((value >> PRIME_BITS) as u64 * PRIME_GAP + (value as u64 & LOW))
+        let (high, low) = split(value);
+        let (high, low) = split(high as u128 * PRIME_GAP as u128 + low as u128);
+        Self::reduce_once(high * PRIME_GAP + low)
     }
 
     /// Reduces a value below twice the prime.
@@ -60,6 +68,25 @@ impl Residue {
     #[inline(always)]
     pub fn sum_of_products([a, b]: [Self; 2], [c, d]: [Self; 2]) -> Self {
         Self::reduce(u128::from(a.0) * u128::from(b.0) + u128::from(c.0) * u128::from(d.0))
+    }
+
+    /// The value of a polynomial at each of `points`, which are below [`MAX_POINT`]. Its
+    /// `coefficients` come highest first, and there is at least one.
+    #[inline(always)]
+    pub fn polynomial_at<const N: usize>(coefficients: &[Self], points: [u64; N]) -> [Self; N] {
+        let mut values = [coefficients[0].0; N];
+        for coefficient in &coefficients[1..] {
+            for (value, point) in values.iter_mut().zip(points) {
+                // Half a reduction keeps a value below 2^63: its product is below 2^111, so the three
+                // terms are each below 1.2 * 2^61.
+                let (high, low) = split(u128::from(*value) * u128::from(point));
+                *value = high * PRIME_GAP + low + coefficient.0;
+            }
+        }
+        values.map(|value| {
+            let (high, low) = split(value.into());
+            Self::reduce_once(high * PRIME_GAP + low)
+        })
     }
 
     /// The inverse of a residue other than zero, by Fermat's little theorem.
@@ -293,6 +320,18 @@ mod tests {
             assert_eq!(radix.modpow(&b.into(), &prime) * a % PRIME, x.shifted_up(b).0.into());
             assert_eq!(x.shifted_up(b).shifted_down(b), x);
             assert!(x == Residue::ZERO || x * x.inverse() == Residue::ONE);
+        }
+    }
+
+    #[test]
+    fn polynomials_have_their_value_at_the_largest_points() {
+        let points = [0, 1, 12_345, MAX_POINT - 1];
+        for words in [vec![PRIME - 1; 65], Operand::Random.limbs(65, 1), vec![7]] {
+            let coefficients: Vec<Residue> = words.into_iter().map(Residue::from).collect();
+            let plain = |point| {
+                coefficients.iter().fold(Residue::ZERO, |value, &x| value.mul_add_word(point, x))
+            };
+            assert_eq!(Residue::polynomial_at(&coefficients, points), points.map(plain));
         }
     }
 

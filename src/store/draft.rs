@@ -14,8 +14,7 @@ enum Place {
         buffer: Buffer,
         /// The residue that has been claimed for the limbs, or measured.
         residue: Option<Residue>,
-        /// Present if it was measured.
-        prefixes: Option<Prefixes>,
+        measured: Option<(Checksum, Prefixes)>,
     },
     /// The blocks of a file are measured as they are written.
     File(Arc<LimbFile>),
@@ -23,7 +22,7 @@ enum Place {
 
 impl From<Buffer> for Draft {
     fn from(buffer: Buffer) -> Self {
-        Self(Place::Ram { buffer, residue: None, prefixes: None })
+        Self(Place::Ram { buffer, residue: None, measured: None })
     }
 }
 
@@ -48,9 +47,9 @@ impl Draft {
     /// The checksum of the limbs as they were computed.
     pub fn measure(&mut self) -> Checksum {
         match &mut self.0 {
-            Place::Ram { buffer, residue, prefixes } => {
-                let (sum, measured) = measure(buffer);
-                (*residue, *prefixes) = (Some(sum.prime), Some(measured));
+            Place::Ram { buffer, residue, measured } => {
+                let &mut (sum, _) = measured.get_or_insert_with(|| measure(buffer));
+                *residue = Some(sum.prime);
                 sum
             }
             Place::File(file) => file.whole_checksum(),
@@ -79,10 +78,10 @@ impl Draft {
     #[cfg_attr(not(test), expect(unused_variables))]
     pub fn finish_unchecked(self, store: &Store) -> Limbs {
         match self.0 {
-            Place::Ram { buffer, residue, prefixes } => {
+            Place::Ram { buffer, residue, measured } => {
                 #[cfg(test)]
                 let buffer = store.monitor.faults.damaged_at_rest(buffer);
-                Resident::new(buffer, residue, prefixes).into()
+                Resident::new(buffer, residue, measured.map(|(_, prefixes)| prefixes)).into()
             }
             Place::File(file) => file.into(),
         }
