@@ -4,8 +4,8 @@ use std::collections::{HashMap, hash_map};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::HeldRun;
 use super::manifest::{Manifest, SavedLimbs, SavedReal, SavedStep, stands_for_digits};
+use super::{HeldRun, ties};
 use crate::error::At;
 use crate::monitor::{Counter, lock};
 use crate::number::{Real, Steps};
@@ -25,7 +25,13 @@ struct Entry {
     /// The names of the steps around it and its own, joined by slashes.
     name: String,
     values: Option<Vec<Real>>,
-    saved: Option<SavedStep>,
+    saved: Option<Vec<SavedReal>>,
+}
+
+impl Entry {
+    fn saved_step(&self) -> Option<SavedStep> {
+        Some(SavedStep { name: self.name.clone(), values: self.saved.clone()? })
+    }
 }
 
 #[derive(Default)]
@@ -74,8 +80,11 @@ impl<'a> Journal<'a> {
         let staged_name = run.found().staged_name(&manifest);
         let files = manifest.steps.iter().flat_map(SavedStep::files);
         let durable = files.map(|(name, _)| (name.to_owned(), None)).collect();
-        let entry =
-            |step: SavedStep| Entry { name: step.name.clone(), values: None, saved: Some(step) };
+        let entry = |step: SavedStep| Entry {
+            name: ties::migrated(&step.name),
+            values: None,
+            saved: Some(step.values),
+        };
         let entries = manifest.steps.into_iter().map(entry).collect();
         let (open, saved_at) = (vec![OpenStep::default()], Some(Instant::now()));
         let state = Mutex::new(State {
@@ -128,7 +137,7 @@ impl<'a> Journal<'a> {
         for entry in state.entries.iter_mut().filter(|entry| entry.saved.is_none()) {
             let values = entry.values.iter().flatten();
             match values.map(|value| self.save_value(value, &mut state.durable)).collect() {
-                Ok(values) => entry.saved = Some(SavedStep { name: entry.name.clone(), values }),
+                Ok(values) => entry.saved = Some(values),
                 // The other steps are still saved. Any further use of this one fails its check too.
                 Err(error) if error.is_loss() => self.report_loss(&error),
                 Err(error) => return Err(error),
@@ -137,8 +146,7 @@ impl<'a> Journal<'a> {
         state.entries.retain(|entry| entry.saved.is_some());
         state.staged.as_ref().map_or(Ok(()), |file| file.sync())?;
         self.store.disk()?.settle()?;
-        let steps: Vec<SavedStep> =
-            state.entries.iter().filter_map(|entry| entry.saved.clone()).collect();
+        let steps: Vec<SavedStep> = state.entries.iter().filter_map(Entry::saved_step).collect();
         let manifest = Manifest {
             job: self.job.clone(),
             progress: self.store.monitor.progress().fraction,
@@ -236,8 +244,8 @@ impl<'a> Journal<'a> {
     }
 
     fn load(&self, entry: &Entry, durable: &mut DurableFiles) -> Result<Vec<Real>> {
-        let mut load_saved = |step: &SavedStep| -> Result<Vec<Real>> {
-            step.values.iter().map(|value| self.load_value(value, durable)).collect()
+        let mut load_saved = |saved: &Vec<SavedReal>| -> Result<Vec<Real>> {
+            saved.iter().map(|value| self.load_value(value, durable)).collect()
         };
         let Some(values) = &entry.values else {
             let values = entry.saved.as_ref().map_or(Ok(Vec::new()), load_saved)?;
@@ -250,8 +258,8 @@ impl<'a> Journal<'a> {
         };
         match (verified(values.clone()), &entry.saved) {
             // Only the copy in memory has changed.
-            (Err(error), Some(step)) if error.kind() == ErrorKind::Check => {
-                verified(load_saved(step)?)
+            (Err(error), Some(saved)) if error.kind() == ErrorKind::Check => {
+                verified(load_saved(saved)?)
             }
             (outcome, _) => outcome,
         }
@@ -270,7 +278,7 @@ impl State {
 
     fn retire(&mut self, gone: impl Fn(&Entry) -> bool) {
         for entry in self.entries.extract_if(.., |entry| gone(entry)) {
-            for (_, limbs) in entry.saved.iter().flat_map(SavedStep::files) {
+            for (_, limbs) in entry.saved_step().iter().flat_map(SavedStep::files) {
                 self.retired_bytes = self.retired_bytes.saturating_add(limbs.saturating_mul(8));
             }
         }
@@ -315,14 +323,26 @@ impl Steps for Journal<'_> {
         unrecalled.find_map(|entry| entry.name.strip_prefix(&prefix)).map(str::to_owned)
     }
 
-    fn discard(&self, start: &str) {
+    fn tie(&self, name: &str, fingerprint: &str) -> String {
         let mut state = lock(&self.state);
-        let prefix = state.full_name(start);
-        state.retire(|entry| entry.name.starts_with(&prefix));
+        let tied = ties::tied(name, fingerprint);
+        let [any, unknown, wanted] =
+            [&ties::tied(name, ""), &ties::with_unknown_inputs(name), &tied]
+                .map(|name| state.full_name(name));
+        for entry in &mut state.entries {
+            if let Some(inner) = entry.name.strip_prefix(&unknown) {
+                entry.name = format!("{wanted}{inner}");
+            }
+        }
+        state.retire(|entry| entry.name.starts_with(&any) && !entry.name.starts_with(&wanted));
+        tied
     }
 
     fn open(&self, name: &str) {
         let mut state = lock(&self.state);
+        let parent = state.full_name("");
+        state
+            .retire(|entry| entry.name.strip_prefix(&parent).is_some_and(ties::has_unknown_inputs));
         let prefix = state.full_name(name) + "/";
         state.open.push(OpenStep { prefix, uses: HashMap::new() });
     }

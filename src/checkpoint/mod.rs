@@ -9,6 +9,7 @@ mod marker;
 pub mod number_file;
 mod path;
 mod roster;
+mod ties;
 
 pub use folder::{FoundRun, RunFolder, TEXT_NAME, find_runs, is_run};
 pub use held::{HeldRun, changed_meanwhile};

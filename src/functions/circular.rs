@@ -94,7 +94,7 @@ fn below_one(calc: Calc, x: &Real) -> Result<Rotation> {
 /// The cosine of a small angle. The sine of a burst comes from its series and the cosine from that,
 /// both times the series' denominator, so that only the whole needs a division.
 fn of_bursts(calc: Calc, angle: Real) -> Result<Quotient> {
-    calc.ratio_step(format_args!("bursts"), || {
+    calc.step(format_args!("bursts"), || {
         let [cos, sin, scale] = [1, 0, 1].map(Real::word);
         let advance = |_, Product { rest, cos, sin, scale }| {
             let (burst, rest) = GROWTH.cut(calc, &rest)?;

@@ -39,7 +39,7 @@ pub fn exp(calc: Calc, x: &Real) -> Result<Real> {
 }
 
 fn of_bursts(calc: Calc, y: Real) -> Result<Quotient> {
-    calc.ratio_step(format_args!("bursts"), || {
+    calc.step(format_args!("bursts"), || {
         let start =
             || Ok(Product { rest: y, numerator: Real::word(1), denominator: Real::word(1) });
         let advance = |_, Product { rest, numerator, denominator }| {

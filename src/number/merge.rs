@@ -140,7 +140,8 @@ impl Calc<'_> {
             None => {
                 let products = left.followed_by(&right);
                 let (near, far) = products.parts_of_t();
-                let t = self.step(format_args!("T"), || {
+                let inputs = [&left.p, &left.t, &right.q, &right.t];
+                let t = self.step_on(format_args!("T"), &inputs, || {
                     // Through files, summing the transforms can cost less than a pass to add.
                     if whole.store().limits.spills()
                         && !self.is_resuming()

@@ -79,7 +79,7 @@ impl Calc<'_> {
             return calc.refine_root(&a, k, &calc.refine_root(&a, k, &rough_inverse_root(&a, k))?);
         }
         let calc = self.saving_if_large(self.limbs);
-        calc.step(format_args!("inverse root {k} to {} limbs", self.limbs), || {
+        calc.step_on(format_args!("inverse root {k} to {} limbs", self.limbs), &[&a], || {
             calc.refine_root(&a, k, &calc.halved().inverse_root(&a, k)?)
         })
     }
@@ -120,16 +120,17 @@ impl Calc<'_> {
         }
         let calc = self.saving_if_large(self.limbs);
         let name = format_args!("quotient by a root to {} limbs", self.limbs);
-        calc.step_before(name, &["scaled"], || {
+        calc.step_on(name, &[a, &b], || {
             let mut shared = None;
             let Halfway { estimate: y, remainder: e } =
-                calc.step_before(format_args!("estimate and remainder"), &["product"], || {
+                calc.step(format_args!("estimate and remainder"), || {
                     let rough = calc.halved().over_root(&Real::word(1), &b, word)?;
                     let y = rough.midpoint();
-                    let scaled = calc.step(format_args!("scaled"), || match a.len() > 1 {
-                        true => shared.insert(SharedFactor::new(self, &y)).first(&b),
-                        false => self.mul(&b, &y),
-                    })?;
+                    let scaled =
+                        calc.step_on(format_args!("scaled"), &[&y], || match a.len() > 1 {
+                            true => shared.insert(SharedFactor::new(self, &y)).first(&b),
+                            false => self.mul(&b, &y),
+                        })?;
                     let known = (rough.relative_radius() + scaled.relative_radius()) * 64.0;
                     let square = (word.into(), &scaled, &scaled);
                     Ok(Halfway {
@@ -138,7 +139,7 @@ impl Calc<'_> {
                     })
                 })?;
             let shared = shared.unwrap_or_else(|| SharedFactor::new(self, &y));
-            self.corrected(&calc.step(format_args!("product"), || shared.last(a))?, &e, 2)
+            self.corrected(&calc.step_on(format_args!("product"), &[&y], || shared.last(a))?, &e, 2)
         })
     }
 
@@ -151,7 +152,7 @@ impl Calc<'_> {
         let negative = a.is_negative() != b.is_negative();
         let [a, b] = [a, b].map(|x| x.truncated(self.limbs).with_sign(false));
         let (calc, half) = (self.saving_if_large(self.limbs), self.halved());
-        calc.step(format_args!("quotient to {} limbs", self.limbs), || {
+        calc.step_on(format_args!("quotient to {} limbs", self.limbs), &[&a, &b], || {
             let mut inverse = SharedFactor::new(half, &calc.halved().inverse_root(&b, 1)?);
             let Halfway { estimate: q, remainder: rest } =
                 calc.step(format_args!("estimate and remainder"), || {
@@ -171,7 +172,7 @@ impl Calc<'_> {
     pub fn sqrt(self, a: &Real) -> Result<Real> {
         let a = a.truncated(self.limbs);
         let (calc, half) = (self.saving_if_large(self.limbs), self.halved());
-        calc.step(format_args!("square root to {} limbs", self.limbs), || {
+        calc.step_on(format_args!("square root to {} limbs", self.limbs), &[&a], || {
             let inverse = calc.halved().inverse_root(&a, 2)?;
             let (size, mut shared) = (inverse.size(), SharedFactor::new(half, &inverse));
             drop(inverse);

@@ -2,6 +2,8 @@
 
 use std::fmt::Arguments;
 
+use xxhash_rust::xxh3::xxh3_64;
+
 use super::{Calc, Real, Saved};
 use crate::monitor::Counter;
 use crate::{Error, ErrorKind, Result};
@@ -15,8 +17,9 @@ pub trait Steps: Sync {
     /// The rest of the name of a step from an earlier process that is not yet recalled, and whose
     /// name within the open step has this start.
     fn held(&self, start: &str) -> Option<String>;
-    /// Forgets the steps in the open step whose names have this start.
-    fn discard(&self, start: &str);
+    /// The name of step `name` for inputs with this `fingerprint`. Whatever was saved under `name` for
+    /// other inputs is forgotten.
+    fn tie(&self, name: &str, fingerprint: &str) -> String;
     fn open(&self, name: &str);
     /// Ends the open step. Its values, saved under `name`, replace those of the steps inside it, and
     /// of the steps beside it that are named in `replaced`.
@@ -27,15 +30,6 @@ pub trait Steps: Sync {
 pub struct Turn<S> {
     pub count: u64,
     pub state: S,
-}
-
-/// What a step does to the steps beside it.
-#[derive(Default)]
-struct Neighbours<'a> {
-    /// If it must be computed, those whose names start so are forgotten first.
-    outdated: &'a [&'a str],
-    /// These are not needed once it is done.
-    replaced: &'a [&'a str],
 }
 
 impl Calc<'_> {
@@ -101,42 +95,43 @@ impl Calc<'_> {
         }
     }
 
-    /// The saved result of this step, or else that of `compute`, which is then saved.
+    /// Returns the saved result of the step `name`, or else runs `compute` and saves its result.
     ///
-    /// The name must say what the result is, whatever the memory, threads or engine.
+    /// The name must determine the result, whatever the memory, threads or engine. If the result also
+    /// depends on values that may come out otherwise when they are computed again, use [`Self::step_on`].
     pub fn step<T: Saved>(self, name: Arguments, compute: impl FnOnce() -> Result<T>) -> Result<T> {
-        self.recall_or(name, Neighbours::default(), compute)
+        self.step_after(name, &[], compute)
     }
 
-    /// `step` for values of which only the ratios have meaning. Computed again, they may come out
-    /// scaled otherwise, so the merge or the division that was under way with them starts again.
-    pub fn ratio_step<T: Saved>(
+    /// A step that is tied to its `inputs`: what was saved of it is used only if they are the same, limb
+    /// for limb. An estimate that is computed again may differ in its last limbs, and the P, Q and T of a
+    /// series by a common factor.
+    pub fn step_on<T: Saved>(
         self,
         name: Arguments,
+        inputs: &[&Real],
         compute: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        self.step_before(name, &["T", "quotient"], compute)
+        let Some(steps) = self.steps else { return compute() };
+        let name = steps.tie(&steps.unique(name.to_string()), &self.joint_fingerprint(inputs)?);
+        self.recall_or(steps, &name, &[], compute)
     }
 
-    /// `step` for a result that the steps whose names start as `dependents` were worked out from.
-    /// Computed again, it may differ in its last limbs, so those are then done again too.
-    pub fn step_before<T: Saved>(
-        self,
-        name: Arguments,
-        dependents: &[&str],
-        compute: impl FnOnce() -> Result<T>,
-    ) -> Result<T> {
-        self.recall_or(name, Neighbours { outdated: dependents, ..Neighbours::default() }, compute)
+    /// One fingerprint for several values.
+    fn joint_fingerprint(self, values: &[&Real]) -> Result<String> {
+        let all = values.iter().map(|x| self.fingerprint(x)).collect::<Result<Vec<_>>>()?;
+        Ok(format!("{:016x}", xxh3_64(all.join(", ").as_bytes())))
     }
 
-    /// `step` for the last use of the steps beside it that are named in `replaced`.
+    /// A step that makes the last use of the steps beside it that are named in `replaced`.
     pub fn step_after<T: Saved>(
         self,
         name: Arguments,
         replaced: &[&str],
         compute: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        self.recall_or(name, Neighbours { replaced, ..Neighbours::default() }, compute)
+        let Some(steps) = self.steps else { return compute() };
+        self.recall_or(steps, &steps.unique(name.to_string()), replaced, compute)
     }
 
     /// The saved result of a step, if there is one.
@@ -149,19 +144,17 @@ impl Calc<'_> {
 
     fn recall_or<T: Saved>(
         self,
-        name: Arguments,
-        neighbours: Neighbours,
+        steps: &dyn Steps,
+        name: &str,
+        replaced: &[&str],
         compute: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let Some(steps) = self.steps else { return compute() };
-        let name = steps.unique(name.to_string());
-        if let Some(result) = self.recall(&name)? {
+        if let Some(result) = self.recall(name)? {
             return Ok(result);
         }
-        neighbours.outdated.iter().for_each(|start| steps.discard(start));
-        steps.open(&name);
+        steps.open(name);
         let result = compute()?;
-        steps.close(&name, &result.values(), neighbours.replaced)?;
+        steps.close(name, &result.values(), replaced)?;
         Ok(result)
     }
 

@@ -128,7 +128,7 @@ impl<'a> Shares<'a> {
         let Some([left, right]) = halves(runs) else {
             return supply.values(calc, &self.sum.key(), runs[0].start);
         };
-        calc.ratio_step(format_args!("shards {:?} of {}", span(runs), self.count), || {
+        calc.step(format_args!("shards {:?} of {}", span(runs), self.count), || {
             match [self.merge_runs(calc, supply, left)?, self.merge_runs(calc, supply, right)?] {
                 [none, all] | [all, none] if none.is_empty() => Ok(all),
                 both => {
@@ -183,7 +183,7 @@ fn halves(runs: &[Range<u64>]) -> Option<[&[Range<u64>]; 2]> {
 pub fn supplied<T: Saved>(sum: &dyn Shareable, calc: Calc) -> Result<Option<T>> {
     let Some(supply) = calc.supply_of(|| sum.key()) else { return Ok(None) };
     // As a step of its own, it stays what the division after it was begun on.
-    let node = calc.ratio_step(format_args!("supplied"), || {
+    let node = calc.step(format_args!("supplied"), || {
         Shares::new(sum, supply.cover().shards).merged(calc, supply)
     })?;
     restored(node).map(Some)

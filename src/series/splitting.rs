@@ -45,7 +45,7 @@ fn middle_of(sizes: &impl Sizes, terms: &Range<u64>) -> Option<u64> {
 
 /// The node for `terms`. Each node that is too large for a task is a checkpoint step.
 pub fn split<S: Splitting>(splitting: &S, calc: Calc, terms: Range<u64>) -> Result<S::Node> {
-    calc.ratio_step(format_args!("node {terms:?}"), || {
+    calc.step(format_args!("node {terms:?}"), || {
         let is_large = splitting.sizes().full_limbs(&terms) > calc.store().limits.task_limbs();
         match middle_of(splitting.sizes(), &terms).filter(|_| is_large || calc.is_resuming()) {
             Some(middle) => {

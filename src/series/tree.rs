@@ -57,7 +57,7 @@ impl Summation<'_> {
     /// followed wherever it leads to saved work.
     pub fn sum(self, calc: Calc, terms: Range<u64>) -> Result<Terms> {
         let name = format_args!("terms {terms:?}");
-        calc.ratio_step(name, || {
+        calc.step(name, || {
             let shape = match calc.saved_state::<Shape>()? {
                 Some(shape) if shape.block_terms == 0 => return Err(malformed(name)),
                 Some(shape) => shape,
@@ -128,7 +128,7 @@ impl<'a> Tree<'a> {
     /// A node as a checkpoint step.
     fn step(&self, calc: Calc, level: u32, start: u64) -> Result<Terms> {
         let terms = self.terms_of(level, start);
-        calc.ratio_step(format_args!("node {terms:?}"), || {
+        calc.step(format_args!("node {terms:?}"), || {
             if level == 0 || self.is_task(calc, &terms) {
                 return self.task(calc, level, start);
             }

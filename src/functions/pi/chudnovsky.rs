@@ -33,7 +33,7 @@ impl Chudnovsky {
 
     fn sum(&self, calc: Calc) -> Result<Quotient> {
         calc.phase("series");
-        calc.ratio_step(format_args!("sum"), || {
+        calc.step(format_args!("sum"), || {
             let Quotient { numerator, denominator } = self.series.quotient(calc)?;
             let numerator = calc.add(&numerator, &calc.mul_word(&denominator, FIRST_TERM)?)?;
             Ok(Quotient { numerator, denominator })
