@@ -167,12 +167,13 @@ impl Monitor {
         self.tallies.set_work(timeline.resumed_at);
     }
 
-    /// Moves on to the next phase of this name, if the job has one.
+    /// Moves on to the next phase of this name, if the job has one and it is not under way already.
     pub fn enter(&self, name: &str) {
         let mut timeline = lock(&self.timeline);
         let next = timeline.current.map_or(0, |(phase, _)| phase + 1);
         let named = |&phase: &usize| timeline.phases[phase].name == name;
-        let Some(phase) = (next..timeline.phases.len()).find(named) else { return };
+        let found = (next.saturating_sub(1)..timeline.phases.len()).find(named);
+        let Some(phase) = found.filter(|&phase| phase >= next) else { return };
         timeline.stop_clock();
         timeline.current = Some((phase, Instant::now()));
         self.tallies.set_work(timeline.start_of(phase).max(timeline.resumed_at));

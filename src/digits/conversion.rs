@@ -14,7 +14,7 @@ use crate::digit_file::all_digits;
 use crate::kernel::arrays::fork;
 use crate::kernel::residue::MERSENNE_61;
 use crate::monitor::Counter;
-use crate::number::{Bound, Calc, Outline, Real, Saved, Turn, malformed, saved_fields};
+use crate::number::{Bound, Calc, Real, Saved, Turn, malformed, saved_fields};
 use crate::store::Store;
 use crate::{Error, Result};
 
@@ -88,8 +88,11 @@ impl Cut {
         self.doubt().is_zero() || self.tail.is_known_to(1)
     }
 
-    /// Whether the error cannot change a digit.
+    /// Whether the error cannot change a digit. A dry run takes that for granted.
     pub fn is_certain(&self, calc: Calc) -> Result<bool> {
+        if calc.is_dry() {
+            return Ok(true);
+        }
         Ok(self.is_clear_below()
             && calc.exact().sub(&Real::word(1), &self.tail)?.confirmed()?.is_known_to(1))
     }
@@ -203,8 +206,14 @@ impl Pieces {
     pub fn convert(mut self, calc: Calc, staged: Staged) -> Result<Converted> {
         calc.phase("conversion");
         let (powers, monitor) = (self.cutter.powers.take(), calc.multiplier.monitor());
+        let _staged_space = calc.dry_run().map(|dry_run| {
+            dry_run.save(self.digits(), 0);
+            dry_run.hold(self.digits())
+        });
         self.spell(calc, powers, &self.pieces(), &staged)?;
-        for attempt in 1.. {
+        let model = &calc.multiplier.model;
+        calc.credit_nanos(model.timings().digit_nanos * self.digits() as f64);
+        for attempt in (1..).take_while(|_| !calc.is_dry()) {
             let wrong = self.misspelled(calc.store(), &staged)?;
             if wrong.is_empty() {
                 break;
@@ -243,27 +252,6 @@ impl Pieces {
             expected.append(piece.residue, piece.digits.end - piece.digits.start);
         }
         Converted { base, digits, form, integer, residue, staged, expected }
-    }
-
-    /// Adds the time and space of cutting and of `convert` to an outline.
-    pub fn outline(outline: &mut Outline, base: u32, digits: u64, guard_limbs: u64) {
-        outline.phase("conversion");
-        let radix = Radix::new(base, digits);
-        let (limbs, pieces) = (radix.limbs(digits), radix.pieces(digits));
-        let powers = radix.outline_powers(outline, digits);
-        for piece in &pieces {
-            let (left, count) = (digits - piece.start, piece.end - piece.start);
-            let cut =
-                |outline: &mut Outline| radix.outline_cut(outline, (left, guard_limbs), count);
-            outline.holding(limbs + guard_limbs + powers, cut);
-        }
-        outline.holding(limbs + guard_limbs + powers / 2 + digits / 8, |outline| {
-            for piece in &pieces {
-                radix.outline_piece(outline, piece.end - piece.start);
-            }
-            outline.compute(outline.model().timings().digit_nanos * digits as f64);
-            outline.wait(outline.model().stream_seconds(digits / 8, 2));
-        });
     }
 }
 
@@ -338,7 +326,16 @@ fn spell_piece(
         // Digits take up to eight times the room of their limbs.
         let task_digits = 20 * calc.store().limits.task_limbs();
         let fits = radix.limbs(digits) <= calc.store().limits.task_limbs() && digits <= task_digits;
-        let Some(level) = radix.level_below(digits).filter(|_| !fits || saved.is_resuming()) else {
+        let level = match fits && !saved.is_resuming() {
+            false => radix.level_below(digits),
+            // A dry run has no digits to fill in, so it goes on halving here.
+            true => radix.halving_level(digits).filter(|_| calc.is_dry()),
+        };
+        let Some(level) = level else {
+            if calc.is_dry() {
+                radix.credit_leaf(calc, digits);
+                return Ok(());
+            }
             staged.fill(calc.store(), range.clone(), |digits, hand_over| {
                 let take = |place, digits: &mut [u8]| {
                     #[cfg(test)]
@@ -355,8 +352,14 @@ fn spell_piece(
             })?;
             return Ok(());
         };
+        let saved = if fits && calc.is_dry() { calc.unsaved() } else { saved };
         let (left, right) = saved.step(format_args!("halves"), || powers.halves(calc, y, level))?;
         let middle = range.start + digits / 2;
+        if calc.is_dry() {
+            return saved
+                .twice(|| spell_piece(saved, powers, staged, &left, range.start..middle))
+                .map(drop);
+        }
         spell_piece(saved, powers, staged, &left, range.start..middle)?;
         drop(left);
         spell_piece(saved, powers, staged, &right, middle..range.end)

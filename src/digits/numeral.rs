@@ -1,8 +1,8 @@
 //! The text of a number that a program holds, with no run around it.
 
-use super::{Converted, Cutter, Form, Pieces, Radix, Staged};
+use super::{Converted, Cutter, Form, Radix, Staged};
 use crate::kernel::checksum::Residue;
-use crate::number::{Calc, Outline, Real};
+use crate::number::{Calc, Real};
 use crate::store::disk::WORK_SUFFIX;
 use crate::{Error, Result};
 
@@ -21,7 +21,7 @@ pub struct Numeral {
 
 impl Numeral {
     /// For `digits` digits after the point of `x`, which may be known to be rational.
-    pub fn new(x: &Real, (base, digits): (u32, u64), denominator_bits: Option<u64>) -> Self {
+    pub fn new(x: &Real, base: u32, digits: u64, denominator_bits: Option<u64>) -> Self {
         let (radix, is_exact) = (Radix::new(base, digits), x.radius.is_zero());
         // A value with more zeros than that after its point has no other digits.
         let own_bits =
@@ -79,6 +79,7 @@ impl Numeral {
         let (store, form) =
             (calc.store(), Form { is_negative: x.is_negative(), integer_digits: leading });
         let staged = match digits <= 8 * store.limits.task_limbs() {
+            _ if calc.is_dry() => Staged::Zeros,
             true => Staged::in_ram(store, digits)?,
             false => Staged::in_file(store.disk()?.create(WORK_SUFFIX, digits)?.into())?,
         };
@@ -97,14 +98,5 @@ impl Numeral {
                 "an integer's digits do not match its binary value; test this machine's memory",
             )
         })
-    }
-
-    /// Adds the time and space of [`Self::spell`].
-    pub fn outline(&self, outline: &mut Outline) {
-        if self.leading > 0 {
-            outline.phase("shift");
-            self.radix.outline_scaled_down(outline, self.leading, self.limbs());
-        }
-        Pieces::outline(outline, self.radix.base, self.all_digits(), self.guard_limbs);
     }
 }

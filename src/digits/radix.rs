@@ -9,7 +9,7 @@ use super::spell::spell_word;
 use crate::kernel::limbs::mul_word;
 use crate::kernel::threads::join;
 use crate::multiply::{Model, Prepared, Problem, Safeguard};
-use crate::number::{Bound, Calc, Outline, Real};
+use crate::number::{Bound, Calc, Real};
 use crate::{Error, Result};
 
 /// The smallest pieces have up to this many limbs. Checkpoints name pieces, so it must not change.
@@ -68,7 +68,7 @@ impl Radix {
     }
 
     /// The level of a piece's halves, if it is long enough to gain by them.
-    fn halving_level(self, digits: u64) -> Option<usize> {
+    pub fn halving_level(self, digits: u64) -> Option<usize> {
         self.level_below(digits).filter(|_| self.limbs(digits) > DIRECT_LIMBS)
     }
 
@@ -109,43 +109,10 @@ impl Radix {
         calc.at(limbs).div(x, &power)
     }
 
-    /// Adds the time and space of `scaled_down`.
-    pub fn outline_scaled_down(self, outline: &mut Outline, digits: u64, limbs: u64) {
-        outline.holding(limbs + self.power_limbs(digits), |outline| {
-            self.outline_power(outline, digits);
-            outline.div(limbs);
-        });
-    }
-
-    fn outline_power(self, outline: &mut Outline, digits: u64) {
-        let power = self.power_limbs(digits);
-        outline.repeating(2.0, |outline| {
-            outline.product(&Problem::whole(power / 2, power / 2).squared())
-        });
-        outline.stream(power, 4);
-    }
-
-    /// Adds the time and space of `skip`.
-    pub fn outline_skip(self, outline: &mut Outline, digits: u64) {
-        let power = self.power_limbs(digits);
-        outline.holding(self.limbs(digits) + power, |outline| {
-            self.outline_power(outline, digits);
-            outline.product(&Problem::new(power + 4, power, 0..power + 4));
-        });
-    }
-
-    /// Adds the time and space of making the powers for `digits` digits; returns their limbs.
-    pub fn outline_powers(self, outline: &mut Outline, digits: u64) -> u64 {
-        let levels = self.level_below(digits).map_or(0, |level| level + 1);
-        let sizes = (0..levels).map(|level| self.power_limbs(self.digits_at(level)));
-        sizes.inspect(|&size| outline.product(&Problem::whole(size / 2, size / 2).squared())).sum()
-    }
-
-    /// Adds the time and space of an exact product with the power for `count` digits.
-    pub fn outline_cut(self, outline: &mut Outline, (digits, guard_limbs): (u64, u64), count: u64) {
-        let (fraction, power) = (self.limbs(digits) + guard_limbs, self.power_limbs(count));
-        outline.product(&Problem::whole(fraction, power));
-        outline.holding(fraction + power, |outline| outline.stream(self.limbs(count), 3));
+    /// Credits the spelling of a piece of `digits` digits that is too short to be halved.
+    pub fn credit_leaf(self, calc: Calc, digits: u64) {
+        let limb_nanos = calc.multiplier.model.timings().leaf_limb_nanos;
+        calc.credit_nanos(limb_nanos * (self.limbs(digits) + 1) as f64);
     }
 
     /// The scratch space that stored transforms must leave to a piece whose halves are of level `top`.
@@ -155,30 +122,6 @@ impl Radix {
             + Model { is_frugal: true, ..*model }
                 .estimate(&self.split_problem(top), u64::MAX)
                 .scratch_bytes
-    }
-
-    /// Adds the time and space of turning a piece into digits.
-    pub fn outline_piece(self, outline: &mut Outline, digits: u64) {
-        let top = self.level_below(digits).unwrap_or(0);
-        self.outline_halves(outline, digits, (top, self.spared_bytes(&outline.model(), top)));
-    }
-
-    fn outline_halves(self, outline: &mut Outline, digits: u64, (top, spared): (usize, u64)) {
-        let Some(level) = self.halving_level(digits) else {
-            return outline
-                .compute(outline.model().timings().leaf_limb_nanos * self.limbs(digits) as f64);
-        };
-        let (limbs, half, problem) =
-            (self.limbs(digits), self.digits_at(level), self.split_problem(level));
-        if limbs <= outline.model().limits.task_limbs() {
-            outline.repeating(0.7, |outline| outline.product(&problem));
-        } else {
-            outline.product_by(problem.short, &problem, (uses(level, top), spared));
-        }
-        outline.stream(limbs / 2, 2);
-        outline.holding(limbs, |outline| {
-            outline.repeating(2.0, |outline| self.outline_halves(outline, half, (top, spared)))
-        });
     }
 }
 
@@ -201,13 +144,13 @@ impl Powers {
     /// For pieces of up to `digits` digits.
     pub fn new(calc: Calc, radix: Radix, digits: u64) -> Result<Self> {
         let mut levels: Vec<(Real, Prepared)> = Vec::new();
-        for _ in 0..radix.level_below(digits).map_or(0, |level| level + 1) {
+        for level in 0..radix.level_below(digits).map_or(0, |level| level + 1) {
             let power = match levels.last() {
                 None => radix.power(calc, radix.leaf_digits)?,
                 Some((below, _)) => calc.exact().square(below)?,
             };
-            let low_zero = power.mantissa().slice(0..1).to_vec(calc.store())? == [0];
-            let power = power.cut_at(power.exponent() + i64::from(low_zero)).midpoint();
+            let zero_limbs = radix.digits_at(level) * u64::from(radix.base.trailing_zeros()) / 64;
+            let power = power.cut_at(zero_limbs as i64).midpoint();
             levels.push((power.clone(), Prepared::plain(power.mantissa())));
         }
         Ok(Self { radix, levels })
@@ -236,7 +179,8 @@ impl Powers {
                 false => multiplier.prepare_in_files(
                     power.mantissa(),
                     &problem,
-                    (uses(level, top), spared),
+                    uses(level, top),
+                    spared,
                 )?,
             };
         }
@@ -328,9 +272,7 @@ impl Powers {
             spell_word(word, self.radix.base, digits);
             spent_bits += power.ilog2() as usize;
         }
-        let model = &calc.multiplier.model;
-        let seconds = model.processor_seconds(model.timings().leaf_limb_nanos * length as f64);
-        calc.multiplier.monitor().advance(seconds);
+        self.radix.credit_leaf(calc, digits.len() as u64);
         Ok(())
     }
 }

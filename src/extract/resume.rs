@@ -8,7 +8,7 @@ use super::driver::{Driver, State};
 use super::fraction::Fraction;
 use super::summation::Summation;
 use crate::Result;
-use crate::number::{Calc, Real};
+use crate::number::{Calc, Real, Saved, malformed};
 
 /// The sum of `share`, saved after each slice, and credited as `seconds` of progress.
 pub fn sum_resumably(
@@ -56,7 +56,8 @@ fn step(
     let values = calc.step(name, || {
         let saved = calc
             .saved_state::<Vec<Real>>()?
-            .map(|values| decode(&values, words, driver.share.len()));
+            .map(|values| decode(values, words, driver.share.len()))
+            .transpose()?;
         let state = match (saved.or(start), driver.check) {
             (Some(state), Some(check)) if state.sums.shifted.is_none() => {
                 confirm(calc, driver, check, state, seconds)?
@@ -71,7 +72,7 @@ fn step(
         })?;
         Ok(encode(&State { next: Vec::new(), sums }))
     })?;
-    Ok(decode(&values, words, 0).sums)
+    Ok(decode(values, words, 0)?.sums)
 }
 
 /// Gives a state that was reached without a check its shifted sum, or drops it if the two disagree.
@@ -101,16 +102,28 @@ fn confirm(
     Ok(None)
 }
 
-/// The words of the sum, the next term of each part, and the words of any shifted sum.
-fn encode(State { next, sums }: &State) -> Vec<Real> {
-    let shifted = sums.shifted.iter().flat_map(Fraction::words);
-    sums.sum.words().iter().chain(next).chain(shifted).copied().map(Real::word).collect()
+/// A fraction is saved as its words, highest first. It takes all the values that are left.
+impl Saved for Fraction {
+    fn values(&self) -> Vec<Real> {
+        self.words().iter().copied().map(Real::word).collect()
+    }
+
+    fn take(values: &mut impl Iterator<Item = Real>) -> Option<Self> {
+        let words: Vec<u64> = values.map(|word| word.top_limb()).collect();
+        (!words.is_empty()).then(|| Self::from_words(words))
+    }
 }
 
-fn decode(values: &[Real], words: usize, parts: usize) -> State {
-    let mut values = values.iter().map(Real::top_limb);
-    let sum = Fraction::from_words(values.by_ref().take(words).collect());
-    let next = values.by_ref().take(parts).collect();
-    let shifted = (values.len() > 0).then(|| Fraction::from_words(values.collect()));
-    State { next, sums: Sums { sum, shifted } }
+/// The words of the sum, the next term of each range, and the words of any shifted sum.
+fn encode(State { next, sums }: &State) -> Vec<Real> {
+    [sums.sum.values(), next.iter().copied().map(Real::word).collect(), sums.shifted.values()]
+        .concat()
+}
+
+fn decode(values: Vec<Real>, words: usize, ranges: usize) -> Result<State> {
+    let values = &mut values.into_iter();
+    let sum =
+        Fraction::take(&mut values.take(words)).ok_or_else(|| malformed(format_args!("sum")))?;
+    let next = values.take(ranges).map(|term| term.top_limb()).collect();
+    Ok(State { next, sums: Sums { sum, shifted: Fraction::take(values) } })
 }

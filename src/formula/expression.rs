@@ -2,9 +2,9 @@
 
 use super::builder::Denominator;
 use super::fault::{Blame, Fault, Objection};
-use super::operations::{Length, Operation, Stop, within_range};
+use super::operations::{Attempt, Operation, Stop, within_range};
 use crate::exact::Ratio;
-use crate::number::{Bound, Calc, Outline, Real};
+use crate::number::{Bound, Calc, Real};
 use crate::{Error, Result};
 
 /// A trial gives every result that is not exact at least this many bits of error in its last limb,
@@ -27,6 +27,12 @@ pub struct Node {
     /// The checkpoint step that holds its result. Without one, it works in the step around it.
     pub name: Option<String>,
     pub blame: Blame,
+}
+
+impl Node {
+    fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt {
+        self.operation.evaluate(calc, operands).and_then(within_range)
+    }
 }
 
 /// Equal parts of a formula are one node, so each is computed once.
@@ -120,7 +126,7 @@ impl Expression {
 
     /// Its value at the precision of `calc`, once a trial has found no objection.
     pub fn evaluate(&self, calc: Calc) -> Result<Real> {
-        self.walk(calc, |value| value).map_err(|halt| match halt {
+        self.value(calc).map_err(|halt| match halt {
             Halt::Failed(error) => error,
             Halt::Objection(..) => Error::check(
                 "a value lies outside the bounds that it had at low precision; test this machine's \
@@ -129,20 +135,70 @@ impl Expression {
         })
     }
 
-    /// Its value with the most error that this precision allows, or what stands in the way.
-    pub fn try_out(&self, calc: Calc) -> std::result::Result<Real, Halt> {
-        let doubt = Bound::power_of_two(TRIAL_DOUBT_BITS - 64 * calc.limbs as i64);
-        self.walk(calc, |value| match value.radius.is_zero() {
-            true => value,
-            false => value.clone().widened(value.size() * doubt),
+    /// The same, for an expression that has had no trial.
+    pub(super) fn value(&self, calc: Calc) -> std::result::Result<Real, Halt> {
+        self.walk(calc, |index, operands| match calc.is_dry() {
+            true => self.dry_result(calc, index, operands),
+            false => self.nodes[index].evaluate(calc, operands),
         })
     }
 
-    /// Each result is a checkpoint step until its last use.
-    pub(super) fn walk(
+    /// The result of a node in a dry run. The value of an inexact one cannot be followed far enough to keep
+    /// later operands inside their domains, so a typical number stands for it.
+    fn dry_result(&self, calc: Calc, index: usize, operands: &[Real]) -> Attempt {
+        let node = &self.nodes[index];
+        // Between 1/2 and 1, and unlike its neighbours.
+        let typical = |index: usize| {
+            let number =
+                calc.placeholder(-(0.1 + (index % 8) as f64 / 9.0), -(calc.limbs as i64) - 1)?;
+            Ok(number.widened(Bound::limb(-(calc.limbs as i64))))
+        };
+        let evaluate = || match node.evaluate(calc, operands) {
+            // A difference of long integers has come out wrong.
+            Err(Stop::Objection(_)) => {
+                let operands: Vec<Real> =
+                    (0..operands.len()).map(typical).collect::<Result<_>>()?;
+                node.evaluate(calc, &operands)
+            }
+            outcome => outcome,
+        };
+        let outcome = match calc
+            .dry_run()
+            .filter(|_| !node.operation.is_arithmetic() && !operands.is_empty())
+        {
+            // A formula may have thousands of functions, and each takes thousands of products.
+            Some(dry_run) => {
+                let sizes = operands.iter().map(|x| (x.len(), x.top()));
+                let name = format!("{} of {:?}", node.operation.key(), sizes.collect::<Vec<_>>());
+                let mut outcome = Ok(());
+                dry_run.remembering(&name, calc.limbs, || outcome = evaluate().map(drop));
+                outcome.map(|()| None)
+            }
+            None => evaluate().map(|value| value.radius.is_zero().then_some(value)),
+        };
+        match outcome {
+            Ok(Some(exact)) => Ok(exact),
+            Err(Stop::Failed(error)) => Err(error.into()),
+            _ => Ok(typical(index)?),
+        }
+    }
+
+    /// Its value with the most error that this precision allows, or what stands in the way.
+    pub fn try_out(&self, calc: Calc) -> std::result::Result<Real, Halt> {
+        let doubt = Bound::power_of_two(TRIAL_DOUBT_BITS - 64 * calc.limbs as i64);
+        self.walk(calc, |index, operands| {
+            let value = self.nodes[index].evaluate(calc, operands)?;
+            let error = if value.radius.is_zero() { Bound::ZERO } else { value.size() * doubt };
+            Ok(value.widened(error))
+        })
+    }
+
+    /// Has `evaluate` compute each node, given its index and its operands. Each result is a checkpoint
+    /// step until its last use.
+    fn walk(
         &self,
         calc: Calc,
-        adjust: impl Fn(Real) -> Real,
+        evaluate: impl Fn(usize, &[Real]) -> Attempt,
     ) -> std::result::Result<Real, Halt> {
         let mut values: Vec<Option<Real>> = vec![None; self.nodes.len()];
         let mut uses = self.uses(|index| {
@@ -165,15 +221,14 @@ impl Expression {
                 replaced.extend(self.nodes[operand].name.as_deref().filter(|_| uses[operand] == 0));
             }
             let mut objection = None;
-            let mut compute =
-                || match node.operation.evaluate(calc, &operands).and_then(within_range) {
-                    Ok(value) => Ok(adjust(value)),
-                    Err(Stop::Failed(error)) => Err(error),
-                    Err(Stop::Objection(raised)) => {
-                        objection = Some(raised);
-                        Err(Error::invalid("an operation objected"))
-                    }
-                };
+            let mut compute = || match evaluate(index, &operands) {
+                Ok(value) => Ok(value),
+                Err(Stop::Failed(error)) => Err(error),
+                Err(Stop::Objection(raised)) => {
+                    objection = Some(raised);
+                    Err(Error::invalid("an operation objected"))
+                }
+            };
             let value = match &node.name {
                 Some(name) => calc.step_after(format_args!("{name}"), &replaced, compute),
                 None => compute(),
@@ -184,25 +239,5 @@ impl Expression {
             values[index] = Some(value.map_err(halt)?);
         }
         Ok(values.pop().flatten().expect("the root is computed last"))
-    }
-
-    /// Adds the time and space of [`Self::evaluate`].
-    pub fn outline(&self, outline: &mut Outline, limbs: u64) {
-        let (mut uses, mut lengths) = (self.all_uses(), vec![Length::FULL; self.nodes.len()]);
-        let mut held = 0;
-        for (index, node) in self.nodes.iter().enumerate() {
-            if uses[index] == 0 {
-                continue;
-            }
-            let operands: Vec<Length> =
-                node.operands.iter().map(|&operand| lengths[operand]).collect();
-            lengths[index] =
-                outline.holding(held, |outline| node.operation.outline(outline, limbs, &operands));
-            held += lengths[index].limbs(limbs);
-            for &operand in &node.operands {
-                uses[operand] -= 1;
-                held -= if uses[operand] == 0 { lengths[operand].limbs(limbs) } else { 0 };
-            }
-        }
     }
 }

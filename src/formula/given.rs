@@ -5,7 +5,7 @@ use super::expression::{Expression, Halt};
 use super::fault::Fault;
 use super::operations;
 use crate::exact::{Int, Ratio};
-use crate::number::{Calc, Outline, Real, Saved};
+use crate::number::{Calc, Real, Saved};
 use crate::{Error, Result};
 
 /// An exact number of up to so many limbs, so near its point, is worked with as a rational.
@@ -112,17 +112,12 @@ impl Application {
     /// There has been no trial, so a value outside a domain is found here.
     pub fn evaluate(&self, calc: Calc) -> Result<Given> {
         let Self { expression, limbs } = self;
-        match expression.walk(calc.at(*limbs), |value| value) {
+        match expression.value(calc.at(*limbs)) {
             Ok(value) => Ok(Given::of(expression, value.confirmed()?)),
             Err(Halt::Failed(error)) => Err(error),
             Err(Halt::Objection(index, objection)) => {
                 Err(refusal(expression.nodes[index].blame.fault(objection, *limbs)))
             }
         }
-    }
-
-    /// Adds the time and space of [`Self::evaluate`].
-    pub fn outline(&self, outline: &mut Outline) {
-        self.expression.outline(outline, self.limbs);
     }
 }

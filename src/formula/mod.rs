@@ -35,7 +35,7 @@ use trial::Trial;
 use crate::functions::pi::bellard::Bellard;
 use crate::functions::pi::check;
 use crate::multiply::Model;
-use crate::number::{Calc, Outline, Real, Saved, saved_fields};
+use crate::number::{Calc, Cover, PlannedParts, Real, Saved, saved_fields};
 use crate::series::shares::Shareable;
 use crate::{Error, Result};
 
@@ -62,6 +62,7 @@ pub struct Evaluation {
 saved_fields!(Evaluation { value, iteration_errors });
 
 /// How a formula is computed to some precision.
+#[derive(Clone)]
 pub struct Recipe {
     expression: Arc<Expression>,
     /// The working precision.
@@ -221,6 +222,14 @@ impl Recipe {
         Ok(Given::of(&self.expression, self.evaluate(calc)?.confirmed()?.value))
     }
 
+    /// For a dry run, the parts that `cover` says will hold its series.
+    pub fn planned_parts(&self, model: &Model, cover: &Cover) -> PlannedParts {
+        PlannedParts {
+            cover: cover.clone(),
+            keys: self.sums(model).iter().map(|sum| sum.key()).collect(),
+        }
+    }
+
     /// Every series that it sums. If there are any, the sum that checks its pi comes with them.
     pub fn sums(&self, model: &Model) -> Vec<Box<dyn Shareable + '_>> {
         let operations = || self.expression.needed().map(|node| &node.operation);
@@ -229,18 +238,5 @@ impl Recipe {
             sums.push(Box::new(Bellard::for_shards(self.limbs)));
         }
         sums
-    }
-
-    /// Adds the time and space of [`Self::evaluate`].
-    pub fn outline(&self, outline: &mut Outline) {
-        // Numbers carry a few limbs more than their precision.
-        let limbs = self.limbs + 4;
-        match self.traced {
-            Some(iteration) => iteration.outline_run(outline, limbs, true),
-            None => self.expression.outline(outline, limbs),
-        }
-        if self.is_pi {
-            check::outline(outline, limbs);
-        }
     }
 }

@@ -1,7 +1,7 @@
 //! The arithmetic-geometric mean.
 
 use crate::Result;
-use crate::number::{Bound, Calc, Outline, Real, saved_fields};
+use crate::number::{Bound, Calc, Real, saved_fields};
 
 /// Each iteration widens the error by about a bit, and there are up to 100.
 const GUARD_LIMBS: u64 = 2;
@@ -15,8 +15,11 @@ struct Means {
 saved_fields!(Means { arithmetic, geometric, gap });
 
 impl Means {
-    fn new(calc: Calc, arithmetic: Real, geometric: Real) -> Result<Self> {
-        let gap = calc.copied(&calc.sub(&arithmetic, &geometric)?.truncated(2))?;
+    /// The means are known to differ by at most `2^most_log2`.
+    fn new(calc: Calc, arithmetic: Real, geometric: Real, most_log2: f64) -> Result<Self> {
+        let gap = calc.sub(&arithmetic, &geometric)?;
+        let log2 = gap.log2().min(most_log2);
+        let gap = calc.copied(&calc.expecting(gap, log2)?.truncated(2))?;
         Ok(Self { arithmetic, geometric, gap })
     }
 
@@ -37,20 +40,12 @@ pub fn agm(calc: Calc, x: &Real, y: &Real) -> Result<Real> {
     };
     let advance = |_, means: Means| {
         let geometric = work.sqrt(&work.mul(&means.arithmetic, &means.geometric)?)?;
-        Means::new(work, mean(&means)?, geometric)
+        Means::new(work, mean(&means)?, geometric, means.error().log2())
     };
     work.step(format_args!("mean"), || {
-        let means =
-            work.iterate(|| Means::new(work, x.clone(), y.clone()), is_done, advance)?.state;
+        let means = work
+            .iterate(|| Means::new(work, x.clone(), y.clone(), f64::INFINITY), is_done, advance)?
+            .state;
         Ok(mean(&means)?.widened(means.error()))
     })
-}
-
-/// Adds the time and space of [`agm`], for numbers of like size.
-pub fn outline(outline: &mut Outline, limbs: u64) {
-    outline.repeating((32.0 * limbs as f64).log2(), |outline| {
-        outline.holding(2 * limbs, |outline| outline.mul(limbs));
-        outline.holding(3 * limbs, |outline| outline.sqrt(limbs, limbs));
-        outline.holding(4 * limbs, |outline| outline.stream(limbs, 6));
-    });
 }

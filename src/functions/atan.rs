@@ -4,7 +4,7 @@
 use super::circular::{self, Rotation};
 use super::near_one::{self, Function, ROUGH_LIMBS, estimate_limbs};
 use crate::Result;
-use crate::number::{Bound, Calc, Outline, Quotient, Real};
+use crate::number::{Bound, Calc, Quotient, Real};
 
 /// `atan x`, to the precision of `calc` after the point, and to that many limbs if x is tiny.
 pub fn atan(calc: Calc, x: &Real) -> Result<Real> {
@@ -20,7 +20,10 @@ pub fn atan(calc: Calc, x: &Real) -> Result<Real> {
     let work = calc.at(calc.limbs + 1);
     let (w, place) = match t.is_zero() {
         true => (x.clone(), x.top() - work.limbs as i64),
-        false => (left_by(work, &x, &t)?, -(work.limbs as i64)),
+        false => {
+            let w = work.expecting(left_by(work, &x, &t)?, 64.0 * t.exponent() as f64)?;
+            (w, -(work.limbs as i64))
+        }
     };
     Ok(work.add(&t, &near_one::sum(work, Function::Arctangent, &w, place)?)?.widened(error))
 }
@@ -46,19 +49,4 @@ fn estimate(calc: Calc, x: &Real) -> Result<Real> {
         return Ok(atan(calc.at(limbs), x)?.cut_at(1 - limbs as i64).midpoint());
     }
     Ok(Real::from_double(x.log2().exp2().atan()).cut_at(-1).midpoint().with_sign(x.is_negative()))
-}
-
-/// Adds the time and space of [`atan`].
-pub fn outline(outline: &mut Outline, limbs: u64) {
-    if limbs > 64 {
-        let estimate = estimate_limbs(limbs);
-        self::outline(outline, estimate);
-        outline.holding(estimate, |outline| {
-            circular::outline(outline, estimate, limbs);
-            outline
-                .holding(4 * limbs, |outline| outline.repeating(2.0, |outline| outline.mul(limbs)));
-            outline.holding(2 * limbs, |outline| outline.div(limbs));
-            near_one::outline(outline, Function::Arctangent, limbs);
-        });
-    }
 }

@@ -12,28 +12,11 @@ pub const SMALL_BITS: i64 = 64;
 #[derive(Clone, Copy)]
 pub struct Growth(pub i64);
 
-/// The size of a burst.
-pub struct Burst {
-    /// After the point and before the burst.
-    pub zero_limbs: u64,
-    pub limbs: u64,
-}
-
 impl Growth {
     /// The first burst of an exact `x`, and the rest.
     pub fn cut(self, calc: Calc, x: &Real) -> Result<(Real, Real)> {
         let place = (self.0 * x.top()).max(x.exponent());
         let low = x.mantissa().slice(0..(place - x.exponent()) as u64);
         Ok((x.cut_at(place).midpoint(), calc.real(x.is_negative(), &low, x.exponent())?))
-    }
-
-    /// Those of an argument that has so many limbs after the point.
-    pub fn bursts(self, limbs: u64) -> impl Iterator<Item = Burst> {
-        let growth = self.0 as u64;
-        let starts = std::iter::successors(Some(1), move |start| Some(growth * start));
-        starts.take_while(move |&start| start < limbs).map(move |start| Burst {
-            zero_limbs: start,
-            limbs: (growth * start).min(limbs) - start,
-        })
     }
 }

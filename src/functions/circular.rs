@@ -3,9 +3,9 @@
 
 use super::burst::{Growth, SMALL_BITS};
 use super::pi::chudnovsky::Chudnovsky;
-use super::taylor::{self, Kind, Taylor};
+use super::taylor::{self, Kind};
 use crate::Result;
-use crate::number::{Calc, Outline, Quotient, Real, saved_fields};
+use crate::number::{Calc, Quotient, Real, saved_fields};
 
 /// A burst also takes a square root and a rotation, so there are fewer of them than for exp.
 const GROWTH: Growth = Growth(3);
@@ -66,7 +66,7 @@ fn within_a_turn(calc: Calc, x: &Real) -> Result<Real> {
         let pi = calc.step(format_args!("pi"), || Chudnovsky::new().value(long))?;
         let turn = long.shift(&pi, 1)?;
         let turns = whole.unsaved().div(x, &turn)?.cut_at(0).midpoint();
-        long.sub(x, &long.mul(&turns, &turn)?)
+        long.expecting(long.sub(x, &long.mul(&turns, &turn)?)?, 1.5)
     })
 }
 
@@ -82,7 +82,7 @@ fn below_one(calc: Calc, x: &Real) -> Result<Rotation> {
         let start = || {
             let Quotient { numerator, denominator } =
                 of_bursts(calc, calc.exact().shift(x, -halvings)?)?;
-            calc.div(&numerator, &denominator)
+            calc.expecting(calc.div(&numerator, &denominator)?, 0.0)
         };
         let is_done = |turns, _: &Real| turns >= halvings as u64;
         Ok(calc.iterate(start, is_done, |_, cos| doubled_cosine(calc, &cos))?.state)
@@ -121,35 +121,4 @@ fn scaled_sine(calc: Calc, y: &Real) -> Result<Quotient> {
             taylor::sum(calc, Kind::Sine, &calc.square(y)?.negated(), calc.limbs)?;
         Ok(Quotient { numerator: calc.mul(y, &calc.add(&denominator, &numerator)?)?, denominator })
     })
-}
-
-/// Adds the time and space of [`rotation`], for an angle with so many limbs after the point.
-pub fn outline(outline: &mut Outline, x_limbs: u64, limbs: u64) {
-    outline.holding(x_limbs + 2 * limbs + limbs / 2, |outline| {
-        for burst in GROWTH.bursts(x_limbs + 2) {
-            let square = (128 * burst.zero_limbs, (2 * burst.limbs).min(limbs));
-            Taylor::outline(
-                outline,
-                Kind::Sine,
-                square,
-                limbs.saturating_sub(burst.zero_limbs) + 2,
-            );
-            outline.holding(2 * limbs, |outline| {
-                outline.square(limbs);
-                outline.sqrt(limbs, limbs);
-            });
-            outline.holding(5 * limbs, |outline| {
-                outline.repeating(4.0, |outline| outline.mul(limbs));
-                outline.stream(limbs, 10);
-            });
-        }
-        outline.div(limbs);
-    });
-    outline.holding(2 * limbs, |outline| {
-        outline.repeating(SMALL_BITS as f64, |outline| {
-            outline.square(limbs);
-            outline.stream(limbs, 2);
-        });
-        outline.sqrt(limbs, limbs);
-    });
 }

@@ -12,10 +12,10 @@ use crate::Result;
 use crate::kernel::checksum::Residue;
 use crate::kernel::lanes::{Coefficient, Digit, Lanes, Number};
 use crate::kernel::simd::{Simd, with_simd};
-use crate::multiply::{Model, Problem};
-use crate::number::{Calc, Operand, Outline, Products, Real, Saved, saved_fields};
+use crate::multiply::Model;
+use crate::number::{Calc, Operand, Products, Real, Saved, saved_fields};
 use crate::series::shares::{self, Shareable, restored};
-use crate::series::splitting::{self, Sizes, Splitting};
+use crate::series::splitting::{self, Halves, Span, Splitting};
 use crate::series::{BYTES_A_BLOCK_BIT, LaneValue, MAX_BLOCK_BITS, rising_bits};
 
 /// A leaf has a block of terms for each of the widest lanes.
@@ -118,12 +118,6 @@ impl Bessel {
             whole.scaled_sum(&[(&whole.div(&q_slope, &q)?, -1), (&sum_slope.negated(), -1)])?;
         Ok(Sums { ratio, inverse: half.div(&q, &sum)? })
     }
-
-    /// Adds the time and space of [`Self::value`].
-    pub fn outline(self, outline: &mut Outline, limbs: u64) {
-        shares::outline_whole(&self.summation(&outline.model(), limbs), outline);
-        outline.holding(7 * limbs, |outline| outline.repeating(2.5, |outline| outline.div(limbs)));
-    }
 }
 
 pub struct Sums {
@@ -150,13 +144,6 @@ impl Summation {
         (rising_bits(terms.start as f64, (terms.end - terms.start) as f64) / 32.0) as u64 + 1
     }
 
-    fn node_limbs(&self, terms: &Range<u64>) -> Sloped<u64> {
-        let odd = self.bessel.n >> self.bessel.n.trailing_zeros();
-        let p = ((terms.end - terms.start) as f64 * (odd as f64).log2() / 32.0) as u64 + 1;
-        let q = self.q_limbs(terms).min(self.limbs_from(1));
-        Sloped { p: p.min(self.limbs_from(terms.end)), q, q_slope: q, t: q, t_slope: q }
-    }
-
     /// Merges neighbours until one node is left.
     fn merge_all(
         &self,
@@ -175,9 +162,17 @@ impl Summation {
     }
 }
 
-impl Sizes for Summation {
-    fn leaf_terms(&self) -> u64 {
-        LEAF_BLOCKS * self.block_terms
+impl Splitting for Summation {
+    type Node = Sloped;
+
+    const SAMPLED_PATHS: u64 = 8;
+
+    fn halves(&self, span: &Span) -> Option<Halves> {
+        span.halves_above(self.block_terms)
+    }
+
+    fn is_leaf(&self, span: &Span) -> bool {
+        span.count() <= LEAF_BLOCKS * self.block_terms
     }
 
     /// It has twice the long numbers of a plain series.
@@ -185,48 +180,21 @@ impl Sizes for Summation {
         2 * self.q_limbs(terms)
     }
 
-    fn held_limbs(&self, terms: &Range<u64>) -> u64 {
-        let sizes = self.node_limbs(terms);
-        sizes.p + 4 * sizes.q
-    }
-
-    fn leaf_nanos(&self, model: &Model, terms: &Range<u64>) -> f64 {
-        // The blocks have nine products where a plain series has four, and their merges as much again.
-        5.0 * model.timings().block_limb_nanos * self.q_limbs(terms) as f64
-    }
-
-    fn outline_merge(&self, outline: &mut Outline, terms: &Range<u64>, middle: u64) {
-        let [left, right] = [terms.start..middle, middle..terms.end].map(|x| self.node_limbs(&x));
-        let (limbs, merged) = (self.limbs_from(1), self.node_limbs(terms).q);
-        let Sloped { q, q_slope, t, t_slope, .. } = left.followed_by(&right).near;
-        if !outline.shared([t_slope, q_slope, t, q], limbs) {
-            let is_task = 2 * merged <= outline.model().limits.task_limbs();
-            outline.holding(4 * merged, |outline| {
-                let product = Problem::top(left.q, right.q, limbs);
-                outline.repeating(if is_task { 3.6 } else { 6.0 }, |outline| {
-                    outline.product(&product)
-                });
-            });
-        }
-        outline.holding(5 * merged, |outline| {
-            outline.repeating(2.0, |outline| {
-                outline.product(&Problem::top(left.p, right.t, self.limbs_from(middle)));
-                outline.stream(merged, 3);
-            });
-            outline.product(&Problem::top(left.p, right.p, self.limbs_from(terms.end)));
-        });
-    }
-}
-
-impl Splitting for Summation {
-    type Node = Sloped;
-
-    fn sizes(&self) -> &impl Sizes {
-        self
-    }
-
-    fn leaf(&self, calc: Calc, terms: Range<u64>) -> Result<Sloped> {
+    fn leaf(&self, calc: Calc, Span { terms, .. }: &Span) -> Result<Sloped> {
+        // A merge in the lanes has nine products, where that of a plain series has four.
+        let limb_nanos = 9.0 / 4.0 * calc.multiplier.model.timings().block_limb_nanos;
+        calc.credit_nanos(limb_nanos * self.q_limbs(terms) as f64);
         let (length, count) = (self.block_terms, terms.end - terms.start);
+        if calc.is_dry() {
+            // Each term brings n^2 to P and k^2 to Q, and k is a multiple of 2 once on average.
+            let p_log2 = 2.0 * count as f64 * (self.bessel.n as f64).log2();
+            let p_zeros = (2 * count * u64::from(self.bessel.n.trailing_zeros()) / 64) as i64;
+            let (q_log2, q_zeros) = (self.full_bits(terms), (2 * (count - 1) / 64) as i64);
+            let [q, q_slope] = [0; 2].map(|_| calc.placeholder(q_log2.max(0.0), q_zeros));
+            let [t, t_slope] = [0; 2].map(|_| calc.placeholder(p_log2.max(q_log2), q_zeros));
+            let p = calc.placeholder(p_log2, p_zeros)?;
+            return Ok(Sloped { p, q: q?, q_slope: q_slope?, t: t?, t_slope: t_slope? });
+        }
         let square = u128::from(self.bessel.n).pow(2);
         let square = &Coefficient::new(false, &[square as u64, (square >> 64) as u64]);
         let blocks = with_simd!(calc.multiplier.isa, |simd| {
@@ -250,7 +218,7 @@ impl Splitting for Summation {
         };
         let starts = terms.clone().step_by(length as usize);
         let blocks = blocks.into_iter().zip(starts).map(checked).collect::<Result<Vec<_>>>()?;
-        self.merge_all(calc, &mut blocks.into_iter(), terms)
+        self.merge_all(calc, &mut blocks.into_iter(), terms.clone())
     }
 
     fn merge(
@@ -315,18 +283,21 @@ impl Shareable for Summation {
             .values())
     }
 
-    fn outline_sum(&self, outline: &mut Outline, terms: Range<u64>) {
-        splitting::outline(self, outline, terms);
-    }
-
-    fn outline_merge(&self, outline: &mut Outline, _: u64, terms: &Range<u64>, middle: u64) {
-        outline.holding(Sizes::held_limbs(self, terms), |outline| {
-            Sizes::outline_merge(self, outline, terms, middle)
-        });
-    }
-
-    fn held_limbs(&self, _: &Model, _: u64, terms: &Range<u64>) -> u64 {
-        Sizes::held_limbs(self, terms)
+    /// Only ratios have meaning, so Q is taken to be about 1.
+    fn placeholders(&self, calc: Calc, _: u64, terms: &Range<u64>, _: bool) -> Result<Vec<Real>> {
+        let odd = self.bessel.n >> self.bessel.n.trailing_zeros();
+        let p_limbs = ((terms.end - terms.start) as f64 * (odd as f64).log2() / 32.0) as u64 + 1;
+        let ratio_log2 = self.term_bits(terms.end - 1) - self.term_bits(terms.start - 1);
+        let long =
+            |log2| calc.placeholder_of_length(log2, self.q_limbs(terms).min(self.limbs_from(1)));
+        let node = Sloped {
+            p: calc.placeholder_of_length(ratio_log2, p_limbs.min(self.limbs_from(terms.end)))?,
+            q: long(0.5)?,
+            q_slope: long(0.5)?,
+            t: long(ratio_log2.max(0.5))?,
+            t_slope: long(ratio_log2.max(0.5))?,
+        };
+        Ok(node.values())
     }
 }
 

@@ -2,10 +2,9 @@
 //! multiplied, and the product is squared as often as the argument was halved.
 
 use super::burst::{Growth, SMALL_BITS};
-use super::taylor::{self, Kind, Taylor};
+use super::taylor::{self, Kind};
 use crate::Result;
-use crate::multiply::Problem;
-use crate::number::{Bound, Calc, Outline, Quotient, Real, saved_fields};
+use crate::number::{Bound, Calc, Quotient, Real, saved_fields};
 
 const GROWTH: Growth = Growth(2);
 
@@ -28,7 +27,7 @@ pub fn exp(calc: Calc, x: &Real) -> Result<Real> {
         let start = || {
             let y = work.exact().shift(&x.midpoint(), -halvings)?;
             let Quotient { numerator, denominator } = of_bursts(work, y)?;
-            work.div(&numerator, &denominator)
+            work.expecting(work.div(&numerator, &denominator)?, 0.0)
         };
         let is_done = |squares, _: &Real| squares >= halvings as u64;
         Ok(work.iterate(start, is_done, |_, power| work.square(&power))?.state)
@@ -56,27 +55,4 @@ fn of_bursts(calc: Calc, y: Real) -> Result<Quotient> {
         let Product { numerator, denominator, .. } = calc.iterate(start, is_done, advance)?.state;
         Ok(Quotient { numerator, denominator })
     })
-}
-
-/// Adds the time and space of [`exp`], for an argument with so many limbs after the point.
-pub fn outline(outline: &mut Outline, x_limbs: u64, limbs: u64) {
-    outline.holding(x_limbs + limbs + limbs / 2, |outline| {
-        for burst in GROWTH.bursts(x_limbs + 2) {
-            Taylor::outline(
-                outline,
-                Kind::Exponential,
-                (64 * burst.zero_limbs, burst.limbs),
-                limbs,
-            );
-            outline.holding(2 * limbs, |outline| {
-                outline.stream(limbs, 2);
-                outline.mul(limbs);
-                outline.product(&Problem::whole(limbs / 2, limbs / 4 / burst.zero_limbs));
-            });
-        }
-        outline.div(limbs);
-    });
-    outline.holding(limbs, |outline| {
-        outline.repeating(SMALL_BITS as f64, |outline| outline.square(limbs))
-    });
 }

@@ -5,7 +5,7 @@ use std::f64::consts::LN_2;
 use super::exp;
 use super::near_one::{self, Function, ROUGH_LIMBS, estimate_limbs};
 use crate::Result;
-use crate::number::{Calc, Outline, Real};
+use crate::number::{Calc, Real};
 
 /// `log x`, to the precision of `calc` after the point. x is positive, with an error below half of it.
 pub fn log(calc: Calc, x: &Real) -> Result<Real> {
@@ -13,6 +13,7 @@ pub fn log(calc: Calc, x: &Real) -> Result<Real> {
     let t = calc.step(format_args!("estimate"), || estimate(calc, &x.midpoint()))?;
     let work = calc.at(calc.limbs + 1);
     let w = work.sub(&work.mul(&x, &exp::exp(work, &t.negated())?)?, &Real::word(1))?;
+    let w = work.expecting(w, 64.0 * t.exponent() as f64)?;
     work.add(&t, &near_one::sum(work, Function::Logarithm, &w, -(work.limbs as i64))?)
 }
 
@@ -25,17 +26,4 @@ fn estimate(calc: Calc, x: &Real) -> Result<Real> {
     let first = Real::from_double(x.log2() * LN_2).cut_at(-1).midpoint();
     let left = calc.mul(x, &exp::exp(calc, &first.negated())?)?;
     Ok(calc.add(&first, &Real::from_double(left.log2() * LN_2))?.cut_at(-1).midpoint())
-}
-
-/// Adds the time and space of [`log`].
-pub fn outline(outline: &mut Outline, limbs: u64) {
-    if limbs > 64 {
-        let estimate = estimate_limbs(limbs);
-        self::outline(outline, estimate);
-        outline.holding(estimate, |outline| {
-            exp::outline(outline, estimate, limbs);
-            outline.holding(limbs, |outline| outline.mul(limbs));
-            near_one::outline(outline, Function::Logarithm, limbs);
-        });
-    }
 }

@@ -1,11 +1,11 @@
 //! The last step of a logarithm or an arctangent: a short Taylor series of what an estimate left.
 
 use crate::Result;
-use crate::number::{Calc, Outline, Real};
+use crate::number::{Calc, Real};
 
 /// An estimate has one part in so many of the precision. It costs about that part of the whole,
 /// and leaves a series of so many terms.
-pub const ORDER: u64 = 8;
+const ORDER: u64 = 8;
 /// Up to this precision, doubles give the estimate.
 pub const ROUGH_LIMBS: u64 = 4;
 
@@ -43,15 +43,4 @@ pub fn sum(calc: Calc, function: Function, w: &Real, place: i64) -> Result<Real>
         sum = limbs_of(w).add(&sum, &short.div_word(&power, exponent)?)?;
     }
     unreachable!("the powers shrink")
-}
-
-/// Adds the time and space of [`sum`].
-pub fn outline(outline: &mut Outline, function: Function, limbs: u64) {
-    let stride = if let Function::Logarithm = function { 1 } else { 2 };
-    outline.holding(4 * limbs, |outline| {
-        for left in (1..ORDER).step_by(stride) {
-            outline.mul(limbs * left / ORDER);
-            outline.stream(limbs, 5);
-        }
-    });
 }

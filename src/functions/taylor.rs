@@ -8,10 +8,10 @@ use std::ops::Range;
 use crate::Result;
 use crate::kernel::checksum::Residue;
 use crate::kernel::limbs::{accumulate, grow_by_word, mul_word, pack_words};
-use crate::multiply::{Model, Problem};
-use crate::number::{Bound, Calc, Outline, Quotient, Real, SharedFactor};
+use crate::multiply::Model;
+use crate::number::{Bound, Calc, Quotient, Real, SharedFactor};
 use crate::series::rising_bits;
-use crate::series::splitting::{self, Sizes, Splitting};
+use crate::series::splitting::{self, Halves, Span, Splitting};
 use crate::store::Loaded;
 use crate::timings::TAYLOR_LEAF_LIMB_NANOS;
 
@@ -35,7 +35,7 @@ impl Kind {
 
 /// The sizes of a sum.
 #[derive(Clone, Copy)]
-pub struct Taylor {
+struct Taylor {
     kind: Kind,
     /// x is below 2 to the minus this power.
     zero_bits: u64,
@@ -47,7 +47,8 @@ pub struct Taylor {
 }
 
 impl Taylor {
-    fn new(model: &Model, kind: Kind, (zero_bits, x_limbs): (u64, u64), limbs: u64) -> Self {
+    fn new(model: &Model, kind: Kind, x: &Real, limbs: u64) -> Self {
+        let (zero_bits, x_limbs) = (x.magnitude().bits().unsigned_abs(), x.len());
         // A leaf needs every power of x up to its length, and they must take little time and room.
         let table_limbs = (limbs / 2).min(model.limits.task_limbs());
         let most = (table_limbs / (x_limbs + zero_bits / 64)).isqrt().clamp(1, MAX_LEAF_TERMS);
@@ -77,63 +78,16 @@ impl Taylor {
         self.limbs.saturating_sub(self.decay_bits(k) / 64) + 2
     }
 
-    /// The limbs of Q and of T, as far as they are needed.
-    fn node_limbs(&self, terms: &Range<u64>) -> Quotient<u64> {
-        let (needed, q) = (self.limbs_from(terms.start), (self.q_bits(terms) / 64.0) as u64 + 1);
-        Quotient { numerator: self.full_limbs(terms).min(needed), denominator: q }
-    }
-
-    fn power_limbs(&self, exponent: u64) -> u64 {
-        (exponent * self.x_limbs).min(self.limbs_from(exponent + 1))
+    /// The limbs of T for some terms, if nothing were truncated.
+    fn full_limbs(&self, terms: &Range<u64>) -> u64 {
+        let later = (terms.end - terms.start - 1) * (self.x_limbs + self.zero_bits / 64);
+        self.x_limbs + later + (self.q_bits(terms) / 64.0) as u64
     }
 
     /// The exponents of the powers that the merges need.
     fn exponents(&self) -> impl Iterator<Item = u64> + use<> {
         let count = self.terms().end - 1;
         (0..).map(|log| 1 << log).take_while(move |&exponent| exponent < count)
-    }
-
-    /// Adds the time and space of [`sum`].
-    pub fn outline(outline: &mut Outline, kind: Kind, x: (u64, u64), limbs: u64) {
-        let sizes = Self::new(&outline.model(), kind, x, limbs);
-        let powers = sizes.exponents().map(|exponent| sizes.power_limbs(exponent));
-        let table = powers.inspect(|&limbs| outline.square(limbs / 2)).sum();
-        outline.holding(table, |outline| splitting::outline(&sizes, outline, sizes.terms()));
-    }
-}
-
-impl Sizes for Taylor {
-    fn leaf_terms(&self) -> u64 {
-        self.leaf_terms
-    }
-
-    fn full_limbs(&self, terms: &Range<u64>) -> u64 {
-        let later = (terms.end - terms.start - 1) * (self.x_limbs + self.zero_bits / 64);
-        self.x_limbs + later + (self.q_bits(terms) / 64.0) as u64
-    }
-
-    fn held_limbs(&self, terms: &Range<u64>) -> u64 {
-        let sizes = self.node_limbs(terms);
-        sizes.numerator + sizes.denominator
-    }
-
-    fn leaf_nanos(&self, _: &Model, terms: &Range<u64>) -> f64 {
-        TAYLOR_LEAF_LIMB_NANOS * ((terms.end - terms.start - 1) * self.full_limbs(terms)) as f64
-    }
-
-    fn outline_merge(&self, outline: &mut Outline, terms: &Range<u64>, middle: u64) {
-        let [left, right] = [terms.start..middle, middle..terms.end].map(|x| self.node_limbs(&x));
-        let (whole, later) = (self.limbs_from(terms.start), self.limbs_from(middle));
-        let far = Problem::top(self.power_limbs(middle - terms.start), right.numerator, later);
-        outline.product(&far);
-        outline.holding(far.kept(), |outline| {
-            let near = Problem::top(left.numerator, right.denominator, whole);
-            outline.product(&near);
-            outline.holding(near.kept(), |outline| {
-                outline.stream(self.node_limbs(terms).numerator, 3)
-            });
-        });
-        outline.product(&Problem::whole(left.denominator, right.denominator));
     }
 }
 
@@ -149,12 +103,18 @@ struct Summation<'a> {
 impl Splitting for Summation<'_> {
     type Node = Quotient;
 
-    fn sizes(&self) -> &impl Sizes {
-        &self.sizes
+    const SAMPLED_PATHS: u64 = 4;
+
+    fn halves(&self, span: &Span) -> Option<Halves> {
+        span.halves_above(self.sizes.leaf_terms)
+    }
+
+    fn full_limbs(&self, terms: &Range<u64>) -> u64 {
+        self.sizes.full_limbs(terms)
     }
 
     /// Each term turns T into `T q(k) + x^j`, which takes no long product.
-    fn leaf(&self, calc: Calc, terms: Range<u64>) -> Result<Quotient> {
+    fn leaf(&self, calc: Calc, Span { terms, .. }: &Span) -> Result<Quotient> {
         let (kind, count, mut q) = (self.sizes.kind, (terms.end - terms.start) as usize, vec![1]);
         let words_of = |k| kind.words(k).map(|word| (word, 1));
         pack_words(terms.clone().flat_map(words_of), |word| grow_by_word(&mut q, word, 0));
@@ -163,6 +123,14 @@ impl Splitting for Summation<'_> {
         let denominator = calc.derived(false, q.into(), 0, q_residue)?;
         if count == 1 {
             return Ok(Quotient { numerator: self.x.clone(), denominator });
+        }
+        let exponent = self.x.exponent() * count as i64;
+        calc.credit_nanos(
+            TAYLOR_LEAF_LIMB_NANOS * ((count as u64 - 1) * self.full_limbs(terms)) as f64,
+        );
+        if calc.is_dry() {
+            let log2 = self.x.log2() + self.sizes.q_bits(&(terms.start + 1..terms.end));
+            return Ok(Quotient { numerator: calc.placeholder(log2, exponent)?, denominator });
         }
         let (x, mut power_of_x, mut residue) =
             (calc.check_residue(self.x)?, Residue::ONE, Residue::ZERO);
@@ -175,7 +143,7 @@ impl Splitting for Summation<'_> {
         let mut end = (count - 1) * span + self.x.len() as usize + 1;
         let mut t = calc.store().budget.number((end + q_limbs + 1) as u64)?;
         t.fill(0);
-        for ((index, power), k) in self.first_powers.iter().enumerate().zip(terms) {
+        for ((index, power), k) in self.first_powers.iter().enumerate().zip(terms.clone()) {
             let start = (count - 1 - index) * span;
             if index > 0 {
                 pack_words(words_of(k), |word| {
@@ -188,7 +156,6 @@ impl Splitting for Summation<'_> {
             debug_assert_eq!(overflow, 0);
         }
         let t = calc.store().adopt(t, 0..end as u64)?;
-        let exponent = self.x.exponent() * count as i64;
         let numerator = calc.derived(self.x.is_negative(), t, exponent, residue)?;
         Ok(Quotient { numerator, denominator })
     }
@@ -214,8 +181,7 @@ impl Splitting for Summation<'_> {
 /// The sum, to `limbs` limbs after the point. x is not zero, is below 2^-64 in size, and is exact
 /// unless it has about that many limbs.
 pub fn sum(calc: Calc, kind: Kind, x: &Real, limbs: u64) -> Result<Quotient> {
-    let size = (x.magnitude().bits().unsigned_abs(), x.len());
-    let mut sizes = Taylor::new(&calc.multiplier.model, kind, size, limbs);
+    let mut sizes = Taylor::new(&calc.multiplier.model, kind, x, limbs);
     if !x.radius.is_zero() {
         sizes.leaf_terms = 1;
     }

@@ -8,10 +8,12 @@ use super::plan::Plan;
 use super::resources::Resources;
 use super::run::Run;
 use crate::digit_file::{Format, Layout};
-use crate::digits::{Converted, Cut, Cutter, Form, Pieces, Radix, check_base, word_to_string};
+use crate::digits::{
+    Converted, Cut, Cutter, Form, Pieces, Radix, Staged, check_base, word_to_string,
+};
 use crate::formula::{Evaluation, Formula, Recipe};
-use crate::multiply::Model;
-use crate::number::{Bound, Calc, Cover, Outline, Real};
+use crate::multiply::{Cost, Model};
+use crate::number::{Bound, Calc, Cover, Real};
 use crate::{Error, Result};
 
 /// About 4 TB a number. The series' term counts and the transforms are safe well past it.
@@ -29,6 +31,8 @@ const SHORT_DENOMINATOR_LIMBS: u64 = 1 << 18;
 /// A value that may lie on a boundary is raised by its error times 2 to this power, which outweighs
 /// every rounding on the way to its digits.
 const LIFT_BITS: i64 = 128;
+/// An output is written 2 MiB at a time.
+pub(super) const OUTPUT_PIECE_WORDS: u64 = 1 << 18;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Expansion {
@@ -216,32 +220,28 @@ impl Expansion {
         let attempts = self.attempts()?;
         let attempt = *attempts.iter().find(|attempt| attempt.is_planned).unwrap_or(&attempts[0]);
         let (recipe, is_whole) = (self.recipe(attempt, trace)?, self.formula.whole().is_some());
-        let (leading, spelled, value_limbs) =
-            (self.leading_digits()?, self.spelled_digits()?, self.limbs()?);
+        let (spelled, value_limbs) = (self.spelled_digits()?, self.limbs()?);
         // Guard limbs do not make a number too long for a chunk.
         let longest = value_limbs.max(recipe.limbs.saturating_sub(2 * GUARD_LIMBS));
         let (limbs, staged_bytes) = if is_whole { (0, 0) } else { (longest, spelled) };
-        let convert = |outline: &mut Outline| {
-            let radix = Radix::new(self.base, spelled);
-            if let skipped @ 1.. = self.skipped.unwrap_or(0) {
-                outline.phase("shift");
-                radix.outline_skip(outline, skipped);
-            } else if leading > 0 {
-                outline.phase("shift");
-                radix.outline_scaled_down(outline, leading, value_limbs + attempt.guard_limbs);
-            }
-            Pieces::outline(outline, self.base, spelled, attempt.guard_limbs);
-        };
         let resources = &Resources { formula_bytes: recipe.heap_bytes(), ..resources.clone() };
-        let mut plan = Plan::new(resources, folder_name, limbs, |outline| {
+        let mut plan = Plan::new(resources, folder_name, limbs, |calc| {
+            let model = &calc.multiplier.model;
             if !is_whole {
-                outline.cover.clone_from(&self.cover);
-                recipe.outline(outline);
-                convert(outline);
+                let parts = self.cover.as_ref().map(|cover| recipe.planned_parts(model, cover));
+                let calc = parts.as_ref().map_or(calc, |parts| calc.supplied_by(parts));
+                let mut cutter = Cutter::new(self.base, spelled, attempt.guard_limbs);
+                if let Some(cut) =
+                    self.evaluate_and_cut(calc, &mut cutter, attempt, &|| Ok(recipe.clone()))?
+                {
+                    cutter.into_pieces(cut)?.0.convert(calc, Staged::Zeros)?;
+                }
             }
-            outline.phase("output");
-            outline.compute(outline.model().timings().digit_nanos * spelled as f64);
-            outline.wait(outline.model().disk_seconds(spelled / 8, 1 << 18));
+            calc.phase("output");
+            calc.credit_nanos(model.timings().digit_nanos * spelled as f64);
+            let seconds = model.disk_seconds(spelled / 8, OUTPUT_PIECE_WORDS);
+            calc.multiplier.credit(Cost { seconds, ..Cost::default() });
+            Ok(())
         })?;
         plan.warnings.extend(self.formula.warning()?);
         if plan.folder.is_some() {
@@ -276,7 +276,9 @@ impl Expansion {
                 }
             }
             let mut cutter = Cutter::new(self.base, self.spelled_digits()?, attempt.guard_limbs);
-            let Some(cut) = self.evaluate_and_cut(calc, &mut cutter, attempt, trace)? else {
+            let Some(cut) =
+                self.evaluate_and_cut(calc, &mut cutter, attempt, &|| self.recipe(attempt, trace))?
+            else {
                 continue;
             };
             if !cut.is_clear_below() {
@@ -309,14 +311,18 @@ impl Expansion {
         calc: Calc,
         cutter: &mut Cutter,
         attempt: Attempt,
-        trace: bool,
+        recipe: &dyn Fn() -> Result<Recipe>,
     ) -> Result<Option<Cut>> {
         let decided = |cut: Cut| Ok((attempt.settles || cut.is_certain(calc)?).then_some(cut));
         let name = self.step_name(attempt)?;
         let cut = calc.step(format_args!("{name}"), || {
             let start = calc.begin_loop(|| {
-                let Evaluation { value, mut iteration_errors } =
-                    self.recipe(attempt, trace)?.evaluate(calc)?;
+                let Evaluation { mut value, mut iteration_errors } = recipe()?.evaluate(calc)?;
+                // A dry run has only a typical number for an inexact value, but the trial knows its size.
+                if calc.is_dry() && !value.radius.is_zero() {
+                    let top = self.formula.estimate()?.top().max(1);
+                    value = value.shifted_limbs(top - value.top().max(1));
+                }
                 let is_negative = value.is_negative() && value.is_known_to(1);
                 iteration_errors.extend(is_negative.then(|| Real::word(1).negated()));
                 cutter.start(calc, &self.spelled_part(calc, value, attempt)?, iteration_errors)

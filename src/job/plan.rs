@@ -8,7 +8,7 @@ use super::{Aim, Machine, Resources, Size};
 use crate::checkpoint::{FoundRun, Roster, existing_ancestor};
 use crate::monitor::Phase;
 use crate::multiply::{Cost, Engine, Model};
-use crate::number::Outline;
+use crate::number::{Calc, dry_run};
 use crate::store::output::folder_of;
 use crate::store::{os, probe};
 use crate::{Error, Result};
@@ -60,27 +60,26 @@ fn remark_on(roster: Roster, notes: &mut Vec<String>, warnings: &mut Vec<String>
     notes.extend(roster.notes);
 }
 
-/// Outlines can be off by a few limbs a number, and a checkpoint holds replaced files for a while.
+/// A dry run can be off by a few limbs a number, and a checkpoint holds replaced files for a while.
 fn with_margin(scratch_bytes: u64) -> u64 {
     scratch_bytes + scratch_bytes / 16 + SCRATCH_OVERHEAD_BYTES
 }
 
 impl Plan {
-    /// Plans the job that `describe` outlines, whose numbers have up to `limbs` limbs. It runs in
+    /// Plans a job by dry runs of `work`, whose numbers have up to `limbs` limbs. It runs in
     /// `folder_name` under each scratch folder, if it needs one or was given one.
     pub fn new(
         resources: &Resources,
         folder_name: &str,
         limbs: u64,
-        describe: impl Fn(&mut Outline),
+        work: impl Fn(Calc) -> Result<()>,
     ) -> Result<Self> {
         let mut machine = resources.resolve()?;
-        let outline = |model| {
-            let mut outline = Outline::new(model);
-            describe(&mut outline);
-            outline
+        let footprint = |model: Model| {
+            dry_run(model, model.limits.spills() || !resources.scratch.is_empty(), &work)
         };
-        let needed = outline(machine.in_memory(machine.usable_bytes)).memory_bytes;
+        let frugal = |model| footprint(Model { is_frugal: true, ..model });
+        let needed = frugal(machine.in_memory(machine.usable_bytes))?.memory_bytes;
         let needed = needed + needed / 16;
         let fft_chunk = (machine.engine == Engine::Fft).then(|| machine.largest_chunk_limbs() / 2);
         let chunked = machine.chunk_limbs.or(fft_chunk).is_some_and(|chunk| chunk < limbs);
@@ -117,24 +116,20 @@ impl Plan {
 
         let mut model = match spills {
             true if resources.aim == Some(Aim::Smallest) => {
-                machine.spilling(outline(machine.spilling(0)).scratch_bytes)
+                machine.spilling(footprint(machine.spilling(0))?.scratch_bytes)
             }
             true => {
                 // The largest products set the peak, and the rest spend what that leaves them.
                 let most =
                     machine.spilling((free / 17 * 16).saturating_sub(SCRATCH_OVERHEAD_BYTES));
                 let most = disks.speed_up(most, 0);
-                let frugal = outline(Model { is_frugal: true, ..most }).scratch_bytes;
-                machine.spilling(frugal.min(most.limits.scratch_bytes))
+                machine.spilling(frugal(most)?.scratch_bytes.min(most.limits.scratch_bytes))
             }
             false => machine.in_memory(needed.max(COMFORTABLE_BYTES).min(machine.usable_bytes)),
         };
         model = disks.speed_up(model, if spills { model.limits.scratch_bytes } else { 0 });
-        let outline = outline(model);
-        // A checkpoint copies numbers from RAM while the last one's copies still stand.
-        let copies = if spills { 0 } else { outline.scratch_bytes / 8 };
-        let scratch_bytes =
-            if folder.is_some() { with_margin(outline.scratch_bytes + copies) } else { 0 };
+        let footprint = footprint(model)?;
+        let scratch_bytes = if folder.is_some() { with_margin(footprint.scratch_bytes) } else { 0 };
         let condition = match resources.memory_bytes > Some(machine.memory_bytes) {
             true => format!(" in the {} of memory that it can have", Size(machine.memory_bytes)),
             false => String::new(),
@@ -143,19 +138,19 @@ impl Plan {
         shortage_of(&disks).map_or(Ok(()), Err)?;
         let shortage = real_disks.as_ref().and_then(shortage_of);
         // The products hold the run to its plan, trading time for space if they must.
-        model.limits.scratch_bytes = outline.scratch_bytes + outline.scratch_bytes / 32;
+        model.limits.scratch_bytes = footprint.scratch_bytes + footprint.scratch_bytes / 32;
         let memory_bytes =
             machine.memory_bytes - (machine.usable_bytes - model.limits.memory_bytes);
         Ok(Self {
             machine,
             model,
-            phases: outline.phases,
+            phases: footprint.phases,
             folder,
             disks,
             linked_folder: None,
             memory_bytes,
             scratch_bytes,
-            cost: outline.total,
+            cost: footprint.cost,
             shortage,
             notes,
             warnings,

@@ -11,7 +11,7 @@ impl Integer {
             return Ok(self.clone());
         }
         self.workspace.check_room("the result", self.bits().saturating_add(bits))?;
-        self.derive("shift", self.streaming(), |calc, value| calc.shift(value, bits as i64))
+        self.derive("shift", |calc, value| calc.shift(value, bits as i64))
     }
 
     /// `self / 2^bits`, rounded down.
@@ -19,7 +19,7 @@ impl Integer {
         let bits = bits.min(self.bits());
         let loses_ones =
             self.is_negative() && self.trailing_zeros()?.is_some_and(|zeros| zeros < bits);
-        self.derive("shift", self.streaming(), |calc, value| {
+        self.derive("shift", |calc, value| {
             let kept = value.cut_at(bits as i64 / 64).midpoint();
             let truncated = calc.shift(&kept, -(bits as i64))?.cut_at(0).midpoint();
             if loses_ones { calc.sub(&truncated, &Real::word(1)) } else { Ok(truncated) }

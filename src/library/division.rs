@@ -2,7 +2,7 @@
 
 use super::{Integer, example};
 use crate::formula::{Application, Step};
-use crate::number::{Outline, Real, Saved};
+use crate::number::{Real, Saved};
 use crate::{Error, Result};
 
 impl Integer {
@@ -13,9 +13,8 @@ impl Integer {
             return Err(Error::invalid("cannot divide by zero"));
         }
         let (a, b) = (&self.value, &divisor.value);
-        let outline = |outline: &mut Outline| outline.div_rem(a, b);
         let (quotient, remainder) =
-            self.workspace.operate("division", outline, |calc| calc.div_rem(a, b)?.confirmed())?;
+            self.workspace.operate("division", |calc| calc.div_rem(a, b)?.confirmed())?;
         Ok((self.with(quotient), self.with(remainder)))
     }
 
@@ -51,8 +50,7 @@ impl Integer {
         if self.is_negative() {
             return Err(Error::invalid("cannot take the square root of a negative number"));
         }
-        let outline = |outline: &mut Outline| outline.floor_sqrt(self.limbs());
-        self.derive("square root", outline, |calc, value| calc.floor_sqrt(value))
+        self.derive("square root", |calc, value| calc.floor_sqrt(value))
     }
 
     /// The root of this index, rounded towards zero. Index 0 is an error, as is an even root of a
@@ -75,10 +73,7 @@ impl Integer {
     fn root_of_positive(&self, index: u64) -> Result<Self> {
         let operands = [&self.value.clone().into(), &Real::word(index).into()];
         let root = Application::new(Step::Function("root"), &operands, self.limbs() / index + 5)?;
-        let estimate = self
-            .workspace
-            .operate("root", |outline| root.outline(outline), |calc| root.evaluate(calc))?
-            .value;
+        let estimate = self.workspace.operate("root", |calc| root.evaluate(calc))?.value;
         let (nearest, excess) = self.workspace.calculate(|calc| {
             let nearest = calc.add(&estimate, &Real::power_of_two(-1))?.cut_at(0).midpoint();
             calc.sub(&estimate, &nearest)?.confirmed().map(|excess| (self.with(nearest), excess))

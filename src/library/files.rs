@@ -22,9 +22,9 @@ impl Integer {
         "assert_eq!(Integer::open(&workspace, &path)?.bits(), 8530);",
     )]
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let path = path.as_ref();
-        self.workspace.operate("saving", self.streaming(), |calc| {
-            let file = OutputFile::create(path, true)?;
+        let file = OutputFile::create(path.as_ref(), true)?;
+        self.workspace.calculate(|calc| {
+            self.workspace.announce_stream("saving");
             let entry = Entry::of(calc.store(), &self.value)?;
             number_file::write(file, calc.store(), (ENVELOPE, &entry), [&self.value])
         })
@@ -34,19 +34,16 @@ impl Integer {
     /// file that has changed is an error of kind [`Damaged`](crate::ErrorKind::Damaged).
     pub fn open(workspace: &Workspace, path: impl AsRef<Path>) -> Result<Self> {
         let file = NumberFile::<Entry>::open(path.as_ref(), ENVELOPE)?;
-        let value = workspace.operate(
-            "opening",
-            |_| {},
-            |calc| {
-                let (store, filed) =
-                    (calc.store(), file.values(calc.store(), &[&file.header])?.remove(0));
-                if !filed.radius.is_zero() || !(0..MAX_DIGITS as i64).contains(&filed.exponent()) {
-                    return Err(Error::damaged(&file.path, "holds no integer"));
-                }
-                let copy = Writer::new(store, filed.len())?.copy_of(filed.mantissa())?;
-                calc.real(filed.is_negative(), &copy, filed.exponent())?.confirmed()
-            },
-        )?;
+        let value = workspace.calculate(|calc| {
+            workspace.announce_stream("opening");
+            let (store, filed) =
+                (calc.store(), file.values(calc.store(), &[&file.header])?.remove(0));
+            if !filed.radius.is_zero() || !(0..MAX_DIGITS as i64).contains(&filed.exponent()) {
+                return Err(Error::damaged(&file.path, "holds no integer"));
+            }
+            let copy = Writer::new(store, filed.len())?.copy_of(filed.mantissa())?;
+            calc.real(filed.is_negative(), &copy, filed.exponent())?.confirmed()
+        })?;
         Ok(Self { value, workspace: workspace.clone() })
     }
 }

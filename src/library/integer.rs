@@ -5,8 +5,7 @@ use std::cmp::Ordering;
 use super::{Workspace, example};
 use crate::Result;
 use crate::functions::rising::Rising;
-use crate::multiply::Problem;
-use crate::number::{Calc, Outline, Real, Saved};
+use crate::number::{Calc, Real, Saved};
 
 /// A signed integer of any size that the scratch disk holds.
 ///
@@ -52,17 +51,6 @@ impl std::fmt::Debug for Integer {
     }
 }
 
-fn outline_sum(outline: &mut Outline, a: &Real, b: &Real) {
-    outline.stream((a.top().max(b.top()) - a.exponent().min(b.exponent())) as u64, 3);
-}
-
-fn outline_product(outline: &mut Outline, a: &Real, b: &Real) {
-    outline.product(&Problem {
-        square: a.mantissa().is(b.mantissa()),
-        ..Problem::whole(a.len(), b.len())
-    });
-}
-
 impl Integer {
     /// A small integer.
     pub fn new(workspace: &Workspace, value: i128) -> Self {
@@ -74,10 +62,7 @@ impl Integer {
     pub fn factorial(workspace: &Workspace, n: u64) -> Result<Self> {
         let factors = Rising { first: 1, stride: 1, count: n.max(1) };
         workspace.check_room("the factorial", factors.bits() as u64)?;
-        let outline =
-            |outline: &mut Outline| factors.outline(outline, factors.bits() as u64 / 64 + 1);
-        let value =
-            workspace.operate("factorial", outline, |calc| factors.value(calc)?.confirmed())?;
+        let value = workspace.operate("factorial", |calc| factors.value(calc)?.confirmed())?;
         Ok(Self { value, workspace: workspace.clone() })
     }
 
@@ -93,31 +78,23 @@ impl Integer {
         self.bits().div_ceil(64)
     }
 
-    /// The outline of a pass over it.
-    pub(super) fn streaming(&self) -> impl FnOnce(&mut Outline) + Send {
-        |outline| outline.stream(self.value.len(), 2)
-    }
-
     pub(super) fn derive(
         &self,
         name: &'static str,
-        describe: impl FnOnce(&mut Outline) + Send,
         work: impl Fn(Calc, &Real) -> Result<Real> + Sync,
     ) -> Result<Self> {
-        Ok(self.with(
-            self.workspace.operate(name, describe, |calc| work(calc, &self.value)?.confirmed())?,
-        ))
+        Ok(self.with(self.workspace.operate(name, |calc| work(calc, &self.value)?.confirmed())?))
     }
 
     fn combine(
         &self,
         other: &Self,
-        (name, describe): (&'static str, fn(&mut Outline, &Real, &Real)),
+        name: &'static str,
         work: fn(Calc, &Real, &Real) -> Result<Real>,
     ) -> Result<Self> {
         let (a, b) = (&self.value, &other.value);
         let value = self.workspace.calculate_on(self.limbs() + other.limbs(), |calc| {
-            self.workspace.announce(name, |outline| describe(outline, a, b));
+            self.workspace.announce(name, |calc| work(calc, a, b));
             calc.retried(format_args!("an operation ({name})"), || work(calc, a, b)?.confirmed())
         })?;
         Ok(self.with(value))
@@ -154,17 +131,17 @@ impl Integer {
 
     /// `self + other`
     pub fn add(&self, other: &Self) -> Result<Self> {
-        self.combine(other, ("sum", outline_sum), |calc, a, b| calc.add(a, b))
+        self.combine(other, "sum", |calc, a, b| calc.add(a, b))
     }
 
     /// `self - other`
     pub fn sub(&self, other: &Self) -> Result<Self> {
-        self.combine(other, ("sum", outline_sum), |calc, a, b| calc.sub(a, b))
+        self.combine(other, "sum", |calc, a, b| calc.sub(a, b))
     }
 
     /// `self * other`
     pub fn mul(&self, other: &Self) -> Result<Self> {
-        self.combine(other, ("product", outline_product), |calc, a, b| calc.mul(a, b))
+        self.combine(other, "product", |calc, a, b| calc.mul(a, b))
     }
 
     /// `self * self`, in two thirds of the time of another product.
@@ -177,10 +154,7 @@ impl Integer {
     pub fn pow(&self, exponent: u64) -> Result<Self> {
         self.workspace
             .check_room("the power", self.bits().saturating_sub(1).saturating_mul(exponent))?;
-        let outline = |outline: &mut Outline| {
-            outline.power(self.value.log2().max(0.0), exponent, u64::MAX / 2)
-        };
-        self.derive("power", outline, |calc, value| calc.pow(value, exponent))
+        self.derive("power", |calc, value| calc.pow(value, exponent))
     }
 
     /// Orders two integers, reading only as far down as they agree.

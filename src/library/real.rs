@@ -8,7 +8,7 @@ use super::{Integer, Workspace, example};
 use crate::digits::{Numeral, Radix, check_base};
 use crate::formula::{Algorithm, Application, Formula, Given, Source, Step};
 use crate::job::check_digits;
-use crate::number::{self, Outline};
+use crate::number;
 use crate::{Error, Result};
 
 /// About 100 digits, so that a short calculation leaves all those that were asked for.
@@ -70,11 +70,7 @@ impl Real {
         );
         let recipe = formula.relative_recipe(limbs)?;
         workspace.check_room("this formula's cancellation", recipe.limbs.saturating_mul(64))?;
-        let given = workspace.operate(
-            "formula",
-            |outline| recipe.outline(outline),
-            |calc| recipe.given(calc),
-        )?;
+        let given = workspace.operate("formula", |calc| recipe.given(calc))?;
         Ok(Self { given, limbs, workspace: workspace.clone() })
     }
 
@@ -97,9 +93,7 @@ impl Real {
         let limbs = other.map_or(self.limbs, |other| self.limbs.max(other.limbs));
         let operands: Vec<&Given> = [self].into_iter().chain(other).map(|x| &x.given).collect();
         let application = Application::new(step, &operands, limbs)?;
-        let outline = |outline: &mut Outline| application.outline(outline);
-        let given =
-            self.workspace.operate("arithmetic", outline, |calc| application.evaluate(calc))?;
+        let given = self.workspace.operate("arithmetic", |calc| application.evaluate(calc))?;
         Ok(Self { given, limbs, workspace: self.workspace.clone() })
     }
 
@@ -174,13 +168,11 @@ impl Real {
         }
         check_digits(digits)?;
         let denominator_bits = self.given.exact.as_ref().map(|exact| exact.denominator.bits());
-        let numeral = Numeral::new(&self.given.value, (base, digits), denominator_bits);
+        let numeral = Numeral::new(&self.given.value, base, digits, denominator_bits);
         self.workspace.check_room("the text", numeral.all_digits().saturating_mul(8))?;
-        let converted = self.workspace.operate(
-            "conversion",
-            |outline| numeral.outline(outline),
-            |calc| numeral.spell(calc, &self.given.refined(calc.at(numeral.limbs()))?),
-        )?;
+        let converted = self.workspace.operate("conversion", |calc| {
+            numeral.spell(calc, &self.given.refined(calc.at(numeral.limbs()))?)
+        })?;
         converted
             .ok_or_else(in_doubt)?
             .deliver(self.workspace.store(), |text| output.write_all(text).map_err(unwritten))?;

@@ -20,7 +20,7 @@ fn unread(cause: std::io::Error) -> Error {
 impl Integer {
     /// Reads a non-negative integer from little-endian bytes, to the end of `input`.
     pub fn read_bytes(workspace: &Workspace, mut input: impl Read) -> Result<Self> {
-        workspace.announce("reading", |_| {});
+        workspace.announce_stream("reading");
         let store = workspace.store();
         let (mut pieces, mut length, mut block) = (Vec::new(), 0, Vec::new());
         // The length is unknown, so pieces grow by half each, and are joined at the end.
@@ -69,7 +69,7 @@ impl Integer {
     /// # Ok::<(), ludolph::Error>(())
     /// ```
     pub fn write_bytes(&self, mut output: impl Write) -> Result<()> {
-        self.workspace.announce("writing", |_| {});
+        self.workspace.announce_stream("writing");
         let (terms, mut left) =
             ([self.value.with_sign(false).term_from(0)], self.bits().div_ceil(8));
         release_carries(self.workspace.store(), &terms, left.div_ceil(8), |limbs| {
@@ -86,7 +86,7 @@ impl Integer {
     /// be in either case, and ASCII white space is skipped.
     pub fn read_text(workspace: &Workspace, input: impl Read, base: u32) -> Result<Self> {
         check_base(base)?;
-        workspace.announce("reading", |_| {});
+        workspace.announce_stream("reading");
         let (mut input, mut parser) =
             (BufReader::with_capacity(BLOCK_BYTES as usize, input), Parser::new(base));
         loop {
@@ -109,10 +109,9 @@ impl Integer {
     /// checked against the binary value before any is written.
     pub fn write_text(&self, mut output: impl Write, base: u32) -> Result<()> {
         check_base(base)?;
-        let numeral = Numeral::new(&self.value, (base, 0), None);
+        let numeral = Numeral::new(&self.value, base, 0, None);
         let spell = |calc: Calc| numeral.spell_integer(calc, &self.value);
-        let converted =
-            self.workspace.operate("conversion", |outline| numeral.outline(outline), spell)?;
+        let converted = self.workspace.operate("conversion", spell)?;
         converted.deliver(self.workspace.store(), |text| {
             output.write_all(text.strip_suffix(b".").unwrap_or(text)).map_err(unwritten)
         })?;

@@ -14,7 +14,7 @@ use crate::job::digit::{Digit, Method, Query};
 use crate::job::{MIN_MEMORY_BYTES, Pool, Resources, Size, check_scratch};
 use crate::monitor::{Monitor, Progress, lock, watching};
 use crate::multiply::Multiplier;
-use crate::number::{Calc, Outline};
+use crate::number::{Calc, dry_run};
 use crate::store::{Folder, Store, os};
 use crate::{Error, Result};
 
@@ -282,27 +282,36 @@ impl Workspace {
         Ok(())
     }
 
-    /// Tells any watcher that an operation starts, whose work `describe` outlines.
-    pub(super) fn announce(&self, name: &'static str, describe: impl FnOnce(&mut Outline)) {
-        if self.0.watchers.load(Relaxed) > 0 {
-            let (mut outline, monitor) =
-                (Outline::new(self.0.multiplier.model), self.0.multiplier.monitor());
-            outline.phase(name);
-            describe(&mut outline);
-            monitor.begin(&outline.phases, 0.0);
-            monitor.enter(name);
+    /// Tells any watcher that an operation starts. A dry run of `work` says how long it will take.
+    pub(super) fn announce<T>(&self, name: &'static str, work: impl FnOnce(Calc) -> Result<T>) {
+        if self.0.watchers.load(Relaxed) == 0 {
+            return;
         }
+        let footprint = dry_run(self.0.multiplier.model, false, |calc| {
+            calc.phase(name);
+            // If the operation fails, the real one will say so.
+            let _ = work(calc);
+            Ok(())
+        });
+        let monitor = self.0.multiplier.monitor();
+        monitor.begin(&footprint.unwrap_or_default().phases, 0.0);
+        monitor.enter(name);
     }
 
-    /// Announces an operation and runs it, a second time if it fails a check.
+    /// Tells any watcher that an operation starts whose length is not known.
+    pub(super) fn announce_stream(&self, name: &'static str) {
+        self.announce(name, |_| Ok(()));
+    }
+
+    /// Announces an operation and runs it, a second time if it fails a check. `work` only computes, or
+    /// else knows that it may be given a dry run.
     pub(super) fn operate<T: Send>(
         &self,
         name: &'static str,
-        describe: impl FnOnce(&mut Outline) + Send,
         work: impl Fn(Calc) -> Result<T> + Send,
     ) -> Result<T> {
         self.calculate(move |calc| {
-            self.announce(name, describe);
+            self.announce(name, &work);
             calc.multiplier.monitor().proceed()?;
             calc.retried(format_args!("an operation ({name})"), || work(calc))
         })

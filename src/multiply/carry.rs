@@ -5,7 +5,7 @@ use crate::Result;
 use crate::kernel::arrays::{for_runs, fork};
 use crate::kernel::checksum::Residue;
 use crate::kernel::limbs::{accumulate, release_carry};
-use crate::store::{Limbs, Reader, Store, Writer};
+use crate::store::{Limbs, Magnitude, Reader, Store, Writer};
 
 /// Sums are formed a block at a time, in the first-level cache.
 const BLOCK_LIMBS: usize = 2048;
@@ -157,11 +157,21 @@ impl Multiplier {
     /// result has no residue if a term has none.
     pub fn wrapped_sum(&self, terms: &[Term], length: u64) -> Result<(Limbs, i128)> {
         let (store, terms) = (&self.store, below(terms, length));
+        let cost = self.model.pass(terms.iter().map(|term| term.limbs.len()), [length]);
+        if let Some(dry_run) = &self.dry_run {
+            let mut sum = Magnitude::default();
+            for Term { limbs, offset, factor, subtract } in &terms {
+                let factor = Magnitude::new(*factor as f64, *offset as i64).negated_if(*subtract);
+                sum = sum + self.magnitude(limbs)? * factor;
+            }
+            self.credit(cost);
+            return Ok((dry_run.placeholder(length, sum), -i128::from(sum.is_negative())));
+        }
         let expected = residue_of_sum(store, &terms)?;
         self.until_right(length, terms.iter().map(|term| &term.limbs), || {
             let (mut writer, mut sum) = (Writer::new(store, length)?, Sum::new(store, &terms));
             writer.push_with(length, |target| sum.fill(target))?;
-            self.monitor().advance(self.model.stream_seconds(length, terms.len() as u64 + 1));
+            self.credit(cost);
             let mut result = writer.into_draft()?;
             let overflow = || Residue::of_signed(sum.carry).shifted_up(length);
             let is_right = expected.is_none_or(|expected| result.claim(expected - overflow()));

@@ -1,5 +1,7 @@
 //! The cost model: what each method takes in time, memory and scratch space, and which is best.
 
+use std::iter::repeat_n;
+
 use super::scheme::Scheme;
 use super::settings::{Engine, FFT_BYTES_A_LIMB, Rates, Strategy};
 use super::two_pass::{Layout, Load};
@@ -46,7 +48,8 @@ pub struct Model {
     pub strategy: Strategy,
     pub rates: Rates,
     pub threads: usize,
-    /// Takes the layouts that need the least scratch space, to find how much a job should be given.
+    /// Shares no transforms, and takes the layouts that need the least scratch space. A dry run with this
+    /// setting finds how much memory or scratch space a job should be given.
     pub is_frugal: bool,
 }
 
@@ -118,22 +121,32 @@ impl Model {
         limbs > roomy.max(self.limits.task_limbs()).min(self.limits.chunk_limbs)
     }
 
-    /// Passes that read or write a number of `limbs` limbs `times` times, of which half at most write.
-    pub fn stream(&self, limbs: u64, times: u64) -> Cost {
-        let nanos = (limbs * times) as f64 * self.timings().stream_limb_nanos;
-        let (computing, window) =
-            (Cost::computing(self.processor_seconds(nanos)), self.limits.window_limbs());
-        if !self.is_filed(limbs) {
+    /// One streaming pass that reads numbers of the lengths `read`, and writes numbers of the lengths `written`.
+    pub fn pass(
+        &self,
+        read: impl IntoIterator<Item = u64>,
+        written: impl IntoIterator<Item = u64>,
+    ) -> Cost {
+        let add = |[all, filed]: [u64; 2], limbs: u64| {
+            [all + limbs, filed + if self.is_filed(limbs) { limbs } else { 0 }]
+        };
+        let ([read, filed_read], [written, filed_written]) =
+            (read.into_iter().fold([0; 2], add), written.into_iter().fold([0; 2], add));
+        let nanos = (read + written) as f64 * self.timings().stream_limb_nanos;
+        let computing = Cost::computing(self.processor_seconds(nanos));
+        if filed_read + filed_written == 0 {
             return computing;
         }
-        let mapped = self.reading(limbs * times.div_ceil(2), window);
+        let window = self.limits.window_limbs();
+        let mapped = self.reading(filed_read, window);
         let mapped = Cost { seconds: MAPPED_SLOWNESS * mapped.seconds, ..mapped };
-        (computing + mapped)
-            .beside(self.writing(limbs * (times / 2), window), limbs.div_ceil(window).max(1))
+        let stages = filed_written.div_ceil(window).max(1);
+        (computing + mapped).beside(self.writing(filed_written, window), stages)
     }
 
-    pub fn stream_seconds(&self, limbs: u64, times: u64) -> f64 {
-        self.stream(limbs, times).seconds
+    /// Passes that read or write a number of `limbs` limbs `times` times, of which half at most write.
+    pub fn stream(&self, limbs: u64, times: usize) -> Cost {
+        self.pass(repeat_n(limbs, times.div_ceil(2)), repeat_n(limbs, times / 2))
     }
 
     /// Whether a product of this size is compared with its residue at once.
@@ -193,7 +206,8 @@ impl Model {
 
     /// Whether products with a shorter operand of this size gain by sharing transforms.
     pub fn shares_transforms(&self, short_limbs: u64) -> bool {
-        short_limbs >= self.timings().shared_limbs && !self.uses_library(2 * short_limbs)
+        let is_long_enough = short_limbs >= self.timings().shared_limbs;
+        is_long_enough && !self.uses_library(2 * short_limbs) && !self.is_frugal
     }
 
     pub fn in_memory_cost(&self, kernel: Kernel, problem: &Problem) -> Cost {

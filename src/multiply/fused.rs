@@ -3,12 +3,12 @@
 use super::check::{Expected, residue_of_output};
 use super::scheme::{Convolution, Raw, Scheme};
 use super::two_pass::{Layout, Load, Placed, Sums};
-use super::{Cost, Model, Multiplier, Problem, Term};
+use super::{Cost, DryRun, Model, Multiplier, Problem, Term};
 use crate::Result;
 use crate::kernel::arrays::{Factor, MAX_ARRAYS, Output, Shifted};
 use crate::kernel::checksum::Residue;
 use crate::kernel::limbs;
-use crate::store::Limbs;
+use crate::store::{Limbs, Magnitude};
 
 /// The size of a sum of products, less so many low limbs, and its sign.
 pub struct Signed {
@@ -33,11 +33,16 @@ pub struct Fusion<'a> {
 }
 
 impl Fusion<'_> {
-    /// The operands of each product of a sum.
-    fn products(&self, index: usize) -> impl Iterator<Item = [Extent; 2]> {
+    /// The numbers of the inputs that each product of sum `index` multiplies.
+    fn pairs(&self, index: usize) -> impl Iterator<Item = [usize; 2]> {
         let Output { by, second, .. } = self.outputs[index];
         let first = if let Factor::Array(other) = by { Some((index, other)) } else { None };
-        first.into_iter().chain(second).map(|(a, b)| [self.inputs[a], self.inputs[b]])
+        first.into_iter().chain(second).map(Into::into)
+    }
+
+    /// The sizes of those inputs.
+    fn products(&self, index: usize) -> impl Iterator<Item = [Extent; 2]> {
+        self.pairs(index).map(|pair| pair.map(|input| self.inputs[input]))
     }
 
     /// The limbs of each sum, with one for its sign.
@@ -132,6 +137,9 @@ impl Multiplier {
     pub fn fused(&self, sums: Fusion, inputs: &[&Limbs]) -> Result<Option<Vec<Signed>>> {
         let lengths = &sums.lengths()[..sums.outputs.len()];
         self.monitor().proceed()?;
+        if let Some(dry_run) = &self.dry_run {
+            return self.dry_fused(dry_run, sums, inputs, lengths);
+        }
         self.make_room(lengths[0]);
         if let Some(results) = self.fused_in_ram(sums, inputs, lengths)? {
             return Ok(Some(results));
@@ -139,7 +147,7 @@ impl Multiplier {
         if !self.store.limits.spills() {
             return Ok(None);
         }
-        let (memory, scratch) = (self.store.budget.free_bytes(), self.store.free_scratch_bytes());
+        let (memory, scratch) = (self.free_memory_bytes(), self.free_scratch_bytes());
         let Some((layout, _)) = self.model.fused_layout(sums, memory, scratch) else {
             return Ok(None);
         };
@@ -166,6 +174,46 @@ impl Multiplier {
             .map(finish)
             .collect::<Result<_>>()
             .map(Some)
+    }
+
+    fn dry_fused(
+        &self,
+        dry_run: &DryRun,
+        sums: Fusion,
+        inputs: &[&Limbs],
+        lengths: &[u64],
+    ) -> Result<Option<Vec<Signed>>> {
+        let (model, memory, scratch) =
+            (&self.model, self.free_memory_bytes(), self.free_scratch_bytes());
+        let are_in_ram = inputs.iter().all(|input| !model.is_filed(input.len()));
+        let kept = lengths.iter().map(|&length| length.min(sums.kept));
+        let cost = match are_in_ram.then(|| model.fused_scheme(sums, memory)).flatten() {
+            Some(scheme) => {
+                let filed = kept.filter(|&limbs| model.is_filed(limbs)).sum();
+                Cost::computing(model.fused_seconds(sums, scheme))
+                    .beside(model.writing(filed, lengths[0]), 2)
+            }
+            None if scratch == 0 => return Ok(None),
+            None => match model.fused_layout(sums, memory, scratch) {
+                Some((_, cost)) => cost,
+                None => return Ok(None),
+            },
+        };
+        self.credit(cost);
+        let input = |index: usize| {
+            Ok(self.magnitude(inputs[index])?.shifted(sums.inputs[index].zeros as i64))
+        };
+        let output = |(index, &length): (usize, &u64)| {
+            let mut sum = Magnitude::default();
+            for (pair, [a, b]) in sums.pairs(index).enumerate() {
+                sum = sum
+                    + (input(a)? * input(b)?).negated_if(pair > 0 && sums.outputs[index].subtract);
+            }
+            let dropped = length.saturating_sub(sums.kept);
+            let limbs = dry_run.placeholder(length - dropped, sum.shifted(-(dropped as i64)));
+            Ok(Signed { limbs, dropped, negative: sum.is_negative() })
+        };
+        lengths.iter().enumerate().map(output).collect::<Result<_>>().map(Some)
     }
 
     fn fused_in_ram(

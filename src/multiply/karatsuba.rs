@@ -36,7 +36,7 @@ impl Multiplier {
             Term::new(&high, 2 * half),
         ];
         release_carries(&self.store, &terms, a.len() + b.len(), |limbs| sink.push(limbs))?;
-        self.monitor().advance(self.model.stream_seconds(a.len(), 7));
+        self.credit(self.model.stream(a.len(), 7));
         Ok(())
     }
 

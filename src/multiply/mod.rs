@@ -3,7 +3,9 @@
 mod carry;
 mod check;
 mod cost;
+mod dry_run;
 mod effort;
+mod estimates;
 mod fused;
 mod in_memory;
 mod karatsuba;
@@ -21,6 +23,7 @@ use std::sync::{Arc, Mutex};
 pub use carry::{Term, release_carries};
 pub use check::{Estimate, Safeguard};
 pub use cost::Model;
+pub use dry_run::{DryRun, Footprint};
 pub use effort::Cost;
 pub use fused::{Extent, Fusion};
 pub use prepared::Prepared;
@@ -38,6 +41,8 @@ pub struct Multiplier {
     pub store: Store,
     pub model: Model,
     pub isa: Isa,
+    /// If it computes nothing, the accounts of what it would take.
+    pub dry_run: Option<DryRun>,
     plans: Plans,
     plan_charges: Mutex<Vec<Charge>>,
 }
@@ -48,6 +53,7 @@ impl Multiplier {
             store,
             model,
             isa: model.isa,
+            dry_run: None,
             plans: Plans::default(),
             plan_charges: Mutex::default(),
         }
@@ -57,9 +63,21 @@ impl Multiplier {
         &self.store.monitor
     }
 
+    fn free_memory_bytes(&self) -> u64 {
+        self.dry_run
+            .as_ref()
+            .map_or_else(|| self.store.budget.free_bytes(), DryRun::free_memory_bytes)
+    }
+
+    fn free_scratch_bytes(&self) -> u64 {
+        self.dry_run
+            .as_ref()
+            .map_or_else(|| self.store.free_scratch_bytes(), DryRun::free_scratch_bytes)
+    }
+
     /// A product that is too long for a task has all the memory to plan on.
     fn make_room(&self, product_limbs: u64) {
-        if product_limbs > self.store.limits.task_limbs() {
+        if product_limbs > self.store.limits.task_limbs() && self.dry_run.is_none() {
             self.store.budget.clear_shelves();
         }
     }
@@ -98,8 +116,12 @@ impl Multiplier {
         self.monitor().proceed()?;
         let problem = Problem { long: a.len(), short: b.len(), window, square: a.is(&b) };
         debug_assert!(problem.cycle() == problem.total() || !matches!(safeguard, Safeguard::Whole));
+        if let Some(dry_run) = &self.dry_run {
+            dry_run.spend_on_product(&problem);
+            return self.placeholder_product(dry_run, [&a, &b], &problem).map(Draft::placeholder);
+        }
         self.make_room(problem.total());
-        let (memory, scratch) = (self.store.budget.free_bytes(), self.store.free_scratch_bytes());
+        let (memory, scratch) = (self.free_memory_bytes(), self.free_scratch_bytes());
         let (route, factors) = (self.model.choose(&problem, memory, scratch), [&a, &b]);
         self.until_right(problem.total(), factors, || match &route {
             Route::InMemory => self.in_memory(factors, &problem, safeguard),

@@ -30,28 +30,38 @@ enum Form {
         memory_bytes: u64,
         scratch_bytes: u64,
     },
+    /// In a dry run, the scheme of a transform in RAM.
+    DryInRam(Scheme),
+    /// In a dry run, the cost of each product, and the space of the stored transform.
+    DryStored {
+        each: Cost,
+        _space: Limbs,
+    },
 }
 
 /// Products past a chunk that share a stored factor.
-pub struct Storing {
+struct Storing {
     layout: Layout,
     memory_bytes: u64,
     /// Its scratch space is held until the last product.
-    pub once: Cost,
-    pub each: Cost,
+    once: Cost,
+    each: Cost,
 }
 
 impl Model {
     /// How to store a factor of `limbs` for `uses` products like `problem`, if that pays and fits.
-    pub fn storing(
+    fn storing(
         &self,
-        (limbs, problem): (u64, &Problem),
+        limbs: u64,
+        problem: &Problem,
         uses: u64,
-        (memory, scratch): (u64, u64),
+        memory: u64,
+        scratch: u64,
     ) -> Option<Storing> {
         // The numbers in RAM come and go between the products.
         let memory = memory - memory / 8;
         if uses < 2
+            || scratch == 0
             || !self.may_share_in_files()
             || self.fits_in_memory(problem, self.limits.work_bytes())
         {
@@ -92,11 +102,16 @@ impl Prepared {
 impl Multiplier {
     /// Transforms `factor` in RAM for many products like `problem`, if that pays and leaves them room.
     pub fn prepare_in_ram(&self, factor: &Limbs, problem: &Problem) -> Result<Prepared> {
-        let fits = |scheme: Scheme| 5 * scheme.bytes(1, 1) <= self.store.budget.free_bytes();
+        let fits = |scheme: Scheme| 5 * scheme.bytes(1, 1) <= self.free_memory_bytes();
         let scheme = self.model.scheme(problem, fits).filter(|&scheme| fits(scheme));
         let Some(scheme) = scheme.filter(|_| self.model.shares_transforms(problem.short)) else {
             return Ok(Prepared::plain(factor));
         };
+        let prepared = |form| Prepared { factor: factor.clone(), problem: problem.clone(), form };
+        self.credit(Cost::computing(self.model.transform_seconds(scheme)));
+        if self.dry_run.is_some() {
+            return Ok(prepared(Form::DryInRam(scheme)));
+        }
         let loaded = factor.loaded(&self.store)?;
         let inputs = [Shifted::new(&loaded)];
         let job = Convolution::of(&inputs);
@@ -104,8 +119,7 @@ impl Multiplier {
             Scheme::Fft(shape) => vec![self.fft_arrays(shape, job)?],
             Scheme::Ntt(shape) => self.ntt_arrays(shape, job, 1)?.swap_remove(0),
         };
-        let form = Form::InRam { loaded, scheme, transforms };
-        Ok(Prepared { factor: factor.clone(), problem: problem.clone(), form })
+        Ok(prepared(Form::InRam { loaded, scheme, transforms }))
     }
 
     /// Stores its transform in files for so many products like `problem`, if that pays and leaves
@@ -114,19 +128,25 @@ impl Multiplier {
         &self,
         factor: &Limbs,
         problem: &Problem,
-        (uses, spared_bytes): (u64, u64),
+        uses: u64,
+        spared_bytes: u64,
     ) -> Result<Prepared> {
-        let scratch = self.store.free_scratch_bytes().saturating_sub(spared_bytes);
+        let scratch = self.free_scratch_bytes().saturating_sub(spared_bytes);
         self.make_room(problem.total());
-        let room = (self.store.budget.free_bytes(), scratch);
-        let Some(way) = self.model.storing((factor.len(), problem), uses, room) else {
+        let memory = self.free_memory_bytes();
+        let Some(way) = self.model.storing(factor.len(), problem, uses, memory, scratch) else {
             return Ok(Prepared::plain(factor));
         };
-        let stored = Box::new(self.store_columns(factor, way.layout)?);
-        let form = Form::Stored {
-            stored,
-            memory_bytes: way.memory_bytes,
-            scratch_bytes: way.each.scratch_bytes,
+        let form = match &self.dry_run {
+            Some(dry_run) => {
+                self.credit(way.once);
+                Form::DryStored { each: way.each, _space: dry_run.hold(way.once.scratch_bytes) }
+            }
+            None => Form::Stored {
+                stored: Box::new(self.store_columns(factor, way.layout)?),
+                memory_bytes: way.memory_bytes,
+                scratch_bytes: way.each.scratch_bytes,
+            },
         };
         Ok(Prepared { factor: factor.clone(), problem: problem.clone(), form })
     }
@@ -161,10 +181,13 @@ impl Multiplier {
         {
             return false;
         }
-        let Form::Stored { memory_bytes, scratch_bytes, .. } = factor.form else { return true };
+        let (memory_bytes, scratch_bytes) = match factor.form {
+            Form::Stored { memory_bytes, scratch_bytes, .. } => (memory_bytes, scratch_bytes),
+            Form::DryStored { each, .. } => (0, each.scratch_bytes),
+            _ => return true,
+        };
         self.make_room(problem.total());
-        memory_bytes <= self.store.budget.free_bytes()
-            && scratch_bytes <= self.store.free_scratch_bytes()
+        memory_bytes <= self.free_memory_bytes() && scratch_bytes <= self.free_scratch_bytes()
     }
 
     fn by_prepared(
@@ -174,8 +197,20 @@ impl Multiplier {
         problem: &Problem,
         safeguard: Safeguard,
     ) -> Result<Attempt> {
+        let in_ram = |scheme| Cost::computing(2.0 * self.model.transform_seconds(scheme));
+        let placeholder = |cost| {
+            self.credit(cost);
+            let product = |dry_run| self.placeholder_product(dry_run, [a, &factor.factor], problem);
+            self.dry_run
+                .as_ref()
+                .map(product)
+                .transpose()
+                .map(|limbs| limbs.map(Draft::placeholder))
+        };
         let product = match &factor.form {
             Form::Plain => return Ok(Attempt::Declined),
+            Form::DryInRam(scheme) => placeholder(in_ram(*scheme))?,
+            Form::DryStored { each, .. } => placeholder(*each)?,
             Form::InRam { loaded, scheme, transforms } => {
                 let a = a.loaded(&self.store)?;
                 let job = Convolution {
@@ -189,7 +224,7 @@ impl Multiplier {
                     Scheme::Fft(shape) => self.by_fft(shape, job)?,
                     Scheme::Ntt(shape) => Some(self.by_ntt(shape, job)?),
                 };
-                self.monitor().advance(2.0 * self.model.transform_seconds(*scheme));
+                self.credit(in_ram(*scheme));
                 let Some(raw) = results.and_then(|mut results| results.pop()) else {
                     return Ok(Attempt::Declined);
                 };

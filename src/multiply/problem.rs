@@ -22,16 +22,6 @@ impl Problem {
         Self { long: a.max(b), short: a.min(b), window, square: false }
     }
 
-    /// The top `limbs` limbs of a product whose operands are first cut to that many.
-    pub fn top(a: u64, b: u64, limbs: u64) -> Self {
-        let (a, b) = (a.min(limbs), b.min(limbs));
-        Self::new(a, b, (a + b).saturating_sub(limbs)..a + b)
-    }
-
-    pub fn squared(self) -> Self {
-        Self { square: true, ..self }
-    }
-
     pub fn total(&self) -> u64 {
         self.long + self.short
     }

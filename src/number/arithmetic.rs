@@ -6,7 +6,7 @@ use super::{Bound, Real, Steps, Supply};
 use crate::kernel::checksum::Residue;
 use crate::kernel::residue::{Evaluator, Modulus, divide_in_pieces};
 use crate::multiply::{Multiplier, Safeguard, Term, release_carries};
-use crate::store::{Draft, Limbs, Store, Writer};
+use crate::store::{Draft, Limbs, Magnitude, Store, Writer};
 use crate::{Error, Result};
 
 /// A precision that no number reaches.
@@ -40,8 +40,11 @@ impl<'a> Calc<'a> {
     }
 
     /// Starts the job's next phase of this name.
-    pub fn phase(self, name: &str) {
-        self.multiplier.monitor().enter(name);
+    pub fn phase(self, name: &'static str) {
+        match self.dry_run() {
+            Some(dry_run) => dry_run.enter(name),
+            None => self.multiplier.monitor().enter(name),
+        }
     }
 
     pub fn real(self, negative: bool, limbs: &Limbs, exponent: i64) -> Result<Real> {
@@ -202,6 +205,10 @@ impl<'a> Calc<'a> {
 
     /// `limbs` modulo a number below 2^61.
     pub fn residue(self, limbs: &Limbs, modulus: Modulus) -> Result<u64> {
+        self.multiplier.credit(self.multiplier.model.pass([limbs.len()], []));
+        if self.is_dry() {
+            return Ok(0);
+        }
         let (mut sum, mut weight, radix) = (0, 1, modulus.limb_radix());
         let evaluator = Evaluator::new(modulus, radix);
         limbs.visit(self.store(), |piece| {
@@ -223,21 +230,32 @@ impl<'a> Calc<'a> {
         let zeros = self.limbs + 2 - a.len();
         let scale = modulus.pow(modulus.limb_radix(), zeros);
         let remainder = modulus.mul(self.residue(a.mantissa(), modulus)?, scale);
-        let taken = Term::new(&vec![remainder].into(), 0).negated_if(true);
-        let terms = [Term::new(a.mantissa(), zeros), taken];
-        let mut writer = Writer::new(self.store(), self.limbs + 2)?;
-        let mut borrow = 0;
-        release_carries(self.store(), &terms, self.limbs + 2, |limbs| {
-            borrow = divide_in_pieces(limbs, odd, borrow);
-            writer.push(limbs)
-        })?;
+        let quotient = self.exact_quotient(Term::new(a.mantissa(), zeros), remainder, odd)?;
         let exponent = a.exponent() - zeros as i64;
-        let quotient = self.checked_quotient(writer.into_draft()?, odd, remainder, &terms[0])?;
         let quotient = self.real(a.is_negative(), &quotient, exponent)?;
         self.shift(
             &quotient.widened(a.radius * (1.0 / odd as f64) + Bound::limb(exponent)),
             halvings,
         )
+    }
+
+    /// `(dividend - remainder) / odd`, which is a whole number.
+    fn exact_quotient(self, dividend: Term, remainder: u64, odd: u64) -> Result<Limbs> {
+        let length = dividend.end();
+        self.multiplier.credit(self.multiplier.model.pass([dividend.limbs.len()], [length]));
+        if let Some(dry_run) = self.dry_run() {
+            let scale = Magnitude::new(1.0 / odd as f64, dividend.offset as i64);
+            return Ok(
+                dry_run.placeholder(length, self.multiplier.magnitude(&dividend.limbs)? * scale)
+            );
+        }
+        let terms = [dividend, Term::new(&vec![remainder].into(), 0).negated_if(true)];
+        let (mut writer, mut borrow) = (Writer::new(self.store(), length)?, 0);
+        release_carries(self.store(), &terms, length, |limbs| {
+            borrow = divide_in_pieces(limbs, odd, borrow);
+            writer.push(limbs)
+        })?;
+        self.checked_quotient(writer.into_draft()?, odd, remainder, &terms[0])
     }
 }
 

@@ -11,6 +11,7 @@ use crate::store::Limbs;
 pub struct Divisor {
     value: Limbs,
     residue: Residue,
+    log2: f64,
     inverse: Limbs,
     transformed: Prepared,
 }
@@ -50,6 +51,7 @@ impl Divisor {
         Ok(Self {
             value: value.clone(),
             residue: value.residue(calc.store())?,
+            log2: calc.real(false, value, 0)?.log2(),
             inverse,
             transformed,
         })
@@ -76,7 +78,10 @@ impl Divisor {
             Safeguard::Deferred,
         )?;
         let is_exact = quotient.measure().prime * self.residue == x.mantissa().residue(store)?;
-        let quotient = is_exact.then(|| quotient.finish(store));
-        quotient.map(|limbs| calc.real(x.is_negative(), &limbs, x.exponent())).transpose()
+        if !is_exact && !calc.is_dry() {
+            return Ok(None);
+        }
+        let quotient = calc.real(x.is_negative(), &quotient.finish(store), x.exponent())?;
+        calc.expecting(quotient, x.log2() - self.log2).map(Some)
     }
 }

@@ -35,7 +35,7 @@ impl<'a> SharedFactor<'a> {
             let problem =
                 Problem::new(limbs + 1, factor.len(), total.saturating_sub(limbs + 2)..total);
             self.prepared = match multiplier.store.limits.spills() {
-                true => multiplier.prepare_in_files(factor, &problem, (2, 8 * total))?,
+                true => multiplier.prepare_in_files(factor, &problem, 2, 8 * total)?,
                 false => multiplier.prepare_in_ram(factor, &problem)?,
             };
         }

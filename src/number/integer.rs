@@ -3,10 +3,9 @@
 
 use std::cmp::Ordering;
 
-use super::{Calc, Outline, Real, Saved};
+use super::{Calc, Real, Saved};
 use crate::kernel::arrays::fork;
 use crate::kernel::limbs::{grow_by_word, pack_words};
-use crate::multiply::Problem;
 use crate::{Error, Result};
 
 /// Up to this many words are multiplied in one by one.
@@ -40,8 +39,8 @@ impl Calc<'_> {
                 return Ok(b.is_negative().cmp(&a.is_negative()));
             }
             _ if a.is_zero() && b.is_zero() => Ordering::Equal,
-            Ordering::Equal => self.compare_limbs(a, b)?,
-            unequal => unequal,
+            Ordering::Equal if !self.is_dry() => self.compare_limbs(a, b)?,
+            order => order,
         };
         Ok(if a.is_negative() { by_size.reverse() } else { by_size })
     }
@@ -81,7 +80,8 @@ impl Calc<'_> {
         let estimate = inverse.div(&a.with_sign(false), &b.with_sign(false))?;
         let (calc, divisor, one) = (self.exact(), b.with_sign(false), Real::word(1));
         let mut quotient = estimate.cut_at(0).midpoint();
-        let mut rest = calc.sub(&a.with_sign(false), &calc.mul(&quotient, &divisor)?)?;
+        let rest = calc.sub(&a.with_sign(false), &calc.mul(&quotient, &divisor)?)?;
+        let mut rest = calc.expecting(rest, divisor.log2() - 1.0)?;
         for _ in 0..MAX_CORRECTIONS {
             #[cfg(test)]
             self.multiplier.monitor().faults.strikes(crate::testing::Site::Round);
@@ -107,7 +107,8 @@ impl Calc<'_> {
         for _ in 0..MAX_CORRECTIONS {
             #[cfg(test)]
             self.multiplier.monitor().faults.strikes(crate::testing::Site::Round);
-            let rest = calc.sub(a, &calc.square(&root)?)?.confirmed()?;
+            let rest =
+                calc.expecting(calc.sub(a, &calc.square(&root)?)?.confirmed()?, root.log2())?;
             if rest.is_negative() {
                 root = calc.sub(&root, &one)?;
             } else if calc.compare(&rest, &calc.shift(&root, 1)?)?.is_gt() {
@@ -117,27 +118,5 @@ impl Calc<'_> {
             }
         }
         Err(unsettled())
-    }
-}
-
-impl Outline {
-    /// Adds the time and space of [`Calc::div_rem`].
-    pub fn div_rem(&mut self, a: &Real, b: &Real) {
-        let (dividend, divisor) = (a.top().max(0) as u64, b.top() as u64);
-        if divisor == 1 {
-            return self.div_rem_word(dividend);
-        }
-        let quotient = dividend.saturating_sub(divisor) + 3;
-        self.div(quotient);
-        self.product(&Problem::whole(quotient, divisor));
-        self.stream(dividend, 3);
-    }
-
-    /// The same for [`Calc::floor_sqrt`].
-    pub fn floor_sqrt(&mut self, limbs: u64) {
-        let root = limbs / 2 + 3;
-        self.sqrt(limbs + 1, root);
-        self.product(&Problem::whole(root, root).squared());
-        self.stream(limbs, 3);
     }
 }

@@ -1,9 +1,8 @@
 //! The merge of binary splitting.
 
-use super::products::{Operand, Products, Shaped};
-use super::{Calc, Outline, Real, saved_fields};
+use super::products::{Operand, Products};
+use super::{Calc, Real, saved_fields};
 use crate::Result;
-use crate::multiply::Problem;
 
 /// Some consecutive terms of a series. Each term is the one before times a ratio. The product of
 /// the ratios is `p / q`, and the sum of the terms `t / q`, so the three may be scaled together.
@@ -40,24 +39,19 @@ pub struct Needs {
 
 impl Needs {
     /// Both halves, with each number cut to what the merge needs of it.
-    fn shortened<N>(
-        self,
-        [left, right]: [Terms<N>; 2],
-        cut: impl Fn(N, u64) -> N,
-    ) -> [Terms<N>; 2] {
-        [(left, self.right, self.sum), (right, self.ratio.unwrap_or(0), self.right)].map(
-            |(Terms { p, q, t }, ratio, sum)| Terms {
-                p: cut(p, ratio),
-                q: cut(q, self.sum),
-                t: cut(t, sum),
-            },
-        )
+    fn shortened(self, left: Terms, right: Terms) -> [Terms; 2] {
+        let cut = |Terms { p, q, t }: Terms, p_limbs, t_limbs| Terms {
+            p: p.into_truncated(p_limbs),
+            q: q.into_truncated(self.sum),
+            t: t.into_truncated(t_limbs),
+        };
+        [cut(left, self.right, self.sum), cut(right, self.ratio.unwrap_or(0), self.right)]
     }
 }
 
-impl<'a, N> Terms<Products<'a, N>> {
+impl<'a> Terms<Products<'a>> {
     /// `t1 q2`, and the smaller `p1 t2`.
-    fn parts_of_t(self) -> (Products<'a, N>, Products<'a, N>) {
+    fn parts_of_t(self) -> (Products<'a>, Products<'a>) {
         let (near, Some(far)) = self.t.parts() else { unreachable!("T is a sum of two products") };
         (near, far)
     }
@@ -71,7 +65,7 @@ struct Ways {
 
 impl Ways {
     /// Each way costs so many transforms, each as long as its longest result.
-    fn of<N: Shaped>(products: Terms<Products<N>>, needs: Needs) -> Self {
+    fn of(products: Terms<Products>, needs: Needs) -> Self {
         let (Terms { p, q, t }, (near, far)) = (products, products.parts_of_t());
         let p_alone = if needs.ratio.is_some() { 3 * p.limbs() } else { 0 };
         let (t_and_q, p_as_well) = (7 * t.limbs().max(q.limbs()), 2 * t.limbs());
@@ -109,7 +103,7 @@ impl Calc<'_> {
     /// The terms of `left` and then of `right`. A P that is not needed comes out as zero.
     pub fn merge(self, left: Terms, right: Terms, needs: Needs) -> Result<Terms> {
         let (whole, later) = (self.at(needs.sum), self.at(needs.right));
-        let [mut left, mut right] = needs.shortened([left, right], Real::into_truncated);
+        let [mut left, mut right] = needs.shortened(left, right);
         let products = left.followed_by(&right);
         let (Terms { p, q, t }, (near, _)) = (products, products.parts_of_t());
         let (ways, mut shared) = (Ways::of(products, needs), None);
@@ -161,54 +155,5 @@ impl Calc<'_> {
         let ratio = |limbs| self.at(limbs).sum(left.followed_by(&right).p);
         let p = needs.ratio.map_or_else(|| Ok(Real::word(0)), ratio)?;
         Ok(Terms { p, q, t }.with_exact_denominator())
-    }
-}
-
-impl Outline {
-    /// Adds the time and space of [`Calc::merge`], for numbers of these lengths.
-    pub fn merge(&mut self, left: Terms<u64>, right: Terms<u64>, needs: Needs) {
-        let all = |terms: Terms<u64>| terms.p + terms.q + terms.t;
-        let (held, [left, right]) =
-            (all(left) + all(right), needs.shortened([left, right], u64::min));
-        let products = left.followed_by(&right);
-        let (ways, (near, _)) = (Ways::of(products, needs), products.parts_of_t());
-        let [t, q] = [products.t, products.q].map(|sum| sum.limbs().min(needs.sum));
-        let far = Problem::top(left.p, right.t, needs.right);
-        // In RAM, sharing needs memory that may not be there, so it is only counted as time saved.
-        let in_ram = if t < self.model().limits.task_limbs() { 0.85 } else { 1.0 };
-
-        if ways.all
-            && self
-                .holding(held, |this| this.shared([products.t, products.q, products.p], needs.sum))
-        {
-            return;
-        }
-        if ways.t_and_q
-            && self.holding(held, |this| this.shared([products.t, products.q], needs.sum))
-        {
-            // Only P is left.
-        } else if self.holding(held, |this| this.shared([near, products.q], needs.sum)) {
-            self.holding(left.p + right.p + right.t + t + q, |this| {
-                this.product(&far);
-                this.holding(far.kept(), |this| this.stream(t, 3));
-            });
-        } else {
-            self.repeating(in_ram, |this| {
-                this.holding(held, |this| {
-                    if this.shared([products.t], needs.sum) {
-                        return;
-                    }
-                    this.product(&far);
-                    this.holding(far.kept(), |this| {
-                        this.product(&Problem::top(left.t, right.q, needs.sum))
-                    });
-                    this.holding(far.kept() + t, |this| this.stream(t, 3));
-                });
-                let held = held - left.t - right.t + t;
-                this.holding(held, |this| this.product(&Problem::top(left.q, right.q, needs.sum)));
-            });
-        }
-        let ratio = Problem::top(left.p, right.p, needs.ratio.unwrap_or(0));
-        self.holding(left.p + right.p + t + q, |this| this.product(&ratio));
     }
 }

@@ -12,6 +12,9 @@ use crate::{Error, Result};
 /// A double starts the iteration, and two steps take it to this many limbs.
 const START_LIMBS: u64 = 2;
 
+/// The bounds on residuals below are at least 4 times as large as the errors that they come from.
+const KNOWN_SLACK_BITS: f64 = 2.0;
+
 pub fn lost_precision() -> Error {
     Error::check(
         "a Newton step did not converge; run again, and test the memory if it fails elsewhere",
@@ -33,14 +36,15 @@ impl Calc<'_> {
     /// `c - a b` to the working precision of `c`, for positive values whose midpoints are known to
     /// leave less than `known`. The limbs of the product above that are never computed.
     fn residual(self, c: &Real, a: &Real, b: &Real, known: Bound) -> Result<Real> {
-        self.scaled_residual(c, (1, a, b), known)
+        self.scaled_residual(c, 1, [a, b], known)
     }
 
     /// The same for `c - word a b`.
     fn scaled_residual(
         self,
         c: &Real,
-        (word, a, b): (u64, &Real, &Real),
+        word: u64,
+        [a, b]: [&Real; 2],
         known: Bound,
     ) -> Result<Real> {
         let low = c.top() - self.limbs as i64 - 2;
@@ -52,9 +56,15 @@ impl Calc<'_> {
         let product =
             self.multiplier.draft(a.mantissa(), b.mantissa(), window, Safeguard::Near(estimate))?;
         let product = product.finish(self.store());
+        let radius = c.radius + (product_radius(a, b) + Bound::limb(low) * 3.0) * word as f64;
         let taken = Term::new(&product, (place - low).max(0) as u64).times(word).negated_if(true);
         let (mut limbs, _) = self.multiplier.wrapped_sum(&[c.term_from(low), taken], length)?;
         drop(product);
+        if self.is_dry() {
+            let residual = self.real(false, &limbs, low)?.widened(radius);
+            drop(limbs);
+            return self.expecting(residual, known.log2() - KNOWN_SLACK_BITS);
+        }
         let negative = match limbs.above(length - 1).to_vec(self.store())?[..] {
             [0] => false,
             [u64::MAX] => true,
@@ -64,7 +74,6 @@ impl Calc<'_> {
             (limbs, _) =
                 self.multiplier.wrapped_sum(&[Term::new(&limbs, 0).negated_if(true)], length)?;
         }
-        let radius = c.radius + (product_radius(a, b) + Bound::limb(low) * 3.0) * word as f64;
         Ok(self.real(negative, &limbs, low)?.widened(radius))
     }
 
@@ -132,10 +141,14 @@ impl Calc<'_> {
                             false => self.mul(&b, &y),
                         })?;
                     let known = (rough.relative_radius() + scaled.relative_radius()) * 64.0;
-                    let square = (word.into(), &scaled, &scaled);
                     Ok(Halfway {
                         estimate: y,
-                        remainder: self.scaled_residual(&Real::word(1), square, known)?,
+                        remainder: self.scaled_residual(
+                            &Real::word(1),
+                            word.into(),
+                            [&scaled; 2],
+                            known,
+                        )?,
                     })
                 })?;
             let shared = shared.unwrap_or_else(|| SharedFactor::new(self, &y));
@@ -149,6 +162,9 @@ impl Calc<'_> {
 
     /// `a / b = q + (a - b q) / b` for any `q`, so a reciprocal of half the precision is enough.
     pub fn div(self, a: &Real, b: &Real) -> Result<Real> {
+        if b.is_one() {
+            return Ok(a.truncated(self.limbs));
+        }
         let negative = a.is_negative() != b.is_negative();
         let [a, b] = [a, b].map(|x| x.truncated(self.limbs).with_sign(false));
         let (calc, half) = (self.saving_if_large(self.limbs), self.halved());

@@ -62,55 +62,22 @@ impl<'a, N> Products<'a, N> {
     }
 }
 
-/// What planning a sum needs to know of a number. In an outline, a number is only its length.
-pub trait Shaped {
-    fn limbs(&self) -> u64;
-
-    fn exponent(&self) -> i64 {
-        0
-    }
-
-    fn is_negative(&self) -> bool {
-        false
-    }
-}
-
-impl Shaped for u64 {
-    fn limbs(&self) -> u64 {
-        *self
-    }
-}
-
-impl Shaped for Real {
-    fn limbs(&self) -> u64 {
-        self.len()
-    }
-
-    fn exponent(&self) -> i64 {
-        Real::exponent(self)
-    }
-
-    fn is_negative(&self) -> bool {
-        Real::is_negative(self)
-    }
-}
-
-fn place<N: Shaped>([a, b]: [&N; 2]) -> i64 {
+fn place([a, b]: [&Real; 2]) -> i64 {
     a.exponent() + b.exponent()
 }
 
-fn is_negative<N: Shaped>([a, b]: [&N; 2]) -> bool {
+fn is_negative([a, b]: [&Real; 2]) -> bool {
     a.is_negative() != b.is_negative()
 }
 
-impl<N: Shaped> Products<'_, N> {
+impl Products<'_> {
     fn lowest_place(self) -> i64 {
         self.pairs().map(place).min().unwrap_or(0)
     }
 
     /// The limbs of its exact value, at most.
     pub fn limbs(self) -> u64 {
-        let top = self.pairs().map(|[a, b]| place([a, b]) + (a.limbs() + b.limbs()) as i64).max();
+        let top = self.pairs().map(|[a, b]| a.top() + b.top()).max();
         (top.unwrap_or(0) - self.lowest_place()) as u64 + u64::from(self.second.is_some())
     }
 }
@@ -119,17 +86,17 @@ impl<N: Shaped> Products<'_, N> {
 ///
 /// A sum is formed in the array of its first operand. So an operand is transformed only once if no
 /// later sum uses it after it has stood first.
-pub(super) struct Sharing<'a, N, const SUMS: usize> {
-    operands: [&'a N; MAX_ARRAYS],
+struct Sharing<'a, const SUMS: usize> {
+    operands: [&'a Real; MAX_ARRAYS],
     extents: [Extent; MAX_ARRAYS],
     count: usize,
     outputs: [Output; SUMS],
 }
 
-impl<'a, N: Shaped, const SUMS: usize> Sharing<'a, N, SUMS> {
+impl<'a, const SUMS: usize> Sharing<'a, SUMS> {
     /// `None` if they have too many operands.
-    pub fn of(sums: [Products<'a, N>; SUMS]) -> Option<Self> {
-        let zeros = |sum: Products<N>, pair| (place(pair) - sum.lowest_place()) as u64;
+    fn of(sums: [Products<'a>; SUMS]) -> Option<Self> {
+        let zeros = |sum: Products, pair| (place(pair) - sum.lowest_place()) as u64;
         let mut sharing = Self {
             operands: [sums[0].first[0]; _],
             extents: Default::default(),
@@ -155,20 +122,20 @@ impl<'a, N: Shaped, const SUMS: usize> Sharing<'a, N, SUMS> {
     }
 
     /// The array of an operand, which is added unless one from `least` on serves.
-    fn array(&mut self, operand: &'a N, zeros: u64, least: usize) -> Option<usize> {
+    fn array(&mut self, operand: &'a Real, zeros: u64, least: usize) -> Option<usize> {
         let same = |&at: &usize| {
             std::ptr::eq(operand, self.operands[at]) && self.extents[at].zeros == zeros
         };
         (least..self.count).find(same).or_else(|| {
             *self.operands.get_mut(self.count)? = operand;
-            self.extents[self.count] = Extent { limbs: operand.limbs(), zeros };
+            self.extents[self.count] = Extent { limbs: operand.len(), zeros };
             self.count += 1;
             Some(self.count - 1)
         })
     }
 
     /// For a precision of so many limbs. The top limb of a product may be zero.
-    pub fn fusion(&self, limbs: u64) -> Fusion<'_> {
+    fn fusion(&self, limbs: u64) -> Fusion<'_> {
         Fusion { inputs: &self.extents[..self.count], outputs: &self.outputs, kept: limbs + 3 }
     }
 }

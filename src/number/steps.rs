@@ -71,7 +71,7 @@ impl Calc<'_> {
     /// Tells midpoints apart in the name of a step. One that is computed again may differ in its last
     /// limbs, and then the work on the old one must not be used.
     pub fn fingerprint(self, x: &Real) -> Result<String> {
-        if !self.is_saving() {
+        if !self.is_saving() || self.is_dry() {
             return Ok(String::new());
         }
         let (sign, sum) =

@@ -21,6 +21,27 @@ pub trait Supply: Sync {
     fn values(&self, calc: Calc, key: &str, shard: u64) -> Result<Vec<Real>>;
 }
 
+/// In a dry run, the parts that other jobs will have made.
+pub struct PlannedParts {
+    pub cover: Cover,
+    /// Those of the sums that the parts hold.
+    pub keys: Vec<String>,
+}
+
+impl Supply for PlannedParts {
+    fn cover(&self) -> &Cover {
+        &self.cover
+    }
+
+    fn has(&self, key: &str) -> bool {
+        self.keys.iter().any(|own| own == key)
+    }
+
+    fn values(&self, _: Calc, _: &str, _: u64) -> Result<Vec<Real>> {
+        unreachable!("a dry run has placeholders for the values of parts")
+    }
+}
+
 impl<'a> Calc<'a> {
     pub fn supplied_by(self, supply: &'a dyn Supply) -> Self {
         Self { supply: Some(supply), ..self }

@@ -1,7 +1,7 @@
 //! An integer divided by one word, in one pass from its top down.
 
-use super::{Calc, Outline, Real};
-use crate::multiply::Term;
+use super::{Calc, Real};
+use crate::multiply::{Cost, Term};
 use crate::store::{Draft, Limbs, PAGE_WORDS, Piece, Scatter, Slot};
 use crate::timings::WORD_DIVISION_LIMB_NANOS;
 use crate::{Error, Result};
@@ -20,6 +20,11 @@ impl Calc<'_> {
     pub(super) fn div_rem_word(self, a: &Real, word: u64) -> Result<(Real, u64)> {
         let (store, dividend, mut remainder) = (self.store(), a.term_from(0), 0);
         let (length, zeros) = (dividend.end(), dividend.offset);
+        let cost = |limbs: u64| Cost::computing(WORD_DIVISION_LIMB_NANOS * limbs as f64 / 1e9);
+        if self.is_dry() {
+            self.multiplier.credit(cost(length));
+            return Ok((self.placeholder(a.log2() - (word as f64).log2(), 0)?, 0));
+        }
         let window = store.window_limbs().min(length.next_multiple_of(PAGE_WORDS));
         let slot = || store.budget.transfer_space(window).map(Slot::new);
         let (mut slots, mut quotient) =
@@ -35,7 +40,7 @@ impl Calc<'_> {
             divide(limbs, word, &mut remainder);
             quotient.put(&mut slots[0], &[Piece { at, in_slot: 0..(end - at) as usize }])?;
             slots.swap(0, 1);
-            store.monitor.advance(WORD_DIVISION_LIMB_NANOS * (end - at) as f64 / 1e9);
+            self.multiplier.credit(cost(end - at));
         }
         slots.iter_mut().try_for_each(|slot| slot.wait().map(drop))?;
         // This also stands in for the checks of the dividend's blocks.
@@ -58,12 +63,5 @@ impl Calc<'_> {
             return Err(Error::lost("a quotient failed its check"));
         }
         Ok(quotient.finish(store))
-    }
-}
-
-impl Outline {
-    /// Adds the time of `Calc::div_rem_word`, which takes one thread.
-    pub(super) fn div_rem_word(&mut self, limbs: u64) {
-        self.wait(WORD_DIVISION_LIMB_NANOS * limbs as f64 / 1e9);
     }
 }

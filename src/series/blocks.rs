@@ -154,6 +154,10 @@ impl Series {
         length: u64,
         count: u64,
     ) -> Result<Vec<Terms>> {
+        if calc.is_dry() {
+            let block = |index| self.placeholder_block(calc, first + index * length, length);
+            return (0..count).map(block).collect();
+        }
         let [p, q] = [&self.p, &self.q].map(|product| Recipe::of(product, first + length * count));
         let recipes = &Terms { p, q, t: Recipe::new(&self.a, Vec::new()) };
         let blocks = with_simd!(calc.multiplier.isa, |simd| {
@@ -173,6 +177,21 @@ impl Series {
             .zip(block_residues(polynomials, first, length, count))
             .map(checked)
             .collect()
+    }
+
+    /// In a dry run, stands for the block of `length` terms from term `first` on.
+    fn placeholder_block(&self, calc: Calc, first: u64, length: u64) -> Result<Terms> {
+        let [(p, p_zeros), (q, q_zeros)] = [&self.p, &self.q].map(|product| {
+            (
+                product.bits(&(first..first + length)).high,
+                (length as f64 * product.twos() / 64.0) as i64,
+            )
+        });
+        Ok(Terms {
+            p: calc.placeholder(p.max(64.0 * p_zeros as f64), p_zeros)?,
+            q: calc.placeholder(q.max(64.0 * q_zeros as f64), q_zeros)?,
+            t: calc.placeholder(p.max(q).max(0.0), p_zeros.min(q_zeros))?,
+        })
     }
 
     /// The bits that one of the terms before `end` adds to a block's P or Q, at most.

@@ -77,16 +77,25 @@ impl Series {
     }
 
     /// What is left of the common factor of `length` terms, when that of each `shorter` terms among
-    /// them is gone. Only the primes among `numbers` are taken.
-    pub(super) fn common_factor(
+    /// them is gone.
+    pub(super) fn common_factor(&self, calc: Calc, shorter: u64, length: u64) -> Result<Real> {
+        if calc.is_dry() {
+            let gone = self.common_bits(shorter) * (length / shorter) as f64;
+            return calc.placeholder((self.common_bits(length) - gone).max(0.0), 0);
+        }
+        self.common_part(calc, [shorter, length], 0..length + 1)
+    }
+
+    /// The part of that factor which the primes among `numbers` make up.
+    fn common_part(
         &self,
         calc: Calc,
-        (shorter, length): (u64, u64),
+        [shorter, length]: [u64; 2],
         numbers: Range<u64>,
     ) -> Result<Real> {
         let (count, middle) = (numbers.end - numbers.start, numbers.start.midpoint(numbers.end));
         if count > SIEVE_LENGTH {
-            let half = |numbers| move || self.common_factor(calc, (shorter, length), numbers);
+            let half = |numbers| move || self.common_part(calc, [shorter, length], numbers);
             let (low, high) =
                 fork(8 * count as usize, half(numbers.start..middle), half(middle..numbers.end));
             return calc.mul(&low?, &high?);

@@ -237,10 +237,6 @@ impl Series {
         calc.phase("series");
         let sum = self.quotient(calc)?;
         calc.phase("division");
-        // Shards may have divided already.
-        if sum.denominator.is_one() {
-            return Ok(sum.numerator.into_truncated(calc.limbs));
-        }
         calc.div(&sum.numerator, &sum.denominator)
     }
 }

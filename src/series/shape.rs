@@ -1,13 +1,12 @@
-//! The shape of a splitting tree, chosen to be cheap, and what it will cost.
+//! The shape of a splitting tree, chosen to be cheap.
 
 use std::ops::Range;
 
 use super::Series;
 use super::blocks::{BYTES_A_BLOCK_BIT, MAX_BLOCK_BITS};
-use super::shares;
 use super::tree::Summation;
 use crate::multiply::{Model, Problem};
-use crate::number::{Outline, Terms, saved_fields};
+use crate::number::{Terms, saved_fields};
 
 /// A node of level 0 is a block of terms, and each level up has twice as many. The last node of a
 /// level may be short.
@@ -65,7 +64,7 @@ impl Series {
     }
 
     /// The cheapest shape for `terms`, when the whole sum has `all` terms and needs `limbs`.
-    fn shape(&self, model: &Model, terms: &Range<u64>, (all, limbs): (u64, u64)) -> Shape {
+    fn shape(&self, model: &Model, terms: &Range<u64>, all: u64, limbs: u64) -> Shape {
         let count = terms.end - terms.start;
         // Every thread's blocks must fit in a small part of the work space.
         let room = model.limits.work_bytes() / (4 * BYTES_A_BLOCK_BIT * model.threads as u64);
@@ -73,7 +72,7 @@ impl Series {
         let blocks = count.div_ceil((most as u64).max(1)).next_power_of_two();
         let mut shape = Shape { block_terms: count.div_ceil(blocks), cancelling: 0 };
         if self.p.linear_degree().min(self.q.linear_degree()) > 0 {
-            shape.cancelling = self.cheapest_levels(model, &shape, terms, (all, limbs));
+            shape.cancelling = self.cheapest_levels(model, &shape, terms, all, limbs);
         }
         shape
     }
@@ -84,7 +83,8 @@ impl Series {
         model: &Model,
         shape: &Shape,
         terms: &Range<u64>,
-        (all, limbs): (u64, u64),
+        all: u64,
+        limbs: u64,
     ) -> u64 {
         let (count, middle) = (terms.end - terms.start, terms.start.midpoint(terms.end));
         // A node's terms are truncated to this, on average.
@@ -133,98 +133,10 @@ impl Series {
     pub(super) fn block_nanos(&self, model: &Model, terms: &Range<u64>) -> f64 {
         model.timings().block_limb_nanos * self.bits(terms) / 64.0
     }
-
-    /// Adds the time and space of `quotient` to an outline.
-    pub fn outline_quotient(&self, outline: &mut Outline, limbs: u64) {
-        shares::outline_whole(&self.summation(limbs), outline);
-    }
-
-    /// Adds the time and space of `value`.
-    pub fn outline(&self, outline: &mut Outline, limbs: u64) {
-        outline.phase("series");
-        self.outline_quotient(outline, limbs);
-        outline.phase("division");
-        outline.holding(2 * limbs, |outline| outline.div(limbs));
-    }
 }
 
 impl Summation<'_> {
     pub fn shape(self, model: &Model, terms: &Range<u64>) -> Shape {
-        self.series.shape(model, terms, (self.end - 1, self.limbs))
-    }
-
-    /// Adds the time and space of `sum`.
-    pub fn outline(self, outline: &mut Outline, terms: Range<u64>) {
-        let shape = self.shape(&outline.model(), &terms);
-        outline.compute(self.series.block_nanos(&outline.model(), &terms));
-        let height = shape.height(terms.end - terms.start);
-        Sketch { summation: self, shape, end: terms.end }.node(outline, height, terms.start);
-    }
-
-    /// The sizes of a node's results, once each `cancelled` terms have lost their common factor.
-    pub fn node_sizes(self, terms: &Range<u64>, cancelled: u64) -> Sizes {
-        let (Sizes { p, q, t }, needs) =
-            (self.series.sizes(terms, cancelled), self.needs(terms, terms.start));
-        Sizes { p: p.min(needs.ratio.unwrap_or(0)), q: q.min(needs.sum), t: t.min(needs.sum) }
-    }
-}
-
-/// A tree, walked with sizes in place of numbers.
-struct Sketch<'a> {
-    summation: Summation<'a>,
-    shape: Shape,
-    /// After its last term.
-    end: u64,
-}
-
-impl Sketch<'_> {
-    fn needed(&self, k: u64) -> u64 {
-        self.summation.series.limbs_from(k, self.summation.limbs)
-    }
-
-    /// The sizes of a node's results.
-    fn sizes(&self, level: u32, start: u64) -> Sizes {
-        let terms = start..self.end.min(start + self.shape.terms_at(level));
-        self.summation.node_sizes(&terms, self.shape.cancelled_below(level + 1))
-    }
-
-    fn node(&self, outline: &mut Outline, level: u32, start: u64) {
-        let sizes = self.sizes(level, start);
-        if level > 0 {
-            self.halves(outline, level, start);
-        }
-        if self.shape.cancels(level) {
-            let kept = if sizes.t <= outline.model().limits.task_limbs() { 0.7 } else { 1.0 };
-            outline.holding(sizes.p + 2 * sizes.q + sizes.t, |outline| {
-                for limbs in [sizes.p, sizes.q] {
-                    outline.repeating(kept, |outline| {
-                        outline.product(&Problem::new(limbs, limbs, 0..limbs))
-                    });
-                }
-            });
-        }
-    }
-
-    fn halves(&self, outline: &mut Outline, level: u32, start: u64) {
-        let middle = start + self.shape.terms_at(level - 1);
-        if middle >= self.end {
-            return self.node(outline, level - 1, start);
-        }
-        let end = self.end.min(start + self.shape.terms_at(level));
-        let (left, right) = (self.sizes(level - 1, start), self.sizes(level - 1, middle));
-        // Halves that are whole, and either not truncated or a small part of the terms, are alike.
-        // The right one has the left held beside it.
-        let is_small =
-            left.t + right.t < self.needed(end) || 64 * (end - start) < self.summation.end;
-        let alike = is_small && end < self.end;
-        if !alike {
-            self.node(outline, level - 1, start);
-        }
-        outline.holding(left.p + left.q + left.t, |outline| {
-            outline.repeating(if alike { 2.0 } else { 1.0 }, |outline| {
-                self.node(outline, level - 1, middle)
-            });
-        });
-        outline.merge(left, right, self.summation.needs(&(start..end), middle));
+        self.series.shape(model, terms, self.end - 1, self.limbs)
     }
 }

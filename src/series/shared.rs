@@ -9,8 +9,8 @@ use super::shape::Sizes;
 use super::shares::{Shareable, restored};
 use super::tree::Summation;
 use crate::Result;
-use crate::multiply::{Model, Problem};
-use crate::number::{Calc, Needs, Outline, Real, Saved, Terms};
+use crate::multiply::Model;
+use crate::number::{Calc, Needs, Real, Saved, Terms};
 
 /// A node is divided by its Q once that is this share of the precision that the node needs.
 const LONG_Q: f64 = 0.6;
@@ -27,30 +27,22 @@ fn merge_with_divided(calc: Calc, left: Terms, right: Terms, needs: Needs) -> Re
 }
 
 impl Summation<'_> {
-    /// Those of a node that is made of whole shares, each of which has cancelled within itself.
+    /// The sizes of a node that is made of whole shares, each of which has cancelled within itself.
     fn undivided_sizes(self, model: &Model, shards: u64, terms: &Range<u64>) -> Sizes {
         let share = terms.start..terms.end.min(terms.start + self.end.div_ceil(shards));
         let shape = self.shape(model, &share);
         let cancelled = shape.cancelled_below(shape.height(share.end - share.start));
-        self.node_sizes(terms, cancelled)
+        let (Sizes { p, q, t }, needs) =
+            (self.series.sizes(terms, cancelled), self.needs(terms, terms.start));
+        Sizes { p: p.min(needs.ratio.unwrap_or(0)), q: q.min(needs.sum), t: t.min(needs.sum) }
     }
 
-    /// Whether such a node is divided by its Q. The divisions of many jobs run side by side, and
-    /// shorten the few merges above them, which cannot. A single share of the usual length is left
-    /// as it is, so that the shards stay even.
+    /// Whether such a node is divided by its Q when it has been merged. The divisions of many jobs run
+    /// side by side, and shorten the few merges above them, which cannot.
     fn is_divided(self, model: &Model, shards: u64, terms: &Range<u64>) -> bool {
         let is_repaid = terms.start > 1 || terms.end as f64 <= EARLY_NODE * self.end as f64;
         let q = self.undivided_sizes(model, shards, terms).q;
-        let is_merged = 2 * (terms.end - terms.start) > 3 * self.end.div_ceil(shards);
-        is_merged && is_repaid && q as f64 >= LONG_Q * self.needed_limbs(terms.start) as f64
-    }
-
-    fn shared_sizes(self, model: &Model, shards: u64, terms: &Range<u64>) -> Sizes {
-        let Needs { sum, ratio, .. } = self.needs(terms, terms.start);
-        match self.is_divided(model, shards, terms) {
-            true => Sizes { p: ratio.unwrap_or(0), q: 1, t: sum },
-            false => self.undivided_sizes(model, shards, terms),
-        }
+        is_repaid && q as f64 >= LONG_Q * self.needed_limbs(terms.start) as f64
     }
 }
 
@@ -112,38 +104,27 @@ impl Shareable for Summation<'_> {
         Ok(Terms { p, q: Real::word(1), t }.values())
     }
 
-    fn outline_prepare(&self, outline: &mut Outline, shards: u64, terms: &Range<u64>) {
+    fn placeholders(
+        &self,
+        calc: Calc,
+        shards: u64,
+        terms: &Range<u64>,
+        is_merged: bool,
+    ) -> Result<Vec<Real>> {
+        let (model, series) = (&calc.multiplier.model, self.series);
         let Needs { sum, ratio, .. } = self.needs(terms, terms.start);
-        if self.is_divided(&outline.model(), shards, terms) {
-            let Sizes { p, q, t } = self.undivided_sizes(&outline.model(), shards, terms);
-            outline.holding(p + q + t, |outline| outline.div(sum));
-            ratio.inspect(|&limbs| outline.holding(p + q + sum, |outline| outline.div(limbs)));
-        }
-    }
-
-    fn outline_sum(&self, outline: &mut Outline, terms: Range<u64>) {
-        self.outline(outline, terms);
-    }
-
-    fn outline_merge(&self, outline: &mut Outline, shards: u64, terms: &Range<u64>, middle: u64) {
-        let [left, right] = [terms.start..middle, middle..terms.end]
-            .map(|half| self.shared_sizes(&outline.model(), shards, &half));
-        let needs = self.needs(terms, middle);
-        if right.q > 1 {
-            outline.merge(left, right, needs);
-        } else {
-            outline.product(&Problem::top(left.p, right.t, needs.right));
-            outline.holding(needs.right, |outline| outline.stream(needs.sum, 3));
-            let ratio = Problem::top(left.p, right.p, needs.ratio.unwrap_or(0));
-            outline.holding(needs.sum, |outline| outline.product(&ratio));
-        }
-        if left.q > 1 || right.q > 1 {
-            self.outline_prepare(outline, shards, terms);
-        }
-    }
-
-    fn held_limbs(&self, model: &Model, shards: u64, terms: &Range<u64>) -> u64 {
-        let Sizes { p, q, t } = self.shared_sizes(model, shards, terms);
-        p + q + t
+        let is_divided = is_merged && self.is_divided(model, shards, terms);
+        let sizes = match is_divided {
+            true => Sizes { p: ratio.unwrap_or(0), q: 1, t: sum },
+            false => self.undivided_sizes(model, shards, terms),
+        };
+        // Only ratios have meaning, so Q is taken to be about 1.
+        let ratio_log2 = series.p.bits(terms).high - series.q.bits(terms).high;
+        let node = Terms {
+            p: calc.placeholder_of_length(ratio_log2, sizes.p)?,
+            q: if is_divided { Real::word(1) } else { calc.placeholder_of_length(0.5, sizes.q)? },
+            t: calc.placeholder_of_length(ratio_log2.max(0.5), sizes.t)?,
+        };
+        Ok(node.values())
     }
 }

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::multiply::Model;
-use crate::number::{Calc, Cover, Outline, Real, Saved, Supply, malformed};
+use crate::number::{Calc, Real, Saved, Supply, malformed};
 
 /// The cost of the terms is weighed in this many slices.
 const SLICES: u64 = 1024;
@@ -30,17 +29,20 @@ pub trait Shareable: Sync {
         middle: u64,
     ) -> Result<Vec<Real>>;
 
-    /// A node of one of so many `shards`, or of several, in the form that suits the merges above it.
+    /// Puts a node that was merged from some of so many `shards` in the form that suits the merges above it.
     fn prepare(&self, _: Calc, _shards: u64, _: &Range<u64>, node: Vec<Real>) -> Result<Vec<Real>> {
         Ok(node)
     }
 
-    fn outline_sum(&self, outline: &mut Outline, terms: Range<u64>);
-    fn outline_prepare(&self, _: &mut Outline, _shards: u64, _terms: &Range<u64>) {}
-    /// For merging and preparing a node that was made from the sums of so many `shards` of all the terms.
-    fn outline_merge(&self, outline: &mut Outline, shards: u64, terms: &Range<u64>, middle: u64);
-    /// The limbs of all the numbers of such a node.
-    fn held_limbs(&self, model: &Model, shards: u64, terms: &Range<u64>) -> u64;
+    /// In a dry run, stands for the node of `terms` that a part holds. The job has so many `shards`, and
+    /// the part `is_merged` if it holds more than one of them.
+    fn placeholders(
+        &self,
+        calc: Calc,
+        shards: u64,
+        terms: &Range<u64>,
+        is_merged: bool,
+    ) -> Result<Vec<Real>>;
 }
 
 /// A node from its list.
@@ -95,28 +97,24 @@ impl<'a> Shares<'a> {
         if terms.is_empty() {
             return Ok(Vec::new());
         }
-        self.sum.prepare(calc, self.count, &terms, self.sum.sum(calc, terms.clone())?)
-    }
-
-    /// Adds the time and space of [`Self::sum`].
-    pub fn outline_sum(&self, outline: &mut Outline, shards: &Range<u64>) {
-        if let terms = self.terms(shards)
-            && !terms.is_empty()
-        {
-            self.sum.outline_sum(outline, terms.clone());
-            self.sum.outline_prepare(outline, self.count, &terms);
-        }
-    }
-
-    /// The limbs of the node of a run of shards.
-    pub fn held_limbs(&self, model: &Model, shards: &Range<u64>) -> u64 {
-        let terms = self.terms(shards);
-        if terms.is_empty() { 0 } else { self.sum.held_limbs(model, self.count, &terms) }
+        self.sum.sum(calc, terms)
     }
 
     /// The node of all the shards that a supply has.
     pub fn merged(&self, calc: Calc, supply: &dyn Supply) -> Result<Vec<Real>> {
         self.merge_runs(calc, supply, &supply.cover().runs)
+    }
+
+    /// In a dry run, stands for the reading of the part for a run of shards.
+    fn placeholders(&self, calc: Calc, shards: &Range<u64>) -> Result<Vec<Real>> {
+        let (terms, model) = (self.terms(shards), &calc.multiplier.model);
+        if terms.is_empty() {
+            return Ok(Vec::new());
+        }
+        let values =
+            self.sum.placeholders(calc, self.count, &terms, shards.end - shards.start > 1)?;
+        calc.multiplier.credit(model.pass(values.iter().map(Real::len), []));
+        Ok(values)
     }
 
     fn merge_runs(
@@ -126,7 +124,10 @@ impl<'a> Shares<'a> {
         runs: &[Range<u64>],
     ) -> Result<Vec<Real>> {
         let Some([left, right]) = halves(runs) else {
-            return supply.values(calc, &self.sum.key(), runs[0].start);
+            return match calc.is_dry() {
+                true => self.placeholders(calc, &runs[0]),
+                false => supply.values(calc, &self.sum.key(), runs[0].start),
+            };
         };
         calc.step(format_args!("shards {:?} of {}", span(runs), self.count), || {
             match [self.merge_runs(calc, supply, left)?, self.merge_runs(calc, supply, right)?] {
@@ -141,29 +142,6 @@ impl<'a> Shares<'a> {
                 }
             }
         })
-    }
-
-    /// Adds the time and space of [`Self::merged`].
-    pub fn outline_merged(&self, outline: &mut Outline, cover: &Cover) {
-        self.outline_runs(outline, &cover.runs);
-    }
-
-    fn outline_runs(&self, outline: &mut Outline, runs: &[Range<u64>]) {
-        let (model, terms) = (outline.model(), self.terms(&span(runs)));
-        let Some([left, right]) = halves(runs) else {
-            return outline.stream(self.held_limbs(&model, &runs[0]), 2);
-        };
-        self.outline_runs(outline, left);
-        outline.holding(self.held_limbs(&model, &span(left)), |outline| {
-            self.outline_runs(outline, right)
-        });
-        let middle = self.first_term(right[0].start);
-        if terms.start < middle && middle < terms.end {
-            // The halves stay until the whole merge is done.
-            outline.holding(self.held_limbs(&model, &span(runs)), |outline| {
-                self.sum.outline_merge(outline, self.count, &terms, middle)
-            });
-        }
     }
 }
 
@@ -187,12 +165,4 @@ pub fn supplied<T: Saved>(sum: &dyn Shareable, calc: Calc) -> Result<Option<T>> 
         Shares::new(sum, supply.cover().shards).merged(calc, supply)
     })?;
     restored(node).map(Some)
-}
-
-/// Adds the time and space of the whole sum, from its terms or from the parts that a plan expects.
-pub fn outline_whole(sum: &dyn Shareable, outline: &mut Outline) {
-    match outline.cover.clone() {
-        Some(cover) => Shares::new(sum, cover.shards).outline_merged(outline, &cover),
-        None => sum.outline_sum(outline, sum.terms()),
-    }
 }

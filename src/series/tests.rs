@@ -93,7 +93,7 @@ fn blocks_in_every_lane() {
 fn the_common_factor_divides_any_range_and_has_its_expected_size() {
     let rig = Rig::in_memory();
     let factor = |series: &Series, lengths: (u64, u64)| {
-        rig.scaled(&series.common_factor(rig.calc(), lengths, 0..lengths.1 + 1).unwrap(), 0)
+        rig.scaled(&series.common_factor(rig.calc(), lengths.0, lengths.1).unwrap(), 0)
     };
     for series in &ALL[..4] {
         for (length, start) in [(7, 1), (64, 1_000_000_007), (243, 30), (600, 123_456)] {

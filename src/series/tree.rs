@@ -1,4 +1,4 @@
-//! Binary splitting, with the common factor of P and Q cancelled at some levels.
+//! The tree of a hypergeometric series, with the common factor of P and Q cancelled at some levels.
 //!
 //! All the nodes of a level have one length, so they have one common factor H. Dividing a node's P
 //! and Q by H leaves its ratio alone and multiplies its sum by H, so T needs no division. The first
@@ -9,19 +9,12 @@ use std::ops::Range;
 
 use super::Series;
 use super::shape::Shape;
-use crate::kernel::threads::join;
-use crate::number::{Calc, Divisor, Needs, Real, Saved, Terms, malformed};
+use super::splitting::{Halves, Span, Splitting, Walk};
+use crate::number::{Calc, Divisor, Needs, Real, Terms, malformed};
 use crate::{Error, Result};
 
 /// The blocks under a node of this level are summed in one go: enough for the widest lanes.
 const BUNDLE_LEVEL: u32 = 4;
-
-/// Fewer threads share one large product as well as they would share several.
-const MANY_THREADS: usize = 8;
-/// The memory for all the merges under way below a large node, in multiples of its T.
-const LARGE_NODE_FOOTPRINT: u64 = 12;
-/// The part of that which is kept from shared transforms, so that plain products always have room.
-const UNSHARED_FOOTPRINT: u64 = 4;
 
 /// Some terms of a series whose whole sum needs `limbs`, and whose last term comes before `end`.
 #[derive(Clone, Copy)]
@@ -87,7 +80,7 @@ impl<'a> Tree<'a> {
         let (series, calc) = (summation.series, calc.unsaved().exact());
         let common = |level: u32| {
             let (shorter, length) = (shape.cancelled_below(level), shape.terms_at(level));
-            let factor = series.common_factor(calc, (shorter, length), 0..length + 1)?;
+            let factor = series.common_factor(calc, shorter, length)?;
             // The last nodes are the longest. Each block may leave up to a limb of low zeros.
             let sizes = series.sizes(&(terms.end..terms.end + length), length);
             let [p, q] = [sizes.p, sizes.q].map(|limbs| limbs + (1 << level) + limbs / 256 + 2);
@@ -104,123 +97,86 @@ impl<'a> Tree<'a> {
 
     /// The divisors go before the last merge, which needs the most memory.
     fn root(mut self, calc: Calc) -> Result<Terms> {
-        let (height, start) =
-            (self.shape.height(self.terms.end - self.terms.start), self.terms.start);
-        if height == 0 || self.is_task(calc, &self.terms) {
-            return self.task(calc, height, start);
-        }
-        let middle = start + self.shape.terms_at(height - 1);
-        let (left, right) =
-            (self.step(calc, height - 1, start)?, self.step(calc, height - 1, middle)?);
+        let level = self.shape.height(self.terms.end - self.terms.start);
+        let root = Span { terms: self.terms.clone(), level };
+        let walk = Walk::new(&self, &root);
+        let Some(Halves { first, second: Some(second) }) = walk.halves_in_steps(calc, &root) else {
+            return walk.task(calc, &root);
+        };
+        let halves = [walk.step(calc, &first)?, walk.step(calc, &second)?];
         self.commons.clear();
-        calc.merge(left, right, self.summation.needs(&self.terms, middle))
+        self.merge(calc, halves, &root.terms, second.terms.start)
     }
 
-    fn terms_of(&self, level: u32, start: u64) -> Range<u64> {
-        start..self.terms.end.min(start + self.shape.terms_at(level))
-    }
-
-    fn is_task(&self, calc: Calc, terms: &Range<u64>) -> bool {
-        let size = self.summation.series.sizes_less(terms, 0.0, 0.0).t;
-        size <= calc.store().limits.task_limbs() && !calc.is_resuming()
-    }
-
-    /// A node as a checkpoint step.
-    fn step(&self, calc: Calc, level: u32, start: u64) -> Result<Terms> {
-        let terms = self.terms_of(level, start);
-        calc.step(format_args!("node {terms:?}"), || {
-            if level == 0 || self.is_task(calc, &terms) {
-                return self.task(calc, level, start);
-            }
-            if let Some(node) = self.side_by_side(calc, level, &terms) {
-                return node;
-            }
-            let middle = start + self.shape.terms_at(level - 1);
-            let mut node = self.step(calc, level - 1, start)?;
-            if middle < terms.end {
-                let right = self.step(calc, level - 1, middle)?;
-                node = calc.merge(node, right, self.summation.needs(&terms, middle))?;
-            }
-            self.cancel(calc, level, &terms, node)
-        })
-    }
-
-    /// A node past a task's size is still run as one if many threads must be kept busy, nothing is
-    /// being saved, and its memory can be set aside.
-    fn side_by_side(&self, calc: Calc, level: u32, terms: &Range<u64>) -> Option<Result<Terms>> {
-        let store = calc.store();
-        if calc.multiplier.model.threads < MANY_THREADS || calc.is_saving() || store.limits.spills()
-        {
-            return None;
-        }
-        let bytes = 8 * self.summation.series.sizes_less(terms, 0.0, 0.0).t;
-        if LARGE_NODE_FOOTPRINT * bytes > store.budget.free_bytes() {
-            return None;
-        }
-        store.budget.if_free(UNSHARED_FOOTPRINT * bytes, || self.task(calc, level, terms.start))
-    }
-
-    /// A node in RAM, with its branches on all threads. The residues of its numbers come straight from
-    /// its terms, so one comparison at the end covers all its short products.
-    fn task(&self, calc: Calc, level: u32, start: u64) -> Result<Terms> {
-        let (calc, terms) = (calc.unsaved(), self.terms_of(level, start));
-        calc.retried(format_args!("the sum of terms {terms:?}"), || {
-            self.node(calc, level, start, None)?.confirmed()
-        })
-    }
-
-    /// Under a bundle's level, `bundle` has the blocks still to be merged.
-    fn node(
-        &self,
-        calc: Calc,
-        level: u32,
-        start: u64,
-        bundle: Option<&mut Bundle>,
-    ) -> Result<Terms> {
-        let (terms, middle) = (self.terms_of(level, start), start + self.shape.terms_at(level) / 2);
-        let needs = || self.summation.needs(&terms, middle);
-        let node = match bundle {
-            None if level <= BUNDLE_LEVEL => {
-                return self.node(calc, level, start, Some(&mut self.bundle(calc, &terms)?));
-            }
-            Some(bundle) if level == 0 => bundle.blocks.next().expect("a block for each leaf"),
-            bundle if middle >= terms.end => self.node(calc, level - 1, start, bundle)?,
-            Some(bundle) => {
-                let left = self.node(calc, level - 1, start, Some(bundle))?;
-                let right = self.node(calc, level - 1, middle, Some(bundle))?;
-                calc.merge(
-                    left,
-                    right,
-                    if bundle.is_exact { calc.exact().needs_all() } else { needs() },
-                )?
-            }
-            None => {
-                let half = |start| move || self.node(calc, level - 1, start, None);
-                let (left, right) = join(half(start), half(middle));
-                calc.merge(left?, right?, needs())?
+    /// Merges the next blocks of `bundle` into the node for `span`.
+    fn merge_blocks(&self, calc: Calc, span: &Span, bundle: &mut Bundle) -> Result<Terms> {
+        let node = match self.halves(span) {
+            None => bundle.blocks.next().expect("a block for each leaf"),
+            Some(Halves { first, second: None }) => self.merge_blocks(calc, &first, bundle)?,
+            Some(Halves { first, second: Some(second) }) => {
+                let left = self.merge_blocks(calc, &first, bundle)?;
+                let right = self.merge_blocks(calc, &second, bundle)?;
+                match bundle.is_exact {
+                    true => calc.merge(left, right, calc.exact().needs_all())?,
+                    false => self.merge(calc, [left, right], &span.terms, second.terms.start)?,
+                }
             }
         };
-        self.cancel(calc, level, &terms, node)
+        self.finish(calc, span, node)
     }
 
     fn bundle(&self, calc: Calc, terms: &Range<u64>) -> Result<Bundle> {
-        let (series, multiplier) = (self.summation.series, calc.multiplier);
+        let series = self.summation.series;
         let (length, count) = (self.shape.block_terms, terms.end - terms.start);
-        multiplier.monitor().proceed()?;
         let bits = series.bits(terms);
         let mut blocks = series.blocks(calc, terms.start, length, count / length)?;
         if let rest @ 1.. = count % length {
             blocks.extend(series.blocks(calc, terms.end - rest, rest, 1)?);
         }
-        let model = &multiplier.model;
-        multiplier.monitor().advance(model.processor_seconds(series.block_nanos(model, terms)));
+        calc.credit_nanos(series.block_nanos(&calc.multiplier.model, terms));
         let is_exact = bits < 32.0 * series.limbs_from(terms.end, self.summation.limbs) as f64;
         Ok(Bundle { blocks: blocks.into_iter(), is_exact })
+    }
+}
+
+impl Splitting for Tree<'_> {
+    type Node = Terms;
+
+    /// The precision that a term needs falls from the first term to the last.
+    const SAMPLED_PATHS: u64 = 32;
+
+    fn halves(&self, Span { terms, level }: &Span) -> Option<Halves> {
+        let level = level.checked_sub(1)?;
+        let middle = terms.end.min(terms.start + self.shape.terms_at(level));
+        let second = (middle < terms.end).then_some(Span { terms: middle..terms.end, level });
+        Some(Halves { first: Span { terms: terms.start..middle, level }, second })
+    }
+
+    fn is_leaf(&self, span: &Span) -> bool {
+        span.level <= BUNDLE_LEVEL
+    }
+
+    fn full_limbs(&self, terms: &Range<u64>) -> u64 {
+        self.summation.series.sizes_less(terms, 0.0, 0.0).t
+    }
+
+    fn leaf(&self, calc: Calc, span: &Span) -> Result<Terms> {
+        self.merge_blocks(calc, span, &mut self.bundle(calc, &span.terms)?)
+    }
+
+    fn merge(
+        &self,
+        calc: Calc,
+        [left, right]: [Terms; 2],
+        terms: &Range<u64>,
+        middle: u64,
+    ) -> Result<Terms> {
+        calc.merge(left, right, self.summation.needs(terms, middle))
     }
 
     /// Takes the common factor out of a node, if its level has one. A node that is short or
     /// truncated cannot be divided, so its other numbers are multiplied, to the same effect.
-    fn cancel(&self, calc: Calc, level: u32, terms: &Range<u64>, node: Terms) -> Result<Terms> {
+    fn finish(&self, calc: Calc, &Span { ref terms, level }: &Span, node: Terms) -> Result<Terms> {
         let Some(Some(Common { factor, for_p, for_q })) = self.commons.get(level as usize) else {
             return Ok(node);
         };

@@ -18,6 +18,8 @@ enum Place {
     },
     /// The blocks of a file are measured as they are written.
     File(Arc<LimbFile>),
+    /// The result of a dry run, which passes every check.
+    Placeholder(Limbs),
 }
 
 impl From<Buffer> for Draft {
@@ -44,6 +46,10 @@ impl Draft {
         Buffer::default().into()
     }
 
+    pub fn placeholder(limbs: Limbs) -> Self {
+        Self(Place::Placeholder(limbs))
+    }
+
     /// The checksum of the limbs as they were computed.
     pub fn measure(&mut self) -> Checksum {
         match &mut self.0 {
@@ -53,6 +59,7 @@ impl Draft {
                 sum
             }
             Place::File(file) => file.whole_checksum(),
+            Place::Placeholder(_) => Checksum::default(),
         }
     }
 
@@ -63,6 +70,7 @@ impl Draft {
         match &mut self.0 {
             Place::Ram { residue, .. } => *residue.get_or_insert(expected) == expected,
             Place::File(file) => file.whole_checksum().prime == expected,
+            Place::Placeholder(_) => true,
         }
     }
 
@@ -84,6 +92,7 @@ impl Draft {
                 Resident::new(buffer, residue, measured.map(|(_, prefixes)| prefixes)).into()
             }
             Place::File(file) => file.into(),
+            Place::Placeholder(limbs) => limbs,
         }
     }
 }

@@ -5,10 +5,12 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use super::Store;
 use super::budget::Buffer;
 use super::limb_file::{FileReader, LimbFile};
+use super::placeholder::{Magnitude, Placeholder};
 use super::resident::Resident;
 use crate::Result;
 use crate::kernel::arrays::copy;
@@ -20,6 +22,8 @@ use crate::kernel::residue::fold;
 enum Backing {
     Ram(Arc<Resident>),
     File(Arc<LimbFile>),
+    /// In a dry run.
+    Placeholder(Arc<Placeholder>),
 }
 
 /// Little-endian limbs. Cloning and slicing copy nothing.
@@ -55,6 +59,12 @@ impl From<Arc<LimbFile>> for Limbs {
 }
 
 impl Limbs {
+    /// Stands for `limbs` limbs that hold the size of `value`, and adds them to `alive_limbs` until it is dropped.
+    pub fn placeholder(limbs: u64, value: Magnitude, alive_limbs: &Arc<AtomicU64>) -> Self {
+        let placeholder = Placeholder::new(limbs, value, alive_limbs);
+        Self { range: 0..placeholder.limbs, backing: Backing::Placeholder(placeholder.into()) }
+    }
+
     pub fn len(&self) -> u64 {
         self.range.end - self.range.start
     }
@@ -81,6 +91,7 @@ impl Limbs {
             && match (&self.backing, &other.backing) {
                 (Backing::Ram(a), Backing::Ram(b)) => Arc::ptr_eq(a, b),
                 (Backing::File(a), Backing::File(b)) => Arc::ptr_eq(a, b),
+                (Backing::Placeholder(a), Backing::Placeholder(b)) => Arc::ptr_eq(a, b),
                 _ => false,
             }
     }
@@ -93,15 +104,15 @@ impl Limbs {
     pub fn resident(&self) -> Option<&[u64]> {
         match &self.backing {
             Backing::Ram(resident) => Some(&resident.buffer[self.indexes()]),
-            Backing::File(_) => None,
+            _ => None,
         }
     }
 
     /// The file and the place in it, if they are in one.
     pub fn filed(&self) -> Option<(&Arc<LimbFile>, Range<u64>)> {
         match &self.backing {
-            Backing::Ram(_) => None,
             Backing::File(file) => Some((file, self.range.clone())),
+            _ => None,
         }
     }
 
@@ -148,6 +159,9 @@ impl Limbs {
     }
 
     pub fn to_vec(&self, store: &Store) -> Result<Vec<u64>> {
+        if let Backing::Placeholder(placeholder) = &self.backing {
+            return Ok(self.range.clone().map(|index| placeholder.limb(index)).collect());
+        }
         let mut limbs = vec![0; self.len() as usize];
         self.copy_to(store, &mut limbs)?;
         Ok(limbs)
@@ -170,6 +184,7 @@ impl Limbs {
             _ if self.is_empty() => Ok(Some(Residue::ZERO)),
             Backing::Ram(resident) => resident.residue_of(self.indexes()),
             Backing::File(file) => Ok(Some(file.checksum(store, self.range.clone())?.prime)),
+            Backing::Placeholder(_) => Ok(Some(Residue::ZERO)),
         }
     }
 
@@ -196,7 +211,7 @@ impl Limbs {
     pub fn verify_in_ram(&self) -> Result<()> {
         match &self.backing {
             Backing::Ram(resident) => resident.verify(self.indexes()),
-            Backing::File(_) => Ok(()),
+            _ => Ok(()),
         }
     }
 
@@ -205,7 +220,7 @@ impl Limbs {
     pub fn confirm(&self) -> Result<()> {
         match &self.backing {
             Backing::Ram(resident) => resident.confirm(),
-            Backing::File(_) => Ok(()),
+            _ => Ok(()),
         }
     }
 
@@ -214,6 +229,10 @@ impl Limbs {
         if let Some(limbs) = self.resident().map(trimmed) {
             let head = [1, 2].map(|depth| limbs.len().checked_sub(depth).map_or(0, |at| limbs[at]));
             return Ok((self.slice(0..limbs.len() as u64), head));
+        }
+        if let Backing::Placeholder(placeholder) = &self.backing {
+            let (limbs, head) = placeholder.trimmed(self.range.clone());
+            return Ok((self.slice(0..limbs), head));
         }
         let (mut end, mut step) = (self.len(), 8);
         loop {

@@ -161,10 +161,9 @@ pub fn pi_bits_terms(bit_offset: u64) -> Range<u64> {
     0..pi_bits_method(bit_offset).map_or(0, |bbp| bbp.indexes())
 }
 
-/// The bits of pi that follow the first `bit_offset` after the point. `sum` adds up all the terms.
-pub fn pi_bits(bit_offset: u64, sum: impl FnOnce(&Bbp) -> Result<Fraction>) -> Result<PiBits> {
+/// The bits of pi that follow the first `bit_offset` after the point, from the `sum` of all the terms.
+pub fn pi_bits(bit_offset: u64, sum: &Fraction) -> Result<PiBits> {
     let method = pi_bits_method(bit_offset)?;
-    let sum = sum(&method)?;
     // The ulps of the bound are those of the last limb here. Dropping the low word adds one.
     let error = method.error_ulps().div_ceil(1 << (PI_BITS_LIMBS as u64 * LIMB_BITS - 64)) + 1;
     Ok(PiBits { bits: sum.words()[0], error })

@@ -6,6 +6,10 @@ use super::*;
 use crate::extract::oracle;
 use crate::extract::request::{MAX_COUNT, MAX_WORDS};
 
+fn bits_after(offset: u64, isa: Isa) -> Result<PiBits> {
+    pi_bits(offset, &oracle::total(&pi_bits_method(offset)?, isa))
+}
+
 #[test]
 fn agrees_with_the_oracle() {
     let mut random = oracle::seeded(1, 3000);
@@ -41,16 +45,13 @@ fn gives_the_published_digits() {
         Bbp::new(Request::for_digits(Extractable::Pi, 16, 1_000_000, 14).unwrap()).unwrap();
     let digits = oracle::total(&method, isa).digits(16, 14, method.error_ulps());
     assert_eq!(digits.as_deref(), Some("26c65e52cb4593"));
-    assert_eq!(
-        pi_bits(4 * 9_999_999, |bbp| Ok(oracle::total(bbp, isa))).unwrap().bits >> 8,
-        0x17af5863efed8d
-    );
+    assert_eq!(bits_after(4 * 9_999_999, isa).unwrap().bits >> 8, 0x17af5863efed8d);
 }
 
 #[test]
 fn the_bits_of_pi_keep_to_their_bound() {
     for offset in (0..40).chain([999, 9999]) {
-        let found = pi_bits(offset, |bbp| Ok(oracle::total(bbp, Isa::best()?))).unwrap();
+        let found = bits_after(offset, Isa::best().unwrap()).unwrap();
         let request =
             Request { constant: Extractable::Pi, base: 2, position: offset + 1, words: 1 };
         assert!(
@@ -115,6 +116,6 @@ fn refuses_what_it_cannot_serve() {
     ] {
         assert_eq!(Bbp::new(bad).unwrap_err().kind(), crate::ErrorKind::Invalid);
     }
-    assert!(pi_bits(u64::MAX, |bbp| Ok(oracle::total(bbp, Isa::best()?))).is_err());
+    assert!(bits_after(u64::MAX, Isa::best().unwrap()).is_err());
     assert!(Request::for_digits(Extractable::Pi, 16, 1, MAX_COUNT + 1).is_err());
 }

@@ -1,9 +1,8 @@
 //! Integers and the four rules.
 
-use super::{Attempt, Length, Operation, is_exactly_zero, require_nonzero};
+use super::{Attempt, Operation, is_exactly_zero, require_nonzero};
 use crate::exact::Int;
-use crate::multiply::Problem;
-use crate::number::{Bound, Calc, Outline, Real};
+use crate::number::{Bound, Calc, Real};
 
 pub struct Integer(pub Int);
 
@@ -14,10 +13,6 @@ impl Operation for Integer {
 
     fn evaluate(&self, _: Calc, _: &[Real]) -> Attempt {
         Ok(Real::from_limbs(self.0.is_negative(), self.0.limbs().to_vec(), 0))
-    }
-
-    fn outline(&self, _: &mut Outline, _: u64, _: &[Length]) -> Length {
-        Length(self.0.log2().max(0.0))
     }
 
     fn effort(&self, _: u64) -> f64 {
@@ -46,10 +41,6 @@ impl Operation for Given {
         Ok(self.1.clone())
     }
 
-    fn outline(&self, _: &mut Outline, _: u64, _: &[Length]) -> Length {
-        Length::FULL
-    }
-
     fn is_arithmetic(&self) -> bool {
         true
     }
@@ -66,13 +57,6 @@ impl Operation for Sum {
         Ok(calc.add(&operands[0], &operands[1])?)
     }
 
-    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
-        let length = Length(operands[0].0.max(operands[1].0) + 1.0);
-        let long = operands.iter().filter(|operand| 2 * operand.limbs(limbs) > length.limbs(limbs));
-        outline.stream(length.limbs(limbs), 1 + long.count() as u64);
-        length
-    }
-
     fn is_arithmetic(&self) -> bool {
         true
     }
@@ -87,10 +71,6 @@ impl Operation for Difference {
 
     fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt {
         Ok(calc.sub(&operands[0], &operands[1])?)
-    }
-
-    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
-        Sum.outline(outline, limbs, operands)
     }
 
     fn is_arithmetic(&self) -> bool {
@@ -125,14 +105,6 @@ impl Operation for Product {
         })
     }
 
-    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
-        match [0, 1].map(|at| operands[at].limbs(limbs)) {
-            [1, long] | [long, 1] => outline.stream(long, 2),
-            [a, b] => outline.product(&Problem::top(a, b, limbs)),
-        }
-        Length(operands[0].0 + operands[1].0)
-    }
-
     fn is_arithmetic(&self) -> bool {
         true
     }
@@ -156,14 +128,6 @@ impl Operation for Ratio {
         })
     }
 
-    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
-        match operands[1] {
-            Length(..61.0) => outline.holding(limbs, |outline| outline.stream(limbs, 5)),
-            _ => outline.div(limbs),
-        }
-        Length::FULL
-    }
-
     fn is_arithmetic(&self) -> bool {
         true
     }
@@ -179,10 +143,6 @@ impl Operation for Widened {
 
     fn evaluate(&self, _: Calc, operands: &[Real]) -> Attempt {
         Ok(operands[0].clone().widened(Bound::power_of_two(self.0)))
-    }
-
-    fn outline(&self, _: &mut Outline, _: u64, _: &[Length]) -> Length {
-        Length::FULL
     }
 
     fn is_arithmetic(&self) -> bool {

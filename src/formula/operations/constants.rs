@@ -2,7 +2,7 @@
 
 use std::f64::consts::LOG2_E;
 
-use super::{Attempt, Length, Operation};
+use super::{Attempt, Operation};
 use crate::Result;
 use crate::exact::Polynomial;
 use crate::formula::Algorithm;
@@ -14,7 +14,7 @@ use crate::functions::pi::chudnovsky::Chudnovsky;
 use crate::functions::pi::iteration::{Iteration, Traced};
 use crate::functions::rising::Rising;
 use crate::multiply::Model;
-use crate::number::{Bound, Calc, Outline, Real};
+use crate::number::{Bound, Calc, Real};
 use crate::series::shares::Shareable;
 use crate::series::{Definition, Flaw, MAX_TERMS, Series};
 
@@ -33,11 +33,6 @@ impl Operation for SeriesSum {
 
     fn evaluate(&self, calc: Calc, _: &[Real]) -> Attempt {
         Ok(self.series.value(calc)?)
-    }
-
-    fn outline(&self, outline: &mut Outline, limbs: u64, _: &[Length]) -> Length {
-        self.series.outline(outline, limbs);
-        Length::FULL
     }
 
     fn effort(&self, limbs: u64) -> f64 {
@@ -68,12 +63,6 @@ impl Operation for Rising {
         Ok(self.value(calc)?)
     }
 
-    fn outline(&self, outline: &mut Outline, limbs: u64, _: &[Length]) -> Length {
-        outline.phase("factorial");
-        Rising::outline(*self, outline, limbs);
-        Length(self.bits())
-    }
-
     /// At a low precision its products are short, and far quicker than those of a series.
     fn effort(&self, limbs: u64) -> f64 {
         self.bits() / 64.0 * (limbs as f64 / 64.0).clamp(0.25, 0.5)
@@ -91,11 +80,6 @@ impl Operation for Chudnovsky {
 
     fn evaluate(&self, calc: Calc, _: &[Real]) -> Attempt {
         Ok(self.value(calc)?)
-    }
-
-    fn outline(&self, outline: &mut Outline, limbs: u64, _: &[Length]) -> Length {
-        Chudnovsky::outline(self, outline, limbs);
-        Length::FULL
     }
 
     fn sums(&self, _: &Model, limbs: u64) -> Vec<Box<dyn Shareable + '_>> {
@@ -131,14 +115,6 @@ impl PiIteration {
             Self::Borwein4 => Quartic::run(calc, trace),
         }
     }
-
-    pub fn outline_run(self, outline: &mut Outline, limbs: u64, trace: bool) {
-        match self {
-            Self::Agm => Agm::outline(outline, limbs, trace),
-            Self::Borwein3 => Cubic::outline(outline, limbs, trace),
-            Self::Borwein4 => Quartic::outline(outline, limbs, trace),
-        }
-    }
 }
 
 impl Operation for PiIteration {
@@ -148,11 +124,6 @@ impl Operation for PiIteration {
 
     fn evaluate(&self, calc: Calc, _: &[Real]) -> Attempt {
         Ok(self.run(calc, false)?.value)
-    }
-
-    fn outline(&self, outline: &mut Outline, limbs: u64, _: &[Length]) -> Length {
-        self.outline_run(outline, limbs, false);
-        Length::FULL
     }
 
     fn effort(&self, limbs: u64) -> f64 {
@@ -174,11 +145,6 @@ impl Operation for CheckedPi {
         let pi = calc.multiplier.monitor().faults.spoiled(calc, pi)?;
         check::check(calc, &pi)?;
         Ok(pi)
-    }
-
-    fn outline(&self, outline: &mut Outline, limbs: u64, _: &[Length]) -> Length {
-        check::outline(outline, limbs);
-        Length::FULL
     }
 
     fn checks_pi(&self) -> bool {
@@ -247,17 +213,6 @@ impl Operation for EulerLimit {
         let sum = calc.step(format_args!("correction"), || series.value(half))?;
         let k = half.div_word(&half.add(&sum, &Real::word(1))?, 4 * self.bessel.n)?;
         Ok(calc.sub(&ratio, &half.mul(&k, &half.square(&inverse)?)?)?.widened(self.error))
-    }
-
-    fn outline(&self, outline: &mut Outline, limbs: u64, _: &[Length]) -> Length {
-        outline.phase("series");
-        self.bessel.outline(outline, limbs);
-        if let Some(series) = &self.correction {
-            outline.holding(limbs + limbs / 2, |outline| {
-                series.outline(outline, correction_limbs(limbs))
-            });
-        }
-        Length::FULL
     }
 
     fn effort(&self, limbs: u64) -> f64 {

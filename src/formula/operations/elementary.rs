@@ -1,13 +1,13 @@
 //! The transcendental functions that the others are built from.
 
 use super::{
-    Attempt, Length, Operation, RANGE_BITS, SURE_BITS, is_exactly_zero, require_nonzero,
-    require_positive, vanishing,
+    Attempt, Operation, RANGE_BITS, SURE_BITS, is_exactly_zero, require_nonzero, require_positive,
+    vanishing,
 };
 use crate::formula::fault::Objection;
 use crate::functions::circular::{self, Rotation};
 use crate::functions::{agm, atan, exp, log};
-use crate::number::{Calc, Outline, Real};
+use crate::number::{Calc, Real};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Elementary {
@@ -100,33 +100,6 @@ impl Operation for Elementary {
                 if nonzero().count() < 2 { Real::word(0) } else { agm::agm(calc, x, &operands[1])? }
             }
         })
-    }
-
-    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
-        let after_point = if operands[0].0.is_finite() { 0 } else { limbs };
-        outline.phase(self.phase());
-        // A formula may have thousands of these, and each has a long outline.
-        let name = match self {
-            Self::Exp | Self::Tanh => format!("exp of {after_point} limbs after the point"),
-            _ => self.key(),
-        };
-        outline.remembering(&name, limbs, |outline| match self {
-            Self::Exp | Self::Tanh => exp::outline(outline, after_point, limbs),
-            Self::Log => log::outline(outline, limbs),
-            Self::Asinh => outline.holding(2 * limbs, |outline| {
-                outline.square(limbs);
-                outline.sqrt(limbs, limbs);
-                log::outline(outline, limbs);
-            }),
-            // A long angle has all its limbs after the point once its turns are taken off.
-            Self::Sin | Self::Cos | Self::Tan => circular::outline(outline, limbs, limbs),
-            Self::Atan => atan::outline(outline, limbs),
-            Self::Agm => agm::outline(outline, limbs),
-        });
-        if matches!(self, Self::Tan | Self::Tanh) {
-            outline.holding(3 * limbs, |outline| outline.div(limbs));
-        }
-        Length::FULL
     }
 
     fn effort(&self, limbs: u64) -> f64 {

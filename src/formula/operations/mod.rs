@@ -1,4 +1,4 @@
-//! The operations that an expression is made of. Each has its domain, its code and its cost.
+//! The operations that an expression is made of. Each has its domain and its code in one place.
 
 mod arithmetic;
 mod constants;
@@ -13,7 +13,7 @@ pub use powers::{InverseRoot, MAX_ROOT_INDEX, Power, SquareRoot};
 use super::fault::Objection;
 use crate::Error;
 use crate::multiply::Model;
-use crate::number::{Bound, Calc, Outline, Real};
+use crate::number::{Bound, Calc, Real};
 use crate::series::shares::Shareable;
 
 /// Every result lies between 2 to the minus this power and 2 to this power, or counts as zero. That
@@ -39,28 +39,12 @@ impl From<Objection> for Stop {
 
 pub type Attempt = Result<Real, Stop>;
 
-/// In a plan, log2 of an integer. Any other number has all the working precision.
-#[derive(Clone, Copy)]
-pub struct Length(pub f64);
-
-impl Length {
-    pub const FULL: Self = Self(f64::INFINITY);
-
-    /// At a working precision of `limbs`.
-    pub fn limbs(self, limbs: u64) -> u64 {
-        ((self.0 / 64.0) as u64).saturating_add(1).min(limbs)
-    }
-}
-
 pub trait Operation: Send + Sync {
     /// Says what it computes. Checkpoint steps are named by a hash of this, so it must not change.
     fn key(&self) -> String;
 
     /// Its result, whose error bound holds for any values within those of the operands.
     fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt;
-
-    /// Adds the time and space of [`Self::evaluate`].
-    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length;
 
     /// A rough measure of its work at a low precision, in which a series counts the limbs of its Q.
     fn effort(&self, limbs: u64) -> f64 {

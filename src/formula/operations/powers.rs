@@ -1,11 +1,11 @@
 //! Whole powers, and roots.
 
 use super::{
-    Attempt, Length, Operation, RANGE_BITS, SURE_BITS, is_exactly_zero, require_nonzero,
-    require_positive, vanishing,
+    Attempt, Operation, RANGE_BITS, SURE_BITS, is_exactly_zero, require_nonzero, require_positive,
+    vanishing,
 };
 use crate::formula::fault::Objection;
-use crate::number::{Bound, Calc, Outline, Real};
+use crate::number::{Bound, Calc, Real};
 
 /// Past this, a double is too rough a start for Newton's iteration.
 pub const MAX_ROOT_INDEX: u64 = 1 << 16;
@@ -46,12 +46,6 @@ impl Operation for Power {
         Ok(calc.step(format_args!("squares"), || Ok(power()?.state))?)
     }
 
-    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
-        outline.phase("power");
-        outline.power(operands[0].0, self.0, limbs);
-        Length(if self.0 > 0 { operands[0].0 * self.0 as f64 } else { 0.0 })
-    }
-
     fn effort(&self, limbs: u64) -> f64 {
         limbs as f64 * f64::from(self.0.max(2).ilog2()) / 8.0
     }
@@ -76,12 +70,6 @@ impl Operation for SquareRoot {
         calc.phase("square root");
         Ok(calc.sqrt(&operands[0])?)
     }
-
-    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
-        outline.phase("square root");
-        outline.sqrt(operands[0].limbs(limbs), limbs);
-        Length::FULL
-    }
 }
 
 /// `x^(-1/index)`, which for an odd index has the sign of x.
@@ -101,12 +89,6 @@ impl Operation for InverseRoot {
         }
         calc.phase("root");
         Ok(calc.inverse_root(&x.with_sign(false), index)?.with_sign(x.is_negative()))
-    }
-
-    fn outline(&self, outline: &mut Outline, limbs: u64, operands: &[Length]) -> Length {
-        outline.phase("root");
-        outline.inverse_root(operands[0].limbs(limbs), self.0, limbs);
-        Length::FULL
     }
 
     fn effort(&self, limbs: u64) -> f64 {

@@ -6,7 +6,7 @@
 //!
 //! from `a = 1` and `b^2 = s = 1/2`. Both `2 a^2 / s` and the closer `(a^2 + b^2) / s` tend to pi.
 
-use super::iteration::{Effort, Iteration};
+use super::iteration::Iteration;
 use crate::Result;
 use crate::number::{Bound, Calc, Real, saved_fields};
 
@@ -20,16 +20,6 @@ pub struct Agm {
 saved_fields!(Agm { a, b_squared, c_squared, s });
 
 impl Iteration for Agm {
-    const EFFORT: Effort = Effort {
-        first_bits: 18.1,
-        order: 2.0,
-        roots: 1.0,
-        squares: 1.0,
-        passes: 13,
-        held: 6,
-        traced: 4,
-    };
-
     fn start(_: Calc) -> Result<Self> {
         let half = Real::power_of_two(-1);
         Ok(Self { a: Real::word(1), b_squared: half.clone(), c_squared: half.clone(), s: half })
@@ -41,8 +31,11 @@ impl Iteration for Agm {
             calc.scaled_sum(&[(&a, -1), (&calc.sqrt(&b_squared)?, -1)])
         })?;
         let a_squared = calc.square(&a)?;
+        // The next c is c^2 / 4a.
+        let next_log2 = 2.0 * c_squared.log2() - a_squared.log2() - 4.0;
         let c_squared =
             calc.scaled_sum(&[(&b_squared, 0), (&c_squared, -1), (&a_squared.negated(), 0)])?;
+        let c_squared = calc.expecting(c_squared, next_log2)?;
         let b_squared = calc.sub(&a_squared, &c_squared)?;
         drop(a_squared);
         let s = calc.scaled_sum(&[(&s, 0), (&c_squared.negated(), k as i64)])?;

@@ -6,23 +6,15 @@ use crate::Result;
 use crate::extract::bbp::{pi_bits_method, pi_bits_nanos, pi_bits_terms};
 use crate::extract::fraction::Fraction;
 use crate::extract::resume::sum_resumably;
+use crate::extract::summation::Summation;
 use crate::kernel::simd::Isa;
-use crate::multiply::Model;
-use crate::number::{Calc, Outline, Real};
-use crate::series::shares::{Shareable, supplied};
+use crate::number::{Calc, Real, Saved};
+use crate::series::shares::{Shareable, restored, supplied};
 
 /// Its node is the words of a sum modulo 1, highest first.
 pub struct Bellard {
     /// The limbs after the point that come before its own.
     pub skipped_limbs: u64,
-}
-
-fn fraction(words: &[Real]) -> Fraction {
-    Fraction::from_words(words.iter().map(Real::top_limb).collect())
-}
-
-fn words(sum: &Fraction) -> Vec<Real> {
-    sum.words().iter().copied().map(Real::word).collect()
 }
 
 impl Bellard {
@@ -42,14 +34,18 @@ impl Bellard {
 
     fn sum_here(&self, calc: Calc, terms: Range<u64>) -> Result<Fraction> {
         let nanos = self.nanos(calc.multiplier.isa, &terms);
-        let seconds = calc.multiplier.model.processor_seconds(nanos);
-        sum_resumably(calc, &pi_bits_method(self.offset())?, &[terms], seconds)
+        let method = pi_bits_method(self.offset())?;
+        if calc.is_dry() {
+            calc.credit_nanos(nanos);
+            return Ok(Fraction::zero(method.words()));
+        }
+        sum_resumably(calc, &method, &[terms], calc.multiplier.model.processor_seconds(nanos))
     }
 
     /// The sum of all the terms: from any shards that have made it, if they are trusted.
     pub fn total(&self, calc: Calc, trusts_shards: bool) -> Result<Fraction> {
-        let made = if trusts_shards { supplied::<Vec<Real>>(self, calc)? } else { None };
-        made.map_or_else(|| self.sum_here(calc, self.terms()), |words| Ok(fraction(&words)))
+        let made = if trusts_shards { supplied(self, calc)? } else { None };
+        made.map_or_else(|| self.sum_here(calc, self.terms()), Ok)
     }
 }
 
@@ -72,22 +68,17 @@ impl Shareable for Bellard {
     }
 
     fn sum(&self, calc: Calc, terms: Range<u64>) -> Result<Vec<Real>> {
-        Ok(words(&self.sum_here(calc, terms)?))
+        Ok(self.sum_here(calc, terms)?.values())
     }
 
     fn merge(&self, _: Calc, halves: [Vec<Real>; 2], _: &Range<u64>, _: u64) -> Result<Vec<Real>> {
-        let [mut sum, right] = halves.map(|words| fraction(&words));
-        sum += &right;
-        Ok(words(&sum))
+        let [left, right] = halves.map(restored::<Fraction>);
+        let mut sum = left?;
+        sum += &right?;
+        Ok(sum.values())
     }
 
-    fn outline_sum(&self, outline: &mut Outline, terms: Range<u64>) {
-        outline.compute(self.nanos(outline.model().isa, &terms));
-    }
-
-    fn outline_merge(&self, _: &mut Outline, _: u64, _: &Range<u64>, _: u64) {}
-
-    fn held_limbs(&self, _: &Model, _: u64, _: &Range<u64>) -> u64 {
-        2
+    fn placeholders(&self, _: Calc, _: u64, _: &Range<u64>, _: bool) -> Result<Vec<Real>> {
+        Ok(Fraction::zero(pi_bits_method(self.offset())?.words()).values())
     }
 }

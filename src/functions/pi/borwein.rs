@@ -3,7 +3,7 @@
 //! A checkpoint keeps the old state until the new one is whole, and a product needs room for several
 //! more numbers. So each temporary is dropped before the next product, or the plan would be overrun.
 
-use super::iteration::{Effort, Iteration};
+use super::iteration::Iteration;
 use crate::Result;
 use crate::number::{Bound, Calc, Real, saved_fields};
 
@@ -19,16 +19,6 @@ pub struct Cubic {
 saved_fields!(Cubic { a, s });
 
 impl Iteration for Cubic {
-    const EFFORT: Effort = Effort {
-        first_bits: 27.2,
-        order: 3.0,
-        roots: 3.0,
-        squares: 6.0,
-        passes: 20,
-        held: 5,
-        traced: 3,
-    };
-
     fn start(calc: Calc) -> Result<Self> {
         let s = calc.shift(&calc.sub(&calc.sqrt(&Real::word(3))?, &Real::word(1))?, -1)?;
         Ok(Self { a: calc.div_word(&Real::word(1), 3)?, s })
@@ -49,7 +39,9 @@ impl Iteration for Cubic {
         let correction = calc.mul_word(&calc.sub(&r_squared, &one)?, 3u64.pow(k as u32 - 1))?;
         let a = calc.sub(&scaled, &correction)?;
         drop((scaled, correction));
-        Ok(Self { a, s: calc.shift(&calc.sub(&r, &one)?, -1)? })
+        // The next s is about s^3 / 9.
+        let twice_s = calc.expecting(calc.sub(&r, &one)?, 3.0 * s.log2() - 4.5f64.log2())?;
+        Ok(Self { a, s: calc.shift(&twice_s, -1)? })
     }
 
     fn value(&self, calc: Calc) -> Result<Real> {
@@ -76,16 +68,6 @@ pub struct Quartic {
 saved_fields!(Quartic { a, y });
 
 impl Iteration for Quartic {
-    const EFFORT: Effort = Effort {
-        first_bits: 36.2,
-        order: 4.0,
-        roots: 3.0,
-        squares: 3.0,
-        passes: 20,
-        held: 6,
-        traced: 3,
-    };
-
     fn start(calc: Calc) -> Result<Self> {
         let root = calc.sqrt(&Real::word(2))?;
         let a = calc.sub(&Real::word(6), &calc.shift(&root, 2)?)?;
@@ -99,8 +81,8 @@ impl Iteration for Quartic {
             let radicand = calc.sub(&one, &calc.pow(&y, 4)?)?;
             let x = calc.inverse_root(&radicand, 4)?;
             drop(radicand);
-            let (dividend, divisor) = (calc.sub(&x, &one)?, calc.add(&x, &one)?);
-            calc.div(&dividend, &divisor)
+            let dividend = calc.expecting(calc.sub(&x, &one)?, 4.0 * y.log2() - 2.0)?;
+            calc.div(&dividend, &calc.add(&x, &one)?)
         })?;
         let square = calc.step(format_args!("(1 + y)^2"), || calc.square(&calc.add(&y, &one)?))?;
         let scaled =

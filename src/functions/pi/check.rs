@@ -3,8 +3,8 @@
 use super::bellard::Bellard;
 use crate::extract::bbp::{PiBits, pi_bits};
 use crate::monitor::Counter;
-use crate::number::{Calc, Outline, Real, saved_fields};
-use crate::series::shares::{Shareable, outline_whole};
+use crate::number::{Calc, Real, saved_fields};
+use crate::series::shares::Shareable;
 use crate::{Error, Result};
 
 /// A limb of pi by Bellard's formula, and how far it may be off.
@@ -27,11 +27,12 @@ pub fn check(calc: Calc, pi: &Real) -> Result<()> {
     // The check itself may be what went wrong, so it has a second try.
     for (calc, trusts_shards) in [(calc, true), (calc.unsaved(), false)] {
         let witness = calc.step(format_args!("bits after {offset}"), || {
-            let PiBits { bits, error } = pi_bits(offset, |_| bellard.total(calc, trusts_shards))?;
+            let PiBits { bits, error } = pi_bits(offset, &bellard.total(calc, trusts_shards)?)?;
             Ok(Witness { limb: Real::word(bits), error: Real::word(error) })
         })?;
         let gap = |limb: &u64| (limb.wrapping_sub(witness.limb.top_limb()) as i64).unsigned_abs();
-        if ours.first().is_some_and(|limb| gap(limb) <= witness.error.top_limb() + 2) {
+        let agrees = ours.first().is_some_and(|limb| gap(limb) <= witness.error.top_limb() + 2);
+        if agrees || calc.is_dry() {
             let monitor = calc.multiplier.monitor();
             monitor.count(Counter::BellardChecks, 1);
             if is_made && !trusts_shards {
@@ -44,10 +45,4 @@ pub fn check(calc: Calc, pi: &Real) -> Result<()> {
         "the bits of pi after bit {offset} disagree with Bellard's formula, so nothing was written; \
          test this machine's memory, then `ludolph clean` any saved run and start again"
     )))
-}
-
-/// Adds the time of [`check`].
-pub fn outline(outline: &mut Outline, limbs: u64) {
-    outline.phase("check");
-    outline_whole(&Bellard::for_shards(limbs), outline);
 }

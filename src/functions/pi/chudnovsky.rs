@@ -9,7 +9,7 @@
 
 use crate::Result;
 use crate::exact::Polynomial;
-use crate::number::{Calc, Outline, Quotient, Real};
+use crate::number::{Calc, Quotient, Real};
 use crate::series::{Definition, Series};
 
 const FIRST_TERM: u64 = 13591409;
@@ -59,13 +59,5 @@ impl Chudnovsky {
             calc.div(&sum.denominator, &sum.numerator)
         })?;
         calc.mul(&calc.sqrt(&Real::word(MULTIPLE * MULTIPLE * u64::from(RADICAND)))?, &inverse)
-    }
-
-    /// Adds the time and space of [`Self::value`].
-    pub fn outline(&self, outline: &mut Outline, limbs: u64) {
-        outline.phase("series");
-        self.series.outline_quotient(outline, limbs);
-        outline.phase("division");
-        outline.holding(2 * limbs, |outline| outline.over_root(limbs, true));
     }
 }

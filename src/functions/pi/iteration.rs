@@ -1,7 +1,7 @@
 //! Runs an iteration that converges to pi, with its checkpoints and its trace.
 
 use crate::Result;
-use crate::number::{Bound, Calc, Outline, Real, Saved};
+use crate::number::{Bound, Calc, Real, Saved};
 
 /// Each iteration widens the error bound by a few bits, and there are up to 50.
 const GUARD_LIMBS: u64 = 6;
@@ -23,25 +23,8 @@ impl Saved for Traced {
     }
 }
 
-/// What an iteration gains and takes.
-pub struct Effort {
-    /// The bits that are right after the first, and how many times as many each later one gives.
-    pub first_bits: f64,
-    pub order: f64,
-    /// Operations that cost about a square root, and about a square.
-    pub roots: f64,
-    pub squares: f64,
-    /// How often sums read or write a whole number.
-    pub passes: u64,
-    /// The numbers that are alive at once, and those that a trace adds.
-    pub held: u64,
-    pub traced: u64,
-}
-
 /// The variables of an iteration.
 pub trait Iteration: Saved {
-    const EFFORT: Effort;
-
     fn start(calc: Calc) -> Result<Self>;
     /// State `k`, from state `k - 1`.
     fn advance(self, calc: Calc, k: u64) -> Result<Self>;
@@ -76,20 +59,5 @@ pub trait Iteration: Saved {
             let error = |x: &Real| calc.copied(&calc.sub(x, &value)?.truncated(2).midpoint());
             Ok(Traced { errors: published.iter().map(error).collect::<Result<_>>()?, value })
         })
-    }
-
-    /// Adds the time and space of [`Self::run`].
-    fn outline(outline: &mut Outline, limbs: u64, trace: bool) {
-        let Effort { first_bits, order, roots, squares, passes, held, traced } = Self::EFFORT;
-        let iterations = (64.0 * limbs as f64 / first_bits).log(order).ceil() + 1.0;
-        outline.phase("iterations");
-        outline.holding((held + if trace { traced } else { 0 }) * limbs, |outline| {
-            outline.repeating(iterations, |outline| {
-                outline.repeating(roots, |outline| outline.sqrt(limbs, limbs));
-                outline.repeating(squares, |outline| outline.square(limbs));
-                outline.holding(limbs, |outline| outline.stream(limbs, passes));
-            });
-            outline.repeating(if trace { 3.0 } else { 1.0 }, |outline| outline.div(limbs));
-        });
     }
 }

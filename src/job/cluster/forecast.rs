@@ -72,7 +72,7 @@ impl Forecast {
                     force: false,
                 };
                 let (plan, bytes) = share
-                    .outline(resources, (width > 1).then(|| halves(run, width / 2)).as_ref())?;
+                    .plan_for(resources, (width > 1).then(|| halves(run, width / 2)).as_ref())?;
                 stage.admit(&plan);
                 stage.written_bytes += bytes / samples * jobs;
             }

@@ -9,10 +9,12 @@ use super::sums_file::{self, Sum};
 use super::{Parts, Shards};
 use crate::checkpoint::existing_ancestor;
 use crate::error::At;
+use crate::formula::Recipe;
+use crate::job::expansion::OUTPUT_PIECE_WORDS;
 use crate::job::folders::check_file_fits;
 use crate::job::{Expansion, Job, Plan, Resources, Run, SavedPath, Size, Task};
 use crate::monitor::Monitor;
-use crate::number::{Calc, Cover, Outline, Real, Supply};
+use crate::number::{Calc, Cover, Real, Supply};
 use crate::series::shares::Shares;
 use crate::store::os;
 use crate::store::output::{OutputFile, folder_of};
@@ -68,43 +70,34 @@ impl Share {
     }
 
     /// The plan for summing, or for merging the parts of `cover`, and the bytes of the part.
-    pub(super) fn outline(
+    pub(super) fn plan_for(
         &self,
         resources: &Resources,
         cover: Option<&Cover>,
     ) -> Result<(Plan, u64)> {
-        let (recipe, run) = (self.expansion.shared_recipe()?, self.shards.run());
-        let limbs = std::cell::Cell::new(0);
-        let describe = |outline: &mut Outline| {
-            let model = outline.model();
-            limbs.set(0);
-            for sum in recipe.sums(&model) {
-                let shares = Shares::new(&*sum, self.shards.count);
-                outline.phase("series");
-                outline.holding(limbs.get(), |outline| match cover {
-                    Some(cover) => shares.outline_merged(outline, cover),
-                    None => shares.outline_sum(outline, &run),
-                });
-                limbs.update(|limbs| limbs + shares.held_limbs(&model, &run));
-            }
-            outline.phase("output");
-            outline
-                .holding(limbs.get(), |outline| outline.spend(model.writing(limbs.get(), 1 << 18)));
-        };
-        let resources = &Resources { formula_bytes: recipe.heap_bytes(), ..resources.clone() };
-        let plan = Plan::new(resources, &self.folder_name(), recipe.limbs, describe)?;
-        Ok((plan, 8 * limbs.get()))
+        let recipe = self.expansion.shared_recipe()?;
+        let part_limbs = std::cell::Cell::new(0);
+        let plan = Plan::new(resources, &self.folder_name(), recipe.limbs, |calc| {
+            let model = &calc.multiplier.model;
+            let parts = cover.map(|cover| recipe.planned_parts(model, cover));
+            let sums = self.sums(calc, &recipe, parts.as_ref().map(|parts| parts as _))?;
+            part_limbs.set(sums.iter().flat_map(|sum| &sum.values).map(Real::len).sum());
+            calc.phase("output");
+            calc.multiplier.credit(model.writing(part_limbs.get(), OUTPUT_PIECE_WORDS));
+            Ok(())
+        })?;
+        Ok((plan, 8 * part_limbs.get()))
     }
 
     /// Refuses whatever would stop the job from finishing, and makes the folder for its part.
     pub fn plan(&self, resources: &Resources, work: &Work) -> Result<Plan> {
         let cover = match work {
-            Work::Done(_) => return Plan::new(resources, &self.folder_name(), 0, |_| {}),
+            Work::Done(_) => return Plan::new(resources, &self.folder_name(), 0, |_| Ok(())),
             Work::Sum => None,
             Work::Merge(parts) => Some(parts.cover()),
         };
         let ((mut plan, bytes), folder) =
-            (self.outline(resources, cover)?, folder_of(&self.output.0));
+            (self.plan_for(resources, cover)?, folder_of(&self.output.0));
         let free = os::free_bytes(existing_ancestor(folder)).at("measure", folder)?;
         if bytes > free {
             let (bytes, free) = (Size(bytes), Size(free));
@@ -122,14 +115,20 @@ impl Share {
         Ok(plan)
     }
 
-    fn sums(&self, calc: Calc, work: &Work) -> Result<Vec<Sum<Real>>> {
-        let (recipe, run) = (self.expansion.shared_recipe()?, self.shards.run());
+    /// This job's node of each series: merged from `parts` if there are any, or else summed.
+    fn sums(
+        &self,
+        calc: Calc,
+        recipe: &Recipe,
+        parts: Option<&dyn Supply>,
+    ) -> Result<Vec<Sum<Real>>> {
+        let run = self.shards.run();
         let sums = recipe.sums(&calc.multiplier.model).into_iter().map(|sum| {
             let (key, shares) = (sum.key(), Shares::new(&*sum, self.shards.count));
             calc.phase("series");
-            let values = calc.step(format_args!("share of {key}"), || match work {
-                Work::Merge(parts) => shares.merged(calc, &**parts),
-                _ => shares.sum(calc, &run),
+            let values = calc.step(format_args!("share of {key}"), || match parts {
+                Some(parts) => shares.merged(calc, parts),
+                None => shares.sum(calc, &run),
             })?;
             Ok(Sum { key, terms: shares.terms(&run), values })
         });
@@ -150,7 +149,8 @@ impl Share {
         }
         Run::with(plan, &job, monitor, |run| {
             run.compute(|| {
-                let sums = self.sums(run.calc, work)?;
+                let parts = if let Work::Merge(parts) = work { Some(&**parts as _) } else { None };
+                let sums = self.sums(run.calc, &self.expansion.shared_recipe()?, parts)?;
                 run.calc.phase("output");
                 let file = OutputFile::create(&self.output.0, self.force)?;
                 sums_file::write(file, run.calc.store(), (&self.expansion, self.shards), &sums)

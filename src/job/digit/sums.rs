@@ -14,6 +14,7 @@ use crate::extract::summation::{Summation, shard, share_seconds};
 use crate::job::part::{Cut, Part, Shard};
 use crate::job::query::Method;
 use crate::job::{Machine, Plan, Resources, Run};
+use crate::multiply::Cost;
 use crate::number::{Calc, Real};
 use crate::timings::SHARD_WEIGHTS;
 use crate::{Error, Result};
@@ -85,10 +86,11 @@ impl Digit {
         };
         // A part that is there already lacks only its shifted sum.
         let passes = if self.check && self.existing_part().is_none() { 2.0 } else { 1.0 };
-        Plan::new(resources, &self.folder_name(), 0, |outline| {
-            outline.phase("terms");
-            outline.compute(1e9 * passes * seconds / shards as f64);
-            outline.memory_bytes = memory_bytes;
+        Plan::new(resources, &self.folder_name(), 0, |calc| {
+            calc.phase("terms");
+            calc.dry_run().inspect(|dry_run| dry_run.spend(Cost::default(), memory_bytes));
+            calc.credit_nanos(1e9 * passes * seconds / shards as f64);
+            Ok(())
         })
     }
 

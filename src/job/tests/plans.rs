@@ -5,9 +5,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::*;
 use crate::digit_file::Format;
-use crate::job::{Plan, SavedPath};
+use crate::job::SavedPath;
 use crate::monitor::Counter;
-use crate::number::Outline;
+use crate::multiply::Footprint;
+use crate::number::dry_run;
 
 const ALGORITHMS: [Algorithm; 6] = [
     Algorithm::Chudnovsky,
@@ -31,17 +32,14 @@ fn every_formula() -> impl Iterator<Item = Formula> {
 
 /// The most scratch space that a plan may ask for, given the `peak_bytes` of its run.
 ///
-/// An outline counts a few numbers that need never be on the disk. One is the result that is being
+/// A dry run counts a few numbers that need never be on the disk. One is the result that is being
 /// made. Where numbers may stay in RAM, another is a temporary that no checkpoint names. An
 /// expression or a trace has a third, a value that is counted at full length and is shorter. To
-/// that the plan adds an eighth for a checkpoint's copies of numbers in RAM, a sixteenth for
-/// replaced files, and 64 KiB for manifests.
-fn most_planned_bytes(task: &Compute, resources: &Resources, plan: &Plan, peak_bytes: u64) -> u64 {
+/// that the plan adds a sixteenth for replaced files, and 64 KiB for manifests.
+fn most_planned_bytes(task: &Compute, resources: &Resources, peak_bytes: u64) -> u64 {
     let has_short_value = task.trace || matches!(task.expansion.formula.source, Source::Text(_));
     let numbers = 1 + u64::from(resources.chunk_bytes.is_none()) + u64::from(has_short_value);
-    let outlined = peak_bytes + numbers * 8 * task.expansion.limbs().unwrap();
-    let copies = if plan.model.limits.spills() { 0 } else { outlined / 8 };
-    (outlined + copies) * 17 / 16 + (64 << 10)
+    (peak_bytes + numbers * 8 * task.expansion.limbs().unwrap()) * 17 / 16 + (64 << 10)
 }
 
 /// Runs each task with a checkpoint after every step, and lists those that overran their plan or
@@ -58,7 +56,7 @@ fn misplanned(tasks: impl Iterator<Item = Compute>, chunk_bytes: Option<u64>) ->
         let report: serde_json::Value =
             serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
         let (peak, planned) = (report["peak_scratch_bytes"].as_u64().unwrap(), plan.scratch_bytes);
-        let allowed = peak..=most_planned_bytes(&task, &resources, &plan, peak);
+        let allowed = peak..=most_planned_bytes(&task, &resources, peak);
         let text_bytes = expansion.output_bytes(Format::Text, None).unwrap();
         let file_share = monitor.faults.largest_file_bytes.load(Relaxed) as f64
             / plan.largest_file_bytes(expansion.limbs().unwrap()).max(text_bytes) as f64;
@@ -112,12 +110,16 @@ fn the_plan_foresees_the_traffic() {
     }
 }
 
-/// The outline of a formula's value in 16MiB, with this much scratch space.
-fn outline_of(text: &str, limbs: u64, scratch_bytes: u64) -> Outline {
+/// What a formula's value takes in 16MiB with this much scratch space, and how many products were weighed.
+fn footprint_of(text: &str, limbs: u64, scratch_bytes: u64) -> (Footprint, u64) {
     let resources = Resources { chunk_bytes: None, ..tiny(Path::new("unused")) };
-    let mut outline = Outline::new(resources.resolve().unwrap().spilling(scratch_bytes));
-    typed(text).recipe(limbs, false).unwrap().outline(&mut outline);
-    outline
+    let mut weighed = 0;
+    let footprint = dry_run(resources.resolve().unwrap().spilling(scratch_bytes), true, |calc| {
+        typed(text).recipe(limbs, false)?.evaluate(calc)?;
+        weighed = calc.dry_run().unwrap().weighed_products();
+        Ok(())
+    });
+    (footprint.unwrap(), weighed)
 }
 
 /// The time of a plan goes to the cost model, so the products that it is asked about are counted.
@@ -128,18 +130,18 @@ fn a_plan_weighs_few_products() {
     let pairs = (4 * 39) * (4 * 39) / 2;
     for text in ["exp(pi)", "atan(pi)", "euler"] {
         for scratch_bytes in [0, u64::MAX] {
-            let count = outline_of(text, 1 << 39, scratch_bytes).estimates.count;
+            let count = footprint_of(text, 1 << 39, scratch_bytes).1;
             assert!(count < pairs, "{text}: {count}");
         }
     }
     let sines = |count: u32| {
         let terms: Vec<String> = (0..count).map(|k| format!("sin({})", 100 + k)).collect();
-        outline_of(&terms.join("+"), 1 << 26, u64::MAX)
+        footprint_of(&terms.join("+"), 1 << 26, u64::MAX)
     };
-    let (few, many) = (sines(3), sines(300));
-    assert_eq!(few.estimates.count, many.estimates.count);
+    let ((few, few_weighed), (many, many_weighed)) = (sines(3), sines(300));
+    assert_eq!(few_weighed, many_weighed);
     assert_eq!(few.scratch_bytes, many.scratch_bytes);
-    assert!((many.total.seconds / few.total.seconds / 100.0 - 1.0).abs() < 0.01);
+    assert!((many.cost.seconds / few.cost.seconds / 100.0 - 1.0).abs() < 0.01);
 }
 
 crate::testing::timings::tests_with_all_timings! {

@@ -45,7 +45,7 @@ impl Layout {
 
 impl Model {
     /// A pass of so many stages, in which the disks work beside the processor.
-    fn pass(&self, layout: &Layout, (transforms, stages): (f64, u64), moving: Cost) -> Cost {
+    fn staged_pass(&self, layout: &Layout, (transforms, stages): (f64, u64), moving: Cost) -> Cost {
         let computing = transforms * self.transform_seconds(Scheme::Ntt(layout.shape))
             + stages as f64 * STAGE_SECONDS;
         Cost::computing(computing).beside(moving, stages)
@@ -72,7 +72,7 @@ impl Model {
             + self
                 .writing(filed * layout.file_words(layout.split), layout.strip_words(layout.split));
         let stages = layout.load.inputs * layout.primes() * layout.strip_count(layout.split);
-        self.pass(layout, (layout.load.inputs as f64 * SPLIT_SHARE, stages), moving)
+        self.staged_pass(layout, (layout.load.inputs as f64 * SPLIT_SHARE, stages), moving)
             + Cost::computing(filed as f64 * FILE_SECONDS)
     }
 
@@ -90,7 +90,7 @@ impl Model {
         let long_levels = layout.row_log.saturating_sub(Grid::whole(layout.shape).row_log);
         let share = ROWS_SHARE + LONG_ROW_SHARE * f64::from(long_levels);
         let work = ((inputs + stored + outputs) as f64 * share, layout.primes() * layout.groups());
-        self.pass(layout, work, moving) + Cost::computing(written as f64 * FILE_SECONDS)
+        self.staged_pass(layout, work, moving) + Cost::computing(written as f64 * FILE_SECONDS)
     }
 
     pub(super) fn join_cost(&self, layout: &Layout) -> Cost {
@@ -102,7 +102,7 @@ impl Model {
         let stages = outputs * layout.strip_count(layout.join);
         // Workers beyond the bands of a strip only help with the inside of a band.
         let idle = 1.0 - layout.join.workers as f64 / self.threads as f64;
-        self.pass(layout, (outputs as f64 * JOIN_SHARE * (1.0 + 0.3 * idle), stages), moving)
+        self.staged_pass(layout, (outputs as f64 * JOIN_SHARE * (1.0 + 0.3 * idle), stages), moving)
     }
 
     pub(in crate::multiply) fn two_pass_cost(&self, layout: &Layout) -> Cost {

@@ -178,7 +178,7 @@ fn a_stored_factor_saves_traffic_and_is_not_trusted_after_a_fault() {
     let rig = Rig::new(model);
     let (multiplier, problem) = (&rig.multiplier, Problem::new(n, n, n..2 * n));
     let [a, b] = [1, 2].map(|seed| filed(&rig, &Operand::Random.limbs(n as usize, seed), 0));
-    let prepared = multiplier.prepare_in_files(&b, &problem, (4, 0)).unwrap();
+    let prepared = multiplier.prepare_in_files(&b, &problem, 4, 0).unwrap();
     let measured = |product: &dyn Fn() -> Result<Limbs>| {
         let before = moved_bytes(&rig);
         let limbs = product().unwrap();

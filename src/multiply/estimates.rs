@@ -1,11 +1,11 @@
-//! Rough costs of products, for the outline of a job that is far larger than its memory.
+//! Rough costs of products, for the dry run of a job that is far larger than its memory.
 //!
-//! Such an outline has tens of thousands of products, and the cost model weighs hundreds of layouts
+//! Such a run has tens of thousands of products, and the cost model weighs hundreds of layouts
 //! for each. Products of about the same sizes therefore share one estimate.
 
 use std::collections::HashMap;
 
-use crate::multiply::{Cost, Model, Problem};
+use super::{Cost, Model, Problem};
 
 /// Lengths are rounded to this many significant bits, which changes them by an eighth at most.
 const SIGNIFICANT_BITS: u32 = 3;
