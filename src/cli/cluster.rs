@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use super::console::{self, note, print, spoken};
 use super::{compute, resources};
 use crate::job::cluster::forecast::{Forecast, Stage};
-use crate::job::cluster::{Parts, Shards, Share, Work, holds_sums, paths_in};
+use crate::job::cluster::{Shards, Share, Work, holds_sums, job_of, paths_in};
 use crate::job::part::{self, Merged, Shard};
 use crate::job::{Aim, Expansion, Resources, SavedPath, Size};
 use crate::store::output::{OutputFile, folder_of};
@@ -49,7 +49,7 @@ impl Merge {
         let (resources, quiet) = (self.resources.resources(), self.resources.quiet);
         resources.resolve()?;
         let places = self.parts.iter().map(|path| SavedPath::new(path)).collect::<Result<_>>()?;
-        let (expansion, count) = Parts::job_of(&self.parts)?;
+        let (expansion, count) = job_of(&self.parts)?;
         let Some((first, last)) = self.shards else {
             return self.output.run(expansion, (places, false), &resources, quiet);
         };
@@ -157,8 +157,8 @@ pub fn dry_run(expansion: &Expansion, count: u64, resources: &Resources) -> Resu
             "{nodes:7} {:>8} {:9.2} {:>9} {:>9}",
             spoken(seconds),
             alone / seconds,
-            Size(forecast.written_bytes),
-            Size(forecast.read_bytes)
+            Size(forecast.written_bytes()),
+            Size(forecast.read_bytes())
         ))?;
     }
     Ok(())

@@ -123,7 +123,7 @@ impl Output {
             parts,
             ..Compute::new(expansion)
         };
-        let task = task.with_parts_read()?;
+        let task = task.with_parts_found()?;
         if self.dry_run {
             return dry_run(&task, resources, quiet).map(|()| ExitCode::SUCCESS);
         }

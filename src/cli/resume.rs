@@ -81,7 +81,7 @@ pub fn run(dir: Option<PathBuf>, arguments: resources::Arguments) -> Result<Exit
     let (resources, quiet) = (given.or(job.resources), arguments.quiet);
     match &job.task {
         Task::Compute(task) => {
-            let task = task.clone().with_parts_read()?;
+            let task = task.clone().with_parts_found()?;
             compute::run(&task, &resources, &task.plan(&resources)?, quiet)
         }
         Task::Share(task) => cluster::run(task, &resources, quiet),

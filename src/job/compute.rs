@@ -44,7 +44,7 @@ impl Compute {
     }
 
     /// Finds any parts, which must be done before it is planned.
-    pub fn with_parts_read(mut self) -> Result<Self> {
+    pub fn with_parts_found(mut self) -> Result<Self> {
         let places: Vec<_> = self.parts.iter().map(|path| path.0.clone()).collect();
         if !places.is_empty() {
             let parts = Parts::gather(&places, None, &self.expansion)?;
@@ -71,7 +71,7 @@ impl Compute {
             output.add_to(&mut plan, &self.expansion)?;
         }
         self.add_delivery(&mut plan)?;
-        plan.warnings.extend(self.supply.iter().flat_map(|parts| parts.warnings.clone()));
+        plan.warnings.extend(self.supply.iter().flat_map(|parts| parts.warnings().to_vec()));
         if let Some(path) = &self.report {
             report::check_path(path, self.output.as_ref())?;
         }

@@ -8,7 +8,7 @@ use super::workspace::unwritten;
 use super::{Workspace, example};
 use crate::Result;
 use crate::digit_file::Format;
-use crate::formula::{Algorithm, Formula, Source};
+use crate::formula::{Algorithm, Constant, Formula, Source};
 use crate::job::compute::Compute;
 use crate::job::{Destination, Expansion, Resources, SavedPath};
 use crate::monitor::Progress;
@@ -138,5 +138,37 @@ impl<'a> Job<'a> {
             let resources = &Resources { scratch, ..resources.clone() };
             task.run(resources, &task.plan(resources)?, monitor, &mut write).map(drop)
         })
+    }
+}
+
+impl Workspace {
+    /// Writes the integer part of `constant`, a point, and exactly `digits` truncated digits in
+    /// `base`, from 2 to 36. Nothing is written until every digit has been checked.
+    ///
+    /// `progress` is called about ten times a second and at the end, from another thread, and
+    /// cancels by breaking. A run that is cancelled or killed resumes when it is asked for again.
+    /// A [`Job`] has more settings.
+    ///
+    /// ```
+    /// use std::ops::ControlFlow;
+    /// # let scratch = tempfile::tempdir().unwrap();
+    /// let workspace = ludolph::Workspace::open(&scratch, 32 << 20)?;
+    /// let mut text = Vec::new();
+    /// workspace.compute("sqrt2".parse()?, 12, 10, &mut text, |_| ControlFlow::Continue(()))?;
+    /// assert_eq!(text, b"1.414213562373");
+    /// # Ok::<(), ludolph::Error>(())
+    /// ```
+    pub fn compute(
+        &self,
+        constant: Constant,
+        digits: u64,
+        base: u32,
+        output: impl Write,
+        progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<()> {
+        Job::of(Ok(Source::Named(constant)), digits)
+            .base(base)
+            .progress(progress)
+            .write(self, output)
     }
 }

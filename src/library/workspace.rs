@@ -1,15 +1,14 @@
 //! A scratch folder and a memory budget, and the jobs that run within them.
 
-use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use super::{Job, example};
+use super::example;
 use crate::checkpoint::RunFolder;
 use crate::error::At;
-use crate::formula::{Constant, Source};
+use crate::formula::Constant;
 use crate::job::digit::{Digit, Method, Query};
 use crate::job::{MIN_MEMORY_BYTES, Pool, Resources, Size, check_scratch};
 use crate::monitor::{Monitor, Progress, lock, watching};
@@ -130,36 +129,6 @@ impl Workspace {
         Options::new().memory(memory_bytes).open(scratch)
     }
 
-    /// Writes the integer part of `constant`, a point, and exactly `digits` truncated digits in
-    /// `base`, from 2 to 36. Nothing is written until every digit has been checked.
-    ///
-    /// `progress` is called about ten times a second and at the end, from another thread, and
-    /// cancels by breaking. A run that is cancelled or killed resumes when it is asked for again.
-    /// A [`Job`] has more settings.
-    ///
-    /// ```
-    /// use std::ops::ControlFlow;
-    /// # let scratch = tempfile::tempdir().unwrap();
-    /// let workspace = ludolph::Workspace::open(&scratch, 32 << 20)?;
-    /// let mut text = Vec::new();
-    /// workspace.compute("sqrt2".parse()?, 12, 10, &mut text, |_| ControlFlow::Continue(()))?;
-    /// assert_eq!(text, b"1.414213562373");
-    /// # Ok::<(), ludolph::Error>(())
-    /// ```
-    pub fn compute(
-        &self,
-        constant: Constant,
-        digits: u64,
-        base: u32,
-        output: impl Write,
-        progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
-    ) -> Result<()> {
-        Job::of(Ok(Source::Named(constant)), digits)
-            .base(base)
-            .progress(progress)
-            .write(self, output)
-    }
-
     /// The `count` digits of `constant` in `base` from `position` on, by the fastest method that
     /// fits. Position 1 is the first digit after the point. `progress` is as in [`Self::compute`].
     ///
@@ -240,7 +209,7 @@ impl Workspace {
 
     /// The warnings since the last call. Each tells of a fault that was caught and put right, and
     /// so of hardware that needs testing; of a promise that the scratch folder's file system weakens; or
-    /// of a [`Job`] whose value could not be told from a digit boundary.
+    /// of a [`Job`](crate::Job) whose value could not be told from a digit boundary.
     pub fn take_warnings(&self) -> Vec<String> {
         self.0.multiplier.monitor().take_warnings()
     }

@@ -6,12 +6,10 @@
 
 use std::ops::Range;
 
-use super::scheme::Raw;
+use super::scheme::{Raw, Wrap};
 use super::{Multiplier, Problem};
 use crate::kernel::arrays::{Factor, Output};
 use crate::kernel::checksum::{Checksum, Residue, RunningChecksum};
-use crate::kernel::limbs::Overflow;
-use crate::kernel::ntt;
 use crate::kernel::residue::ALL_ONES;
 use crate::monitor::Counter;
 use crate::store::{Draft, Limbs, Writer};
@@ -38,40 +36,6 @@ pub struct Estimate<'a> {
     pub factor: u64,
     pub limbs: &'a Limbs,
     pub place: i64,
-}
-
-/// The modulus of a product that has wrapped around.
-#[derive(Clone, Copy)]
-pub enum Wrap {
-    /// The NTT's `2^(64 limbs) - 1`.
-    Cyclic { limbs: u64 },
-    /// The FFT's `2^(64 limbs) + 1`.
-    Negacyclic { limbs: u64 },
-}
-
-impl Wrap {
-    /// The modulus of a result of `length` limbs, if that is too long for `shape`.
-    pub(super) fn of_ntt(shape: ntt::Shape, length: u64) -> Option<Self> {
-        (length > shape.wrap_limbs()).then(|| Self::Cyclic { limbs: shape.wrap_limbs() })
-    }
-
-    fn limbs(self) -> u64 {
-        let (Self::Cyclic { limbs } | Self::Negacyclic { limbs }) = self;
-        limbs
-    }
-
-    /// The checksum of what overflows the top limb, once it has been moved to the bottom.
-    pub(super) fn brought_around(self, overflow: Overflow) -> Checksum {
-        match self {
-            Self::Cyclic { .. } => Checksum::of_overflow(overflow),
-            Self::Negacyclic { .. } => Checksum::default() - Checksum::of_overflow(overflow),
-        }
-    }
-
-    fn modulus(self) -> Residue {
-        let is_cyclic = matches!(self, Self::Cyclic { .. });
-        Residue::ONE.shifted_up(self.limbs()) + Residue::ONE.negated_if(is_cyclic)
-    }
 }
 
 /// What a result must agree with.

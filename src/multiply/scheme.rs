@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::Multiplier;
-use super::check::Wrap;
 use crate::kernel::arrays::{Arrays, Output, Shifted};
+use crate::kernel::checksum::{Checksum, Residue};
 use crate::kernel::limbs::Overflow;
 use crate::kernel::{fft, ntt};
 use crate::monitor::Counter;
@@ -15,6 +15,40 @@ use crate::{Error, Result};
 pub enum Scheme {
     Fft(fft::Shape),
     Ntt(ntt::Shape),
+}
+
+/// The modulus of a product that has wrapped around.
+#[derive(Clone, Copy)]
+pub enum Wrap {
+    /// The NTT's `2^(64 limbs) - 1`.
+    Cyclic { limbs: u64 },
+    /// The FFT's `2^(64 limbs) + 1`.
+    Negacyclic { limbs: u64 },
+}
+
+impl Wrap {
+    /// The modulus of a result of `length` limbs, if that is too long for `shape`.
+    pub(super) fn of_ntt(shape: ntt::Shape, length: u64) -> Option<Self> {
+        (length > shape.wrap_limbs()).then(|| Self::Cyclic { limbs: shape.wrap_limbs() })
+    }
+
+    pub(super) fn limbs(self) -> u64 {
+        let (Self::Cyclic { limbs } | Self::Negacyclic { limbs }) = self;
+        limbs
+    }
+
+    /// The checksum of what overflows the top limb, once it has been moved to the bottom.
+    pub(super) fn brought_around(self, overflow: Overflow) -> Checksum {
+        match self {
+            Self::Cyclic { .. } => Checksum::of_overflow(overflow),
+            Self::Negacyclic { .. } => Checksum::default() - Checksum::of_overflow(overflow),
+        }
+    }
+
+    pub(super) fn modulus(self) -> Residue {
+        let is_cyclic = matches!(self, Self::Cyclic { .. });
+        Residue::ONE.shifted_up(self.limbs()) + Residue::ONE.negated_if(is_cyclic)
+    }
 }
 
 /// A result of a convolution, in two's complement.

@@ -2,51 +2,14 @@
 
 use std::ops::Range;
 
-use super::{Bound, Real, Steps, Supply};
+use super::{Bound, Calc, Real};
 use crate::kernel::checksum::Residue;
 use crate::kernel::residue::{Evaluator, Modulus, divide_in_pieces};
-use crate::multiply::{Multiplier, Safeguard, Term, release_carries};
-use crate::store::{Draft, Limbs, Magnitude, Store, Writer};
+use crate::multiply::{Safeguard, Term, release_carries};
+use crate::store::{Draft, Limbs, Magnitude, Writer};
 use crate::{Error, Result};
 
-/// A precision that no number reaches.
-const EXACT: u64 = 1 << 52;
-
-/// Computes to a relative error of about `2^(-64 limbs)`, and exactly when the result is that short.
-#[derive(Clone, Copy)]
-pub struct Calc<'a> {
-    pub multiplier: &'a Multiplier,
-    pub limbs: u64,
-    pub(super) steps: Option<&'a dyn Steps>,
-    pub(super) supply: Option<&'a dyn Supply>,
-}
-
-impl<'a> Calc<'a> {
-    /// For integers. With `steps`, long computations save their progress there.
-    pub fn new(multiplier: &'a Multiplier, steps: Option<&'a dyn Steps>) -> Self {
-        Self { multiplier, limbs: EXACT, steps, supply: None }
-    }
-
-    pub fn at(self, limbs: u64) -> Self {
-        Self { limbs, ..self }
-    }
-
-    pub fn exact(self) -> Self {
-        self.at(EXACT)
-    }
-
-    pub fn store(self) -> &'a Store {
-        &self.multiplier.store
-    }
-
-    /// Starts the job's next phase of this name.
-    pub fn phase(self, name: &'static str) {
-        match self.dry_run() {
-            Some(dry_run) => dry_run.enter(name),
-            None => self.multiplier.monitor().enter(name),
-        }
-    }
-
+impl Calc<'_> {
     pub fn real(self, negative: bool, limbs: &Limbs, exponent: i64) -> Result<Real> {
         Real::new(self.store(), negative, limbs, exponent)
     }

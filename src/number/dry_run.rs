@@ -5,7 +5,7 @@
 
 use std::sync::Mutex;
 
-use super::{Calc, Real, Saved, Steps};
+use super::{Calc, Cover, Real, Saved, Steps, Supply};
 use crate::Result;
 use crate::monitor::lock;
 use crate::multiply::{Cost, DryRun, Footprint, Model, Multiplier};
@@ -80,6 +80,27 @@ impl Steps for HeldSteps<'_> {
         self.accounts.save(step.bytes(), gone.iter().map(HeldStep::bytes).sum());
         beside.push(step);
         Ok(())
+    }
+}
+
+/// In a dry run, the parts that other jobs will have made.
+pub struct PlannedParts {
+    pub cover: Cover,
+    /// Those of the sums that the parts hold.
+    pub keys: Vec<String>,
+}
+
+impl Supply for PlannedParts {
+    fn cover(&self) -> &Cover {
+        &self.cover
+    }
+
+    fn has(&self, key: &str) -> bool {
+        self.keys.iter().any(|own| own == key)
+    }
+
+    fn values(&self, _: Calc, _: &str, _: u64) -> Result<Vec<Real>> {
+        unreachable!("a dry run has placeholders for the values of parts")
     }
 }
 

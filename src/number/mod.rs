@@ -1,7 +1,8 @@
-//! Signed integers and reals with an error bound. Nothing above this knows where limbs live.
+//! Signed integers and reals with an error bound. The algorithms above this need not know where limbs live.
 
 mod arithmetic;
 mod bound;
+mod calc;
 mod divisor;
 mod dry_run;
 mod factor;
@@ -12,13 +13,12 @@ mod products;
 mod real;
 mod saved;
 mod steps;
-mod supply;
 mod word_division;
 
-pub use arithmetic::Calc;
 pub use bound::Bound;
+pub use calc::{Calc, Cover, Steps, Supply};
 pub use divisor::Divisor;
-pub use dry_run::dry_run;
+pub use dry_run::{PlannedParts, dry_run};
 pub use factor::SharedFactor;
 pub use merge::{Needs, Terms};
 pub use newton::lost_precision;
@@ -26,8 +26,7 @@ pub use products::{Operand, Products};
 pub use real::Real;
 pub(crate) use saved::saved_fields;
 pub use saved::{Quotient, Saved};
-pub use steps::{Steps, Turn, malformed};
-pub use supply::{Cover, PlannedParts, Supply};
+pub use steps::{Turn, malformed};
 
 #[cfg(test)]
 mod tests;

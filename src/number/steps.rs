@@ -4,27 +4,9 @@ use std::fmt::Arguments;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Calc, Real, Saved};
+use super::{Calc, Real, Saved, Steps};
 use crate::monitor::Counter;
 use crate::{Error, ErrorKind, Result};
-
-/// Where finished steps are remembered. Calls come from one thread at a time.
-pub trait Steps: Sync {
-    /// `name`, numbered if the open step has used it before.
-    fn unique(&self, name: String) -> String;
-    /// The values saved under `name` within the open step, if they are intact.
-    fn recall(&self, name: &str) -> Result<Option<Vec<Real>>>;
-    /// The rest of the name of a step from an earlier process that is not yet recalled, and whose
-    /// name within the open step has this start.
-    fn held(&self, start: &str) -> Option<String>;
-    /// The name of step `name` for inputs with this `fingerprint`. Whatever was saved under `name` for
-    /// other inputs is forgotten.
-    fn tie(&self, name: &str, fingerprint: &str) -> String;
-    fn open(&self, name: &str);
-    /// Ends the open step. Its values, saved under `name`, replace those of the steps inside it, and
-    /// of the steps beside it that are named in `replaced`.
-    fn close(&self, name: &str, values: &[Real], replaced: &[&str]) -> Result<()>;
-}
 
 /// The state of a loop after so many turns.
 pub struct Turn<S> {

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::Flaw;
-use super::product::{Bits, rising_bits};
+use super::bits::{Bits, rising_bits};
 use crate::exact::{Int, Polynomial};
 
 /// No bound is needed for later terms than this.
@@ -105,7 +105,7 @@ impl Cofactor {
         self.total + Bits { low: leading - doubt, high: leading + doubt }
     }
 
-    /// As [`super::product::Product::bits`].
+    /// Bounds log2 of the size of its product over `terms`.
     pub fn bits(&self, terms: &Range<u64>) -> Bits {
         let [start, end] = [terms.start, terms.end].map(|k| self.bits_before(k));
         Bits { low: end.low - start.low, high: end.high - start.high }

@@ -1,5 +1,6 @@
 //! Hypergeometric series, from any integer polynomials, for one binary-splitting driver.
 
+mod bits;
 mod blocks;
 mod cofactor;
 mod common;
@@ -17,10 +18,10 @@ mod tree;
 use std::fmt;
 use std::ops::Range;
 
+pub use bits::rising_bits;
 pub use blocks::{BYTES_A_BLOCK_BIT, LaneValue, MAX_BLOCK_BITS};
 use envelope::{Envelope, SLOWEST_LOG};
 use product::Product;
-pub use product::rising_bits;
 use shares::Shareable;
 use tree::Summation;
 

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::Series;
 use super::blocks::{BYTES_A_BLOCK_BIT, MAX_BLOCK_BITS};
-use super::tree::Summation;
 use crate::multiply::{Model, Problem};
 use crate::number::{Terms, saved_fields};
 
@@ -64,7 +63,7 @@ impl Series {
     }
 
     /// The cheapest shape for `terms`, when the whole sum has `all` terms and needs `limbs`.
-    fn shape(&self, model: &Model, terms: &Range<u64>, all: u64, limbs: u64) -> Shape {
+    pub(super) fn shape(&self, model: &Model, terms: &Range<u64>, all: u64, limbs: u64) -> Shape {
         let count = terms.end - terms.start;
         // Every thread's blocks must fit in a small part of the work space.
         let room = model.limits.work_bytes() / (4 * BYTES_A_BLOCK_BIT * model.threads as u64);
@@ -132,11 +131,5 @@ impl Series {
     /// The time of the blocks of these terms, on one thread.
     pub(super) fn block_nanos(&self, model: &Model, terms: &Range<u64>) -> f64 {
         model.timings().block_limb_nanos * self.bits(terms) / 64.0
-    }
-}
-
-impl Summation<'_> {
-    pub fn shape(self, model: &Model, terms: &Range<u64>) -> Shape {
-        self.series.shape(model, terms, self.end - 1, self.limbs)
     }
 }

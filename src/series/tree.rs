@@ -10,6 +10,7 @@ use std::ops::Range;
 use super::Series;
 use super::shape::Shape;
 use super::splitting::{Halves, Span, Splitting, Walk};
+use crate::multiply::Model;
 use crate::number::{Calc, Divisor, Needs, Real, Terms, malformed};
 use crate::{Error, Result};
 
@@ -40,6 +41,10 @@ struct Tree<'a> {
 }
 
 impl Summation<'_> {
+    pub fn shape(self, model: &Model, terms: &Range<u64>) -> Shape {
+        self.series.shape(model, terms, self.end - 1, self.limbs)
+    }
+
     pub fn needs(self, terms: &Range<u64>, middle: u64) -> Needs {
         let from = |k| self.series.limbs_from(k, self.limbs);
         let ratio = (terms.end < self.end).then(|| from(terms.end));

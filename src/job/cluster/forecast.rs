@@ -7,7 +7,7 @@ use crate::Result;
 use crate::job::{Expansion, Plan, Resources, SavedPath};
 use crate::number::Cover;
 
-/// So many of the jobs of a stage are planned, spread evenly over it, and stand for the rest.
+/// The number of jobs of a stage that are planned. They are spread evenly over it, and stand for the rest.
 const SAMPLED_JOBS: u64 = 5;
 
 /// Jobs that can all run at once, with the most that any of them takes.
@@ -25,10 +25,6 @@ pub struct Stage {
 
 pub struct Forecast {
     pub stages: Vec<Stage>,
-    /// Of all the parts.
-    pub written_bytes: u64,
-    /// A job past RAM reads its parts twice, once to check them.
-    pub read_bytes: u64,
 }
 
 impl Stage {
@@ -55,8 +51,7 @@ impl Forecast {
             let runs = run.step_by(width as usize).map(|start| start..count.min(start + width));
             Cover { shards: count, runs: runs.collect() }
         };
-        let (mut forecast, mut width) =
-            (Self { stages: Vec::new(), written_bytes: 0, read_bytes: 0 }, 1);
+        let (mut stages, mut width) = (Vec::new(), 1);
         while width == 1 || width < count {
             // A last run that is no longer than those of the stage before is left as it is.
             let jobs = (count - width / 2).div_ceil(width);
@@ -76,21 +71,25 @@ impl Forecast {
                 stage.admit(&plan);
                 stage.written_bytes += bytes / samples * jobs;
             }
-            forecast.push(stage);
+            stages.push(stage);
             width *= 2;
         }
         let finish = Expansion { cover: Some(halves(0..count, width / 2)), ..expansion.clone() };
         let mut stage = Stage { width: count, jobs: 1, ..Stage::default() };
         stage.admit(&finish.plan(resources, &finish.folder_name(), false)?);
-        forecast.push(stage);
-        Ok(forecast)
+        stages.push(stage);
+        Ok(Self { stages })
     }
 
-    fn push(&mut self, stage: Stage) {
-        let parts_bytes = self.stages.last().map_or(0, |before| before.written_bytes);
-        self.read_bytes += parts_bytes * if stage.spills { 2 } else { 1 };
-        self.written_bytes += stage.written_bytes;
-        self.stages.push(stage);
+    /// The size of all the parts.
+    pub fn written_bytes(&self) -> u64 {
+        self.stages.iter().map(|stage| stage.written_bytes).sum()
+    }
+
+    /// Each stage reads the parts of the stage before. A job past RAM reads them twice, once to check them.
+    pub fn read_bytes(&self) -> u64 {
+        let read = |pair: &[Stage]| pair[0].written_bytes * if pair[1].spills { 2 } else { 1 };
+        self.stages.windows(2).map(read).sum()
     }
 
     /// With a node for every shard, and no wait in a queue.

@@ -1,6 +1,7 @@
 //! One expansion over many jobs: each shard sums a share of every series, neighbouring parts may be
 //! merged into larger ones, and a last job finishes.
 
+mod choice;
 pub mod forecast;
 mod parts;
 mod share;
@@ -9,7 +10,8 @@ mod sums_file;
 use std::fmt;
 use std::ops::Range;
 
-pub use parts::{Parts, paths_in};
+pub use choice::{job_of, paths_in};
+pub use parts::Parts;
 use serde::{Deserialize, Serialize};
 pub use share::{Share, Work};
 pub use sums_file::holds_sums;

@@ -110,7 +110,7 @@ impl Share {
         check_file_fits(folder, bytes, "give -o another disk, or use more shards")?;
         OutputFile::create(&self.output.0, self.force)?;
         if let Work::Merge(parts) = work {
-            plan.warnings.extend(parts.warnings.iter().cloned());
+            plan.warnings.extend(parts.warnings().to_vec());
         }
         Ok(plan)
     }
@@ -153,7 +153,7 @@ impl Share {
                 let sums = self.sums(run.calc, &self.expansion.shared_recipe()?, parts)?;
                 run.calc.phase("output");
                 let file = OutputFile::create(&self.output.0, self.force)?;
-                sums_file::write(file, run.calc.store(), (&self.expansion, self.shards), &sums)
+                sums_file::write(file, run.calc.store(), &self.expansion, self.shards, &sums)
             })
         })
     }

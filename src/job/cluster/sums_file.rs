@@ -49,7 +49,8 @@ pub fn holds_sums(path: &Path) -> bool {
 pub fn write(
     file: OutputFile,
     store: &Store,
-    (job, shards): (&Expansion, Shards),
+    job: &Expansion,
+    shards: Shards,
     sums: &[Sum<Real>],
 ) -> Result<()> {
     let described = |Sum { key, terms, values }: &Sum<Real>| {
@@ -77,12 +78,12 @@ fn entries(file: &SumsFile) -> Vec<&Entry> {
     file.header.sums.iter().flat_map(|sum| &sum.values).collect()
 }
 
-/// Reads the values of the sum at `index` into the memory of the first store, from the disk of the second.
-pub fn load(file: &SumsFile, stores: (&Store, &Store), index: usize) -> Result<Vec<Real>> {
+/// Reads the values of the sum at `index` into the memory of `store`, from the disk of `reader`.
+pub fn load(file: &SumsFile, store: &Store, reader: &Store, index: usize) -> Result<Vec<Real>> {
     let (sums, entries) = (&file.header.sums, entries(file));
     let before = sums[..index].iter().map(|sum| sum.values.len()).sum();
     let own = entries.iter().copied().zip(file.places(&entries)?).skip(before);
-    file.load(stores, &own.take(sums[index].values.len()).collect::<Vec<_>>())
+    file.load((store, reader), &own.take(sums[index].values.len()).collect::<Vec<_>>())
 }
 
 /// Reads the whole file once, and gives the values of each sum as views of it.

@@ -80,7 +80,7 @@ fn a_fault_in_a_shard_or_in_their_merge_is_mended() {
             share.run(&resources, (&share.plan(&resources, &work)?, &work), monitor)?;
         }
         let parts = vec![SavedPath(folder.path().to_owned())];
-        let merge = Compute { parts, ..Compute::new(expansion.clone()) }.with_parts_read()?;
+        let merge = Compute { parts, ..Compute::new(expansion.clone()) }.with_parts_found()?;
         run(&merge, &resources, monitor)
     };
     for site in SITES {

@@ -13,7 +13,8 @@ use crate::kernel::arrays::{STREAM_BYTES, for_runs};
 use crate::kernel::checksum::Checksum;
 use crate::kernel::limbs::Overflow;
 use crate::kernel::ntt::{self, packed_words};
-use crate::multiply::check::{Candidate, Wrap};
+use crate::multiply::check::Candidate;
+use crate::multiply::scheme::Wrap;
 use crate::store::{Batch, PAGE_WORDS, Piece, Scatter, Slot};
 
 /// A row of the result, as far as it has come.

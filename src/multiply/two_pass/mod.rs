@@ -20,7 +20,8 @@ use std::sync::Arc;
 
 pub use layout::{Layout, Load};
 
-use super::check::{Candidate, Expected, Wrap, residue_of_output};
+use super::check::{Candidate, Expected, residue_of_output};
+use super::scheme::Wrap;
 use super::{Cost, Model, Multiplier, Problem, Safeguard};
 use crate::Result;
 use crate::kernel::arrays::{Factor, Output, fork};
