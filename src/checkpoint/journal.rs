@@ -43,10 +43,10 @@ struct OpenStep {
 #[derive(Default)]
 struct State {
     entries: Vec<Entry>,
-    /// Outermost first, after the run itself.
+    /// The run itself, and then the open steps from the outermost in.
     open: Vec<OpenStep>,
     durable: DurableFiles,
-    /// The manifest names steps that are gone, whose files take this much.
+    /// The size of the files that the manifest names only for steps that are gone.
     retired_bytes: u64,
     /// The file that the steps `digits a..b` stand for, once it is open.
     staged: Option<Arc<DiskFile>>,

@@ -137,7 +137,7 @@ impl<Header: DeserializeOwned> NumberFile<Header> {
         let loads = wanted.iter().map(start).collect::<Result<Vec<_>>>()?;
         let value = |(load, (entry, _)): (Loading, &(&Entry, _))| {
             store.monitor.proceed()?;
-            self.accept(store, entry, &load.finish()?)
+            self.accept(store, entry, &load.finish()?.into())
         };
         loads.into_iter().zip(wanted).map(value).collect()
     }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::budget::{Buffer, Charge};
 use super::disk::DiskFile;
 use super::drive::{Direction, Part};
+use super::loading::Loading;
 use super::transfer::{Batch, PAGE_WORDS, Slot};
 use super::{Store, os};
 use crate::kernel::arrays::{STREAM_BYTES, for_runs};
@@ -178,16 +179,12 @@ impl LimbFile {
             return Ok(None);
         }
         store.monitor.proceed()?;
-        let (padded, mut batch) = (length.next_multiple_of(PAGE_WORDS), Batch::reading());
-        let mut slot = Slot::new(store.budget.number(padded)?);
-        batch.add(&self.file, blocks.start, 0..padded as usize)?;
-        slot.start(batch)?;
-        let buffer = std::mem::take(slot.wait()?);
-        let sums = sums_of_blocks(&buffer[..length as usize], block);
+        let buffer = Loading::start(store, &self.file, blocks.clone())?.finish()?;
+        let sums = sums_of_blocks(&buffer, block);
         self.compare(store, (blocks.start / block) as usize, &sums)?;
         let (start, end) = (limbs.start - blocks.start, limbs.end - blocks.start);
         let outside = Residue::of(&buffer[..start as usize])
-            + Residue::of(&buffer[end as usize..length as usize]).shifted_up(end);
+            + Residue::of(&buffer[end as usize..]).shifted_up(end);
         let residue = (self.joined(&sums).prime - outside).shifted_down(start);
         Ok(Some((buffer.keep(start..end), residue)))
     }

@@ -22,7 +22,7 @@ use crate::kernel::residue::fold;
 enum Backing {
     Ram(Arc<Resident>),
     File(Arc<LimbFile>),
-    /// In a dry run.
+    /// Stands for limbs in a dry run.
     Placeholder(Arc<Placeholder>),
 }
 
@@ -147,7 +147,7 @@ impl Limbs {
         })
     }
 
-    /// The same, for a caller that checks them itself. It reads no limbs but these.
+    /// Like [`Self::copy_to`], for a caller that checks the limbs itself. It reads no limbs but these.
     pub fn copy_unchecked(&self, store: &Store, target: &mut [u64]) -> Result<()> {
         match self.filed() {
             Some((file, range)) => file.copy_unchecked(store, range, target),
@@ -167,7 +167,7 @@ impl Limbs {
         Ok(limbs)
     }
 
-    /// The same limbs in RAM.
+    /// Returns the limbs in RAM, reading them if they are in a file.
     pub fn loaded(&self, store: &Store) -> Result<Loaded> {
         let Some((file, range)) = self.filed() else { return Ok(Loaded(self.clone())) };
         if let Some((buffer, residue)) = file.load(store, range)? {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::disk_file::DiskFile;
 use super::transfer::{Batch, Slot};
-use super::{Limbs, PAGE_WORDS, Store};
+use super::{Buffer, PAGE_WORDS, Store};
 use crate::Result;
 
 pub struct Loading {
@@ -28,7 +28,7 @@ impl Loading {
         Ok(Self { slot, wanted: limbs.start - first..limbs.end - first })
     }
 
-    pub fn finish(mut self) -> Result<Limbs> {
-        Ok(std::mem::take(self.slot.wait()?).keep(self.wanted.clone()).into())
+    pub fn finish(mut self) -> Result<Buffer> {
+        Ok(std::mem::take(self.slot.wait()?).keep(self.wanted.clone()))
     }
 }
