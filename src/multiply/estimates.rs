@@ -7,8 +7,10 @@ use std::collections::HashMap;
 
 use super::{Cost, Model, Problem};
 
-/// Lengths are rounded to this many significant bits, which changes them by an eighth at most.
+/// The significant bits that lengths are rounded to, which changes them by an eighth at most.
 const SIGNIFICANT_BITS: u32 = 3;
+/// Sizes that agree in their leading ten bits are taken to be the same.
+const CLOSE_BITS: u32 = 10;
 
 /// The rounded sizes of a product.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -26,19 +28,30 @@ struct Class {
 #[derive(Default)]
 pub struct Estimates {
     by_class: HashMap<Class, Cost>,
+    /// Loops ask about one product again and again. The key is its sizes, and the free scratch space.
+    by_sizes: HashMap<[u64; 6], Cost>,
     /// How often the model has been asked.
     pub count: u64,
 }
 
+fn rounded_to(size: u64, significant_bits: u32) -> u64 {
+    let unit = 1 << (u64::BITS - size.leading_zeros()).saturating_sub(significant_bits);
+    size.saturating_add(unit / 2) / unit * unit
+}
+
 fn rounded(limbs: u64) -> u64 {
-    let unit = 1 << (limbs.ilog2() + 1).saturating_sub(SIGNIFICANT_BITS);
-    (limbs + unit / 2) / unit * unit
+    rounded_to(limbs, SIGNIFICANT_BITS)
 }
 
 impl Estimates {
     pub fn exact(&mut self, model: &Model, problem: &Problem, free_bytes: u64) -> Cost {
-        self.count += 1;
-        model.forecast(problem, free_bytes)
+        let Problem { long, short, ref window, square } = *problem;
+        let sizes =
+            [long, short, problem.kept(), problem.total() - window.end, free_bytes, square.into()];
+        *self.by_sizes.entry(sizes.map(|size| rounded_to(size, CLOSE_BITS))).or_insert_with(|| {
+            self.count += 1;
+            model.forecast(problem, free_bytes)
+        })
     }
 
     /// The cost of a product like this one, with half as much scratch space again to allow for the
