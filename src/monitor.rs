@@ -57,7 +57,7 @@ pub struct Progress {
 #[derive(Default)]
 struct Timeline {
     phases: Vec<Phase>,
-    /// Measured, for each phase.
+    /// The measured seconds of each phase.
     spent: Vec<f64>,
     current: Option<(usize, Instant)>,
     /// The modelled seconds that an earlier process had done.

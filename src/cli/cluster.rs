@@ -106,7 +106,7 @@ pub fn run(task: &Share, resources: &Resources, quiet: bool) -> Result<ExitCode>
     let work = task.work()?;
     let plan = task.plan(resources, &work)?;
     let code = console::supervise(Some(&plan), quiet, |monitor| {
-        task.run(resources, (&plan, &work), monitor).map(|()| ExitCode::SUCCESS)
+        task.run(resources, &plan, &work, monitor).map(|()| ExitCode::SUCCESS)
     })?;
     match work {
         _ if quiet || code != ExitCode::SUCCESS => {}

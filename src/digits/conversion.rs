@@ -19,10 +19,10 @@ use crate::store::Store;
 use crate::{Error, Result};
 
 const ATTEMPTS: u32 = 3;
-/// A task stages its digits in so many stretches, unless they would be shorter than this.
+/// A task stages its digits in eight stretches, but in none shorter than `STRETCH_DIGITS`.
 const STRETCHES: usize = 8;
 const STRETCH_DIGITS: usize = 1 << 18;
-/// So many threads read a file of digits back, each with its own window and reading ahead.
+/// The number of threads that read a file of digits back, each with its own window and reading ahead.
 const CHECK_LANES: u64 = 4;
 
 /// A fraction that is being cut into pieces.
@@ -43,7 +43,7 @@ pub struct Cutter {
     digits: u64,
     /// The limbs that are kept past the last digit.
     guard_limbs: u64,
-    /// Made when first needed.
+    /// They are computed when they are first needed.
     powers: Option<Powers>,
 }
 
@@ -103,7 +103,7 @@ impl Cutter {
         Self { radix: Radix::new(base, digits), digits, guard_limbs, powers: None }
     }
 
-    /// For an `x` from 0 to 2^64. The `kept` values come back with the pieces.
+    /// Starts on an `x` from 0 to 2^64. The `kept` values come back with the pieces.
     pub fn start(&self, calc: Calc, x: &Real, kept: Vec<Real>) -> Result<Cut> {
         calc.phase("conversion");
         let x =
@@ -128,7 +128,7 @@ impl Cutter {
                 Some(powers) => powers,
                 none => none.insert(Powers::new(calc, radix, digits)?),
             };
-            cut_piece(calc, powers, (digits - pieces[count as usize - 1].start, guard_limbs), cut)
+            cut_piece(calc, powers, digits - pieces[count as usize - 1].start, guard_limbs, cut)
         };
         Ok(calc.finish_loop(from, |count, _| count >= pieces.len() as u64, advance)?.state)
     }
@@ -171,7 +171,8 @@ impl Pieces {
         for piece in self.pieces() {
             let found = sum_of_staged(
                 store,
-                (staged, self.cutter.radix.base),
+                staged,
+                self.cutter.radix.base,
                 piece.digits.clone(),
                 CHECK_LANES,
             )?;
@@ -255,16 +256,17 @@ impl Pieces {
     }
 }
 
-/// The sum of some staged digits, read in so many lanes. `None` if a byte is no digit of the base.
+/// The residue of some staged digits, read by up to `lanes` threads. `None` if a byte is no digit of the base.
 fn sum_of_staged(
     store: &Store,
-    (staged, base): (&Staged, u32),
+    staged: &Staged,
+    base: u32,
     range: Range<u64>,
     lanes: u64,
 ) -> Result<Option<DigitSum>> {
     let (length, middle) = (range.end - range.start, range.start.midpoint(range.end));
     if lanes > 1 && length > 16 * store.window_limbs() && matches!(staged, Staged::File { .. }) {
-        let half = |range| move || sum_of_staged(store, (staged, base), range, lanes / 2);
+        let half = |range| move || sum_of_staged(store, staged, base, range, lanes / 2);
         let (first, second) =
             fork(length as usize, half(range.start..middle), half(middle..range.end));
         return Ok(first?.zip(second?).map(|(mut sum, rest)| {
@@ -291,7 +293,8 @@ fn split_at_point(calc: Calc, x: &Real) -> Result<(Real, Real)> {
 fn cut_piece(
     calc: Calc,
     powers: &Powers,
-    (digits, guard_limbs): (u64, u64),
+    digits: u64,
+    guard_limbs: u64,
     mut cut: Cut,
 ) -> Result<Cut> {
     let radix = powers.radix;
@@ -342,12 +345,14 @@ fn spell_piece(
                     calc.multiplier.monitor().faults.flip(crate::testing::Site::Digits, digits);
                     hand_over(place, digits)
                 };
-                let stretches = (STRETCH_DIGITS.max(digits.len().div_ceil(STRETCHES)), &take as _);
+                let stretch_digits = STRETCH_DIGITS.max(digits.len().div_ceil(STRETCHES));
                 powers.spell_in_stretches(
                     calc.unsaved(),
                     y.clone(),
-                    (range.start, digits),
-                    stretches,
+                    range.start,
+                    digits,
+                    stretch_digits,
+                    &take,
                 )
             })?;
             return Ok(());

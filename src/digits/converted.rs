@@ -12,7 +12,7 @@ use crate::{Error, Result};
 /// Checked digits, ready to deliver.
 pub struct Converted {
     pub base: u32,
-    /// After the point.
+    /// The number of digits after the point.
     pub digits: u64,
     pub form: Form,
     pub integer: u64,

@@ -10,7 +10,7 @@ use crate::{Error, Result};
 #[derive(Clone, Copy)]
 pub struct Numeral {
     radix: Radix,
-    /// Those of an integer part that may not fit a word, and those after the point.
+    /// The digits of an integer part that may not fit a word, and the digits after the point.
     leading: u64,
     digits: u64,
     /// The precision past the last digit.
@@ -20,7 +20,7 @@ pub struct Numeral {
 }
 
 impl Numeral {
-    /// For `digits` digits after the point of `x`, which may be known to be rational.
+    /// Plans `digits` digits after the point of `x`. `denominator_bits` is given if x is known to be rational.
     pub fn new(x: &Real, base: u32, digits: u64, denominator_bits: Option<u64>) -> Self {
         let (radix, is_exact) = (Radix::new(base, digits), x.radius.is_zero());
         // A value with more zeros than that after its point has no other digits.
@@ -37,7 +37,7 @@ impl Numeral {
         }
     }
 
-    /// With any of a long integer part.
+    /// The digits after the point, and those of a long integer part.
     pub fn all_digits(&self) -> u64 {
         self.leading.saturating_add(self.digits)
     }

@@ -5,7 +5,7 @@ use crate::kernel::limbs::grow_by_word;
 use crate::number::{Calc, Real, Saved};
 use crate::{Error, Result};
 
-/// A leaf of the parser takes this many words of digits.
+/// The words of digits in one leaf of the parser.
 const LEAF_WORDS: u64 = 48;
 
 /// The number that the latest whole words of digits spell.

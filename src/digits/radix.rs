@@ -12,9 +12,9 @@ use crate::multiply::{Model, Prepared, Problem, Safeguard};
 use crate::number::{Bound, Calc, Real};
 use crate::{Error, Result};
 
-/// The smallest pieces have up to this many limbs. Checkpoints name pieces, so it must not change.
+/// The most limbs of the smallest pieces. Checkpoints name pieces, so it must not change.
 const LEAF_LIMBS: u64 = 48;
-/// A piece of up to this many is not halved, but multiplied out a word at a time.
+/// The most limbs of a piece that is multiplied out a word at a time, and not halved.
 const DIRECT_LIMBS: u64 = 144;
 /// Shorter pieces are not worth another thread.
 const PARALLEL_DIGITS: usize = 1 << 15;
@@ -52,7 +52,7 @@ impl Radix {
         self.bits(digits).div_ceil(64)
     }
 
-    /// If an integer part of up to `most` may not fit a word, its digits, or one more. Otherwise none.
+    /// The digits of an integer part of up to `most`, or one more. Returns 0 if it is sure to fit a word.
     pub fn long_integer_digits(self, most: Bound) -> u64 {
         let digits = most.log2() / f64::from(self.base).log2() * (1.0 + 1e-14) + 1e-9;
         if most.bits() > 63 { digits as u64 + 1 } else { 0 }
@@ -141,7 +141,7 @@ pub struct Powers {
 }
 
 impl Powers {
-    /// For pieces of up to `digits` digits.
+    /// Computes the powers for pieces of up to `digits` digits.
     pub fn new(calc: Calc, radix: Radix, digits: u64) -> Result<Self> {
         let mut levels: Vec<(Real, Prepared)> = Vec::new();
         for level in 0..radix.level_below(digits).map_or(0, |level| level + 1) {
@@ -217,8 +217,10 @@ impl Powers {
         &self,
         calc: Calc,
         y: Real,
-        (place, digits): (u64, &mut [u8]),
-        (stretch_digits, take): (usize, &Taker),
+        place: u64,
+        digits: &mut [u8],
+        stretch_digits: usize,
+        take: &Taker,
     ) -> Result<()> {
         let level = self.radix.halving_level(digits.len() as u64);
         let Some(level) = level.filter(|_| digits.len() > stretch_digits) else {
@@ -227,10 +229,11 @@ impl Powers {
         let (left, right) = self.halves(calc, &y, level)?;
         drop(y);
         let (first, second) = digits.split_at_mut(digits.len() / 2);
-        let (middle, half) = (place + first.len() as u64, |y, part| {
-            self.spell_in_stretches(calc, y, part, (stretch_digits, take))
-        });
-        let outcomes = join(|| half(left, (place, first)), || half(right, (middle, second)));
+        let middle = place + first.len() as u64;
+        let half = |y, place, digits: &mut [u8]| {
+            self.spell_in_stretches(calc, y, place, digits, stretch_digits, take)
+        };
+        let outcomes = join(|| half(left, place, first), || half(right, middle, second));
         outcomes.0.and(outcomes.1)
     }
 

@@ -40,7 +40,7 @@ impl Staged {
         Self::after_heading(file, "")
     }
 
-    /// The same, with `heading` before the digits, so that the file can become a text output.
+    /// Like [`Self::in_file`], with `heading` before the digits, so that the file can become a text output.
     pub fn after_heading(file: Arc<DiskFile>, heading: &str) -> Result<Self> {
         file.reserve()?;
         if !heading.is_empty() {

@@ -7,7 +7,7 @@ use crate::exact::Ratio;
 use crate::number::{Bound, Calc, Real};
 use crate::{Error, Result};
 
-/// A trial gives every result that is not exact at least this many bits of error in its last limb,
+/// The least error, in bits of its last limb, that a trial gives every result that is not exact,
 /// so that it does not promise more than a long run keeps.
 const TRIAL_DOUBT_BITS: i64 = 16;
 
@@ -135,7 +135,7 @@ impl Expression {
         })
     }
 
-    /// The same, for an expression that has had no trial.
+    /// Like [`Self::evaluate`], but returns the objection of a node that an expression with no trial may have.
     pub(super) fn value(&self, calc: Calc) -> std::result::Result<Real, Halt> {
         self.walk(calc, |index, operands| match calc.is_dry() {
             true => self.dry_result(calc, index, operands),

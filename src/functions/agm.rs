@@ -30,7 +30,7 @@ impl Means {
     }
 }
 
-/// For positive numbers whose errors are small beside them.
+/// The mean of two positive numbers whose errors are small beside them.
 pub fn agm(calc: Calc, x: &Real, y: &Real) -> Result<Real> {
     let work = calc.saving_if_large(calc.limbs).at(calc.limbs + GUARD_LIMBS);
     let mean = |means: &Means| work.scaled_sum(&[(&means.arithmetic, -1), (&means.geometric, -1)]);

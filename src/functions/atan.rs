@@ -12,7 +12,7 @@ pub fn atan(calc: Calc, x: &Real) -> Result<Real> {
     if x.is_zero() {
         return Ok(x);
     }
-    // The slope is at most 1, and at most 4 / x^2 from half of x on.
+    // The derivative is at most 1, and at most 4 / x^2 from half of x on.
     let is_large = x.bits() > 1 && x.is_known_to(1);
     let slope = Bound::power_of_two(if is_large { 4 - 2 * x.bits() } else { 0 });
     let (x, error) = (x.midpoint(), x.radius * slope);

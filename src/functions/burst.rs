@@ -5,10 +5,10 @@ use crate::Result;
 use crate::number::{Calc, Real};
 
 /// An argument is halved until it is below 2 to the minus this power. Undoing a halving takes a
-/// square, and this many cost a little less than the burst that they save.
+/// square, and 64 squares cost a little less than the burst that they save.
 pub const SMALL_BITS: i64 = 64;
 
-/// Each burst ends so many times as far after the point as it starts.
+/// The ratio of a burst's last place after the point to its first.
 #[derive(Clone, Copy)]
 pub struct Growth(pub i64);
 

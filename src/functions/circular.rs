@@ -9,7 +9,7 @@ use crate::number::{Calc, Quotient, Real, saved_fields};
 
 /// A burst also takes a square root and a rotation, so there are fewer of them than for exp.
 const GROWTH: Growth = Growth(3);
-/// Up to this many bits before the point, doubling costs less than computing pi would.
+/// The most bits before the point for which doubling the angle back costs less than computing pi.
 const DOUBLED_BITS: i64 = 32;
 /// Each doubling of a cosine costs two bits, and the sine that is taken from it a limb more.
 const GUARD_LIMBS: u64 = 5;
@@ -21,13 +21,13 @@ pub struct Rotation {
 saved_fields!(Rotation { cos, sin });
 
 /// The rotation by the bursts so far, times `scale`, and the angle that is left.
-struct Product {
+struct PartialRotation {
     rest: Real,
     cos: Real,
     sin: Real,
     scale: Real,
 }
-saved_fields!(Product { rest, cos, sin, scale });
+saved_fields!(PartialRotation { rest, cos, sin, scale });
 
 /// Each is right to the precision of `calc` after the point, and a small sine to that many limbs.
 pub fn rotation(calc: Calc, x: &Real) -> Result<Rotation> {
@@ -75,7 +75,7 @@ fn doubled_cosine(calc: Calc, cos: &Real) -> Result<Real> {
     calc.scaled_sum(&sum)
 }
 
-/// For an exact angle, whose cosine is then positive and whose sine has its sign.
+/// The rotation by an exact angle below 1 in size, whose cosine is positive and whose sine has its sign.
 fn below_one(calc: Calc, x: &Real) -> Result<Rotation> {
     let halvings = (x.bits() + SMALL_BITS).max(0);
     let cos = calc.step(format_args!("cosine"), || {
@@ -96,20 +96,23 @@ fn below_one(calc: Calc, x: &Real) -> Result<Rotation> {
 fn of_bursts(calc: Calc, angle: Real) -> Result<Quotient> {
     calc.step(format_args!("bursts"), || {
         let [cos, sin, scale] = [1, 0, 1].map(Real::word);
-        let advance = |_, Product { rest, cos, sin, scale }| {
+        let advance = |_, PartialRotation { rest, cos, sin, scale }| {
             let (burst, rest) = GROWTH.cut(calc, &rest)?;
             let Quotient { numerator: burst_sin, denominator: q } = scaled_sine(calc, &burst)?;
             let burst_cos = calc.sqrt(&calc.sub(&calc.square(&q)?, &calc.square(&burst_sin)?)?)?;
-            Ok(Product {
+            Ok(PartialRotation {
                 rest,
                 cos: calc.sum(&cos * &burst_cos + &sin.negated() * &burst_sin)?,
                 sin: calc.sum(&sin * &burst_cos + &cos * &burst_sin)?,
                 scale: calc.mul(&scale, &q)?,
             })
         };
-        let is_done = |_, product: &Product| product.rest.is_zero();
-        let product =
-            calc.iterate(|| Ok(Product { rest: angle, cos, sin, scale }), is_done, advance)?;
+        let is_done = |_, product: &PartialRotation| product.rest.is_zero();
+        let product = calc.iterate(
+            || Ok(PartialRotation { rest: angle, cos, sin, scale }),
+            is_done,
+            advance,
+        )?;
         Ok(Quotient { numerator: product.state.cos, denominator: product.state.scale })
     })
 }

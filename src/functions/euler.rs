@@ -1,8 +1,8 @@
 //! The long sum in Brent and McMillan's formula for Euler's constant.
 //!
 //! With `t(k) = (n^k / k!)^2` and `h(k) = 1 + 1/2 + .. + 1/k`, it needs the sum I of `t(k)` and the
-//! sum S of `h(k) t(k)`. If every k in a denominator is moved to `k + e`, the slope of I in e is
-//! -2 S. So the plain splitting of I gives both, if Q and T each carry their slope.
+//! sum S of `h(k) t(k)`. If every k in a denominator is moved to `k + e`, the derivative of I in e is
+//! -2 S. So the plain splitting of I gives both, if Q and T each carry their derivative.
 
 use std::ops::Range;
 
@@ -21,43 +21,42 @@ use crate::series::{BYTES_A_BLOCK_BIT, LaneValue, MAX_BLOCK_BITS, rising_bits};
 /// A leaf has a block of terms for each of the widest lanes.
 const LEAF_BLOCKS: u64 = 16;
 
-/// P, Q and T for some terms, as in any series, and the slopes of Q and T.
+/// P, Q and T for some terms, as in any series, and the derivatives of Q and T.
 #[derive(Clone, Copy)]
-pub struct Sloped<N = Real> {
+pub struct DualTerms<N = Real> {
     p: N,
     q: N,
-    q_slope: N,
+    dq: N,
     t: N,
-    t_slope: N,
+    dt: N,
 }
-saved_fields!(Sloped { p, q, q_slope, t, t_slope });
+saved_fields!(DualTerms { p, q, dq, t, dt });
 
-/// What a merge computes. T and its slope each have a near part, from the left half's terms, and a
+/// What a merge computes. T and its derivative each have a near part, from the left half's terms, and a
 /// far part.
-struct Merge<'a, N> {
-    near: Sloped<Products<'a, N>>,
+struct DualMerge<'a, N> {
+    near: DualTerms<Products<'a, N>>,
     far_t: Products<'a, N>,
-    far_t_slope: Products<'a, N>,
+    far_dt: Products<'a, N>,
 }
 
-impl<N> Sloped<N> {
-    fn followed_by<'a>(&'a self, right: &'a Self) -> Merge<'a, N> {
-        let operands = |x: &'a Self| [&x.p, &x.q, &x.q_slope, &x.t, &x.t_slope].map(Operand);
+impl<N> DualTerms<N> {
+    fn followed_by<'a>(&'a self, right: &'a Self) -> DualMerge<'a, N> {
+        let operands = |x: &'a Self| [&x.p, &x.q, &x.dq, &x.t, &x.dt].map(Operand);
         let ([p1, q1, dq1, t1, dt1], [p2, q2, dq2, t2, dt2]) = (&operands(self), &operands(right));
-        let near = Sloped {
+        let near = DualTerms {
             p: p1 * p2,
             q: q1 * q2,
-            q_slope: dq1 * q2 + q1 * dq2,
+            dq: dq1 * q2 + q1 * dq2,
             t: t1 * q2,
-            t_slope: dt1 * q2 + t1 * dq2,
+            dt: dt1 * q2 + t1 * dq2,
         };
-        Merge { near, far_t: t2 * p1, far_t_slope: dt2 * p1 }
+        DualMerge { near, far_t: t2 * p1, far_dt: dt2 * p1 }
     }
 
-    fn map<M>(self, mut change: impl FnMut(N) -> M) -> Sloped<M> {
-        let [p, q, q_slope, t, t_slope] =
-            [self.p, self.q, self.q_slope, self.t, self.t_slope].map(&mut change);
-        Sloped { p, q, q_slope, t, t_slope }
+    fn map<M>(self, mut change: impl FnMut(N) -> M) -> DualTerms<M> {
+        let [p, q, dq, t, dt] = [self.p, self.q, self.dq, self.t, self.dt].map(&mut change);
+        DualTerms { p, q, dq, t, dt }
     }
 }
 
@@ -68,35 +67,34 @@ pub struct Bessel {
     pub end: u64,
 }
 
-struct Summation {
+struct BesselTree {
     bessel: Bessel,
     limbs: u64,
     block_terms: u64,
 }
 
 impl Bessel {
-    fn summation(self, model: &Model, limbs: u64) -> Summation {
+    fn summation(self, model: &Model, limbs: u64) -> BesselTree {
         // Five numbers take twice the room of a plain series' three.
         let room = model.limits.work_bytes() / (8 * BYTES_A_BLOCK_BIT * model.threads as u64);
         let most =
             (MAX_BLOCK_BITS.min(room as f64) / (2.0 * (self.end as f64).log2() + 2.0)) as u64;
-        Summation { bessel: self, limbs, block_terms: 1 << most.max(1).ilog2() }
+        BesselTree { bessel: self, limbs, block_terms: 1 << most.max(1).ilog2() }
     }
 
     /// The node of `terms` modulo the check prime, one term at a time.
-    fn residues(self, terms: Range<u64>) -> Sloped<Residue> {
+    fn residues(self, terms: Range<u64>) -> DualTerms<Residue> {
         let (square, zero) = (Residue::from(self.n) * Residue::from(self.n), Residue::ZERO);
-        let empty =
-            Sloped { p: Residue::ONE, q: Residue::ONE, q_slope: zero, t: zero, t_slope: zero };
-        terms.fold(empty, |Sloped { p, q, q_slope, t, t_slope }, k| {
+        let empty = DualTerms { p: Residue::ONE, q: Residue::ONE, dq: zero, t: zero, dt: zero };
+        terms.fold(empty, |DualTerms { p, q, dq, t, dt }, k| {
             let (p, k_squared) = (p * square, Residue::from(k).mul_add_word(k, zero));
             let twice_k = Residue::from(2 * k);
-            Sloped {
+            DualTerms {
                 p,
                 q: q * k_squared,
-                q_slope: Residue::sum_of_products([q_slope, k_squared], [q, twice_k]),
+                dq: Residue::sum_of_products([dq, k_squared], [q, twice_k]),
                 t: t.mul_add_word(k_squared.value(), p),
-                t_slope: Residue::sum_of_products([t_slope, k_squared], [t, twice_k]),
+                dt: Residue::sum_of_products([dt, k_squared], [t, twice_k]),
             }
         })
     }
@@ -105,30 +103,30 @@ impl Bessel {
         Box::new(self.summation(model, limbs))
     }
 
-    pub fn value(self, calc: Calc) -> Result<Sums> {
+    pub fn value(self, calc: Calc) -> Result<BesselSums> {
         let summation = self.summation(&calc.multiplier.model, calc.limbs);
         let own = || splitting::split(&summation, calc, 1..self.end);
-        let Sloped { q, q_slope, t, t_slope, .. } =
+        let DualTerms { q, dq, t, dt, .. } =
             shares::supplied(&summation, calc)?.map_or_else(own, Ok)?;
-        // I is (Q + T) / Q, and S / I is minus half the slope of its logarithm.
+        // I is (Q + T) / Q, and S / I is minus half the derivative of its logarithm.
         let (whole, half) = (calc.at(calc.limbs + 1), calc.at(calc.limbs / 2 + 2));
         let sum = whole.add(&q, &t)?;
-        let sum_slope = whole.div(&whole.add(&q_slope, &t_slope)?, &sum)?;
+        let log_derivative = whole.div(&whole.add(&dq, &dt)?, &sum)?;
         let ratio =
-            whole.scaled_sum(&[(&whole.div(&q_slope, &q)?, -1), (&sum_slope.negated(), -1)])?;
-        Ok(Sums { ratio, inverse: half.div(&q, &sum)? })
+            whole.scaled_sum(&[(&whole.div(&dq, &q)?, -1), (&log_derivative.negated(), -1)])?;
+        Ok(BesselSums { ratio, inverse: half.div(&q, &sum)? })
     }
 }
 
-pub struct Sums {
+pub struct BesselSums {
     /// `S / I`
     pub ratio: Real,
     /// `1 / I`, to half the precision.
     pub inverse: Real,
 }
-saved_fields!(Sums { ratio, inverse });
+saved_fields!(BesselSums { ratio, inverse });
 
-impl Summation {
+impl BesselTree {
     /// log2 of `t(k)`.
     fn term_bits(&self, k: u64) -> f64 {
         2.0 * (k as f64 * (self.bessel.n as f64).log2() - rising_bits(1.0, k as f64))
@@ -148,9 +146,9 @@ impl Summation {
     fn merge_all(
         &self,
         calc: Calc,
-        nodes: &mut impl Iterator<Item = Sloped>,
+        nodes: &mut impl Iterator<Item = DualTerms>,
         terms: Range<u64>,
-    ) -> Result<Sloped> {
+    ) -> Result<DualTerms> {
         let count = terms.end - terms.start;
         if count <= self.block_terms {
             return Ok(nodes.next().expect("a block for each leaf"));
@@ -162,8 +160,8 @@ impl Summation {
     }
 }
 
-impl Splitting for Summation {
-    type Node = Sloped;
+impl Splitting for BesselTree {
+    type Node = DualTerms;
 
     const SAMPLED_PATHS: u64 = 8;
 
@@ -180,7 +178,7 @@ impl Splitting for Summation {
         2 * self.q_limbs(terms)
     }
 
-    fn leaf(&self, calc: Calc, Span { terms, .. }: &Span) -> Result<Sloped> {
+    fn leaf(&self, calc: Calc, Span { terms, .. }: &Span) -> Result<DualTerms> {
         // A merge in the lanes has nine products, where that of a plain series has four.
         let limb_nanos = 9.0 / 4.0 * calc.multiplier.model.timings().block_limb_nanos;
         calc.credit_nanos(limb_nanos * self.q_limbs(terms) as f64);
@@ -190,30 +188,30 @@ impl Splitting for Summation {
             let p_log2 = 2.0 * count as f64 * (self.bessel.n as f64).log2();
             let p_zeros = (2 * count * u64::from(self.bessel.n.trailing_zeros()) / 64) as i64;
             let (q_log2, q_zeros) = (self.full_bits(terms), (2 * (count - 1) / 64) as i64);
-            let [q, q_slope] = [0; 2].map(|_| calc.placeholder(q_log2.max(0.0), q_zeros));
-            let [t, t_slope] = [0; 2].map(|_| calc.placeholder(p_log2.max(q_log2), q_zeros));
+            let [q, dq] = [0; 2].map(|_| calc.placeholder(q_log2.max(0.0), q_zeros));
+            let [t, dt] = [0; 2].map(|_| calc.placeholder(p_log2.max(q_log2), q_zeros));
             let p = calc.placeholder(p_log2, p_zeros)?;
-            return Ok(Sloped { p, q: q?, q_slope: q_slope?, t: t?, t_slope: t_slope? });
+            return Ok(DualTerms { p, q: q?, dq: dq?, t: t?, dt: dt? });
         }
         let square = u128::from(self.bessel.n).pow(2);
         let square = &Coefficient::new(false, &[square as u64, (square >> 64) as u64]);
         let blocks = with_simd!(calc.multiplier.isa, |simd| {
             let mut summer =
-                Summer { simd, lanes: Lanes::new(simd), square, starts: Zeroable::zeroed() };
+                DualSummer { simd, lanes: Lanes::new(simd), square, starts: Zeroable::zeroed() };
             let mut blocks = summer.blocks(terms.start, length, count / length);
             if let rest @ 1.. = count % length {
                 blocks.extend(summer.blocks(terms.end - rest, rest, 1));
             }
             blocks
         });
-        let checked = |(block, start): (Sloped<LaneValue>, u64)| {
+        let checked = |(block, start): (DualTerms<LaneValue>, u64)| {
             let residues = self.bessel.residues(start..terms.end.min(start + length));
-            Ok(Sloped {
+            Ok(DualTerms {
                 p: block.p.into_real(calc, residues.p)?,
                 q: block.q.into_real(calc, residues.q)?,
-                q_slope: block.q_slope.into_real(calc, residues.q_slope)?,
+                dq: block.dq.into_real(calc, residues.dq)?,
                 t: block.t.into_real(calc, residues.t)?,
-                t_slope: block.t_slope.into_real(calc, residues.t_slope)?,
+                dt: block.dt.into_real(calc, residues.dt)?,
             })
         };
         let starts = terms.clone().step_by(length as usize);
@@ -224,34 +222,34 @@ impl Splitting for Summation {
     fn merge(
         &self,
         calc: Calc,
-        [left, right]: [Sloped; 2],
+        [left, right]: [DualTerms; 2],
         terms: &Range<u64>,
         middle: u64,
-    ) -> Result<Sloped> {
+    ) -> Result<DualTerms> {
         // An error in Q would spoil the terms before it, so only the far parts lose precision.
         let [whole, later, last] = [1, middle, terms.end].map(|k| calc.at(self.limbs_from(k)));
         let [left, right] = [left, right].map(|half| half.map(|x| x.into_truncated(whole.limbs)));
-        let Merge { near, far_t, far_t_slope } = left.followed_by(&right);
-        let sums = [near.t_slope, near.q_slope, near.t, near.q];
-        let [t_slope, q_slope, t, q] = match whole.shared(sums)? {
+        let DualMerge { near, far_t, far_dt } = left.followed_by(&right);
+        let sums = [near.dt, near.dq, near.t, near.q];
+        let [dt, dq, t, q] = match whole.shared(sums)? {
             Some(all) => all,
             None => {
-                let [t_slope, q_slope, t, q] = sums.map(|sum| whole.sum(sum));
-                [t_slope?, q_slope?, t?, q?]
+                let [dt, dq, t, q] = sums.map(|sum| whole.sum(sum));
+                [dt?, dq?, t?, q?]
             }
         };
         let plus = |near: Real, far| whole.add(&near, &later.sum(far)?);
-        Ok(Sloped {
+        Ok(DualTerms {
             t: plus(t, far_t)?,
-            t_slope: plus(t_slope, far_t_slope)?,
+            dt: plus(dt, far_dt)?,
             p: if terms.end < self.bessel.end { last.sum(near.p)? } else { Real::word(0) },
             q,
-            q_slope,
+            dq,
         })
     }
 }
 
-impl Shareable for Summation {
+impl Shareable for BesselTree {
     fn key(&self) -> String {
         format!("euler sums at {} to {} limbs", self.bessel.n, self.limbs)
     }
@@ -290,19 +288,19 @@ impl Shareable for Summation {
         let ratio_log2 = self.term_bits(terms.end - 1) - self.term_bits(terms.start - 1);
         let long =
             |log2| calc.placeholder_of_length(log2, self.q_limbs(terms).min(self.limbs_from(1)));
-        let node = Sloped {
+        let node = DualTerms {
             p: calc.placeholder_of_length(ratio_log2, p_limbs.min(self.limbs_from(terms.end)))?,
             q: long(0.5)?,
-            q_slope: long(0.5)?,
+            dq: long(0.5)?,
             t: long(ratio_log2.max(0.5))?,
-            t_slope: long(ratio_log2.max(0.5))?,
+            dt: long(ratio_log2.max(0.5))?,
         };
         Ok(node.values())
     }
 }
 
-/// Sums a block of terms in each vector lane.
-struct Summer<'a, S: Simd> {
+/// BesselSums a block of terms in each vector lane.
+struct DualSummer<'a, S: Simd> {
     simd: S,
     lanes: Lanes<S>,
     /// `n^2`
@@ -311,38 +309,38 @@ struct Summer<'a, S: Simd> {
     starts: Digit<S>,
 }
 
-impl<S: Simd> Summer<'_, S> {
-    fn term(&mut self, k: u64) -> Sloped<Number<S>> {
+impl<S: Simd> DualSummer<'_, S> {
+    fn term(&mut self, k: u64) -> DualTerms<Number<S>> {
         let (lanes, zero) = (&mut self.lanes, &Coefficient::ZERO);
         self.simd.vectorize(
             #[inline(always)]
             || {
                 let index = lanes.linear(self.starts, 1, k as i64);
-                let (mut q, mut q_slope) =
+                let (mut q, mut dq) =
                     (lanes.number(&Coefficient::ONE), lanes.number(&Coefficient::TWO));
                 lanes.scale(&mut q, index, zero);
                 lanes.scale(&mut q, index, zero);
-                lanes.scale(&mut q_slope, index, zero);
+                lanes.scale(&mut dq, index, zero);
                 let (p, t) = (lanes.number(self.square), lanes.number(self.square));
-                Sloped { p, q, q_slope, t, t_slope: lanes.number(zero) }
+                DualTerms { p, q, dq, t, dt: lanes.number(zero) }
             },
         )
     }
 
-    fn split(&mut self, first: u64, count: u64) -> Sloped<Number<S>> {
+    fn split(&mut self, first: u64, count: u64) -> DualTerms<Number<S>> {
         if count == 1 {
             return self.term(first);
         }
         let (left, right) =
             (self.split(first, count / 2), self.split(first + count / 2, count - count / 2));
-        let (Merge { near, far_t, far_t_slope }, lanes) =
+        let (DualMerge { near, far_t, far_dt }, lanes) =
             (left.followed_by(&right), &mut self.lanes);
-        let merged = Sloped {
+        let merged = DualTerms {
             p: lanes.sum_of_products(near.p.pairs()),
             q: lanes.sum_of_products(near.q.pairs()),
-            q_slope: lanes.sum_of_products(near.q_slope.pairs()),
+            dq: lanes.sum_of_products(near.dq.pairs()),
             t: lanes.sum_of_products(near.t.pairs().chain(far_t.pairs())),
-            t_slope: lanes.sum_of_products(near.t_slope.pairs().chain(far_t_slope.pairs())),
+            dt: lanes.sum_of_products(near.dt.pairs().chain(far_dt.pairs())),
         };
         for half in [left, right] {
             half.map(|number| lanes.recycle(number));
@@ -351,21 +349,15 @@ impl<S: Simd> Summer<'_, S> {
     }
 
     /// `count` blocks of `length` terms each, from term `first` on.
-    fn blocks(&mut self, first: u64, length: u64, count: u64) -> Vec<Sloped<LaneValue>> {
+    fn blocks(&mut self, first: u64, length: u64, count: u64) -> Vec<DualTerms<LaneValue>> {
         let mut blocks = Vec::new();
         for done in (0..count).step_by(Lanes::<S>::WIDTH) {
             self.starts = self.lanes.steps(length, count - done);
-            let Sloped { p, q, q_slope, t, t_slope } = self
+            let DualTerms { p, q, dq, t, dt } = self
                 .split(first + done * length, length)
                 .map(|number| LaneValue::all(&mut self.lanes, number, count - done));
-            let all = p.zip(q.zip(q_slope)).zip(t.zip(t_slope));
-            blocks.extend(all.map(|((p, (q, q_slope)), (t, t_slope))| Sloped {
-                p,
-                q,
-                q_slope,
-                t,
-                t_slope,
-            }));
+            let all = p.zip(q.zip(dq)).zip(t.zip(dt));
+            blocks.extend(all.map(|((p, (q, dq)), (t, dt))| DualTerms { p, q, dq, t, dt }));
         }
         blocks
     }

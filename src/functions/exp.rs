@@ -9,12 +9,12 @@ use crate::number::{Bound, Calc, Quotient, Real, saved_fields};
 const GROWTH: Growth = Growth(2);
 
 /// `exp(y) = exp(rest) numerator / denominator`
-struct Product {
+struct PartialExponential {
     rest: Real,
     numerator: Real,
     denominator: Real,
 }
-saved_fields!(Product { rest, numerator, denominator });
+saved_fields!(PartialExponential { rest, numerator, denominator });
 
 /// `exp(x)`, for an x below 2^57 in size whose error is below 1.
 pub fn exp(calc: Calc, x: &Real) -> Result<Real> {
@@ -39,20 +39,22 @@ pub fn exp(calc: Calc, x: &Real) -> Result<Real> {
 
 fn of_bursts(calc: Calc, y: Real) -> Result<Quotient> {
     calc.step(format_args!("bursts"), || {
-        let start =
-            || Ok(Product { rest: y, numerator: Real::word(1), denominator: Real::word(1) });
-        let advance = |_, Product { rest, numerator, denominator }| {
+        let start = || {
+            Ok(PartialExponential { rest: y, numerator: Real::word(1), denominator: Real::word(1) })
+        };
+        let advance = |_, PartialExponential { rest, numerator, denominator }| {
             let (burst, rest) = GROWTH.cut(calc, &rest)?;
             let sum = taylor::sum(calc, Kind::Exponential, &burst, calc.limbs)?;
             let (factor, q) = (calc.add(&sum.denominator, &sum.numerator)?, sum.denominator);
-            Ok(Product {
+            Ok(PartialExponential {
                 rest,
                 numerator: calc.mul(&numerator, &factor)?,
                 denominator: calc.mul(&denominator, &q)?,
             })
         };
-        let is_done = |_, product: &Product| product.rest.is_zero();
-        let Product { numerator, denominator, .. } = calc.iterate(start, is_done, advance)?.state;
+        let is_done = |_, product: &PartialExponential| product.rest.is_zero();
+        let PartialExponential { numerator, denominator, .. } =
+            calc.iterate(start, is_done, advance)?.state;
         Ok(Quotient { numerator, denominator })
     })
 }

@@ -3,8 +3,8 @@
 use crate::Result;
 use crate::number::{Calc, Real};
 
-/// An estimate has one part in so many of the precision. It costs about that part of the whole,
-/// and leaves a series of so many terms.
+/// The order of the Newton step. The estimate has an eighth of the precision, costs about an eighth of
+/// the whole, and leaves a series of eight terms.
 const ORDER: u64 = 8;
 /// Up to this precision, doubles give the estimate.
 pub const ROUGH_LIMBS: u64 = 4;
@@ -16,7 +16,7 @@ pub enum Function {
     Arctangent,
 }
 
-/// The precision of the estimate for a result of so many limbs.
+/// The precision of the estimate for a result of `limbs` limbs.
 pub fn estimate_limbs(limbs: u64) -> u64 {
     limbs / ORDER + 2
 }

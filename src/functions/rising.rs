@@ -8,7 +8,7 @@ use crate::series::rising_bits;
 use crate::series::splitting::{self, Halves, Span, Splitting};
 use crate::timings::RISING_TERM_NANOS;
 
-/// A leaf multiplies this many factors in, one word at a time.
+/// The most factors of a leaf, which multiplies them in one word at a time.
 const LEAF_TERMS: u64 = 128;
 
 /// `first (first + stride) ..`, with `count` factors, each positive and below 2^64.

@@ -15,7 +15,7 @@ use crate::series::splitting::{self, Halves, Span, Splitting};
 use crate::store::Loaded;
 use crate::timings::TAYLOR_LEAF_LIMB_NANOS;
 
-/// A leaf takes time as the square of its terms, and beyond this many a merge is quicker.
+/// The most terms of a leaf. Its time grows as the square of its terms, so past this a merge is quicker.
 const MAX_LEAF_TERMS: u64 = 64;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -41,7 +41,7 @@ struct Taylor {
     zero_bits: u64,
     /// The limbs of x.
     x_limbs: u64,
-    /// The sum is wanted to this many limbs after the point.
+    /// The precision of the sum, in limbs after the point.
     limbs: u64,
     leaf_terms: u64,
 }
@@ -91,7 +91,7 @@ impl Taylor {
     }
 }
 
-struct Summation<'a> {
+struct TaylorTree<'a> {
     sizes: Taylor,
     x: &'a Real,
     /// The mantissas of `x^1`, `x^2` and so on, for the leaves.
@@ -100,7 +100,7 @@ struct Summation<'a> {
     powers: Vec<SharedFactor<'a>>,
 }
 
-impl Splitting for Summation<'_> {
+impl Splitting for TaylorTree<'_> {
     type Node = Quotient;
 
     const SAMPLED_PATHS: u64 = 4;
@@ -205,6 +205,6 @@ pub fn sum(calc: Calc, kind: Kind, x: &Real, limbs: u64) -> Result<Quotient> {
     // The tail is at most twice its first term.
     let tail = Bound::power_of_two(1 - sizes.decay_bits(terms.end) as i64);
     let Quotient { numerator, denominator } =
-        splitting::split(&Summation { sizes, x, first_powers, powers }, calc, terms)?;
+        splitting::split(&TaylorTree { sizes, x, first_powers, powers }, calc, terms)?;
     Ok(Quotient { numerator: numerator.widened(denominator.magnitude() * tail), denominator })
 }

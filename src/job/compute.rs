@@ -116,7 +116,7 @@ impl Compute {
             check_file_size_limit(staged_bytes.max(output_bytes))?;
 
             let calc = self.supply.as_deref().map_or(run.calc, |parts| run.calc.supplied_by(parts));
-            let (converted, errors) = self.expansion.expand((run, calc), self.trace)?;
+            let (converted, errors) = self.expansion.expand(run, calc, self.trace)?;
             let right = errors.iter().map(|error| trace::digits_right(run.calc, &converted, error));
             let summary = Summary {
                 last_digits: converted.read(store, digits.saturating_sub(50)..digits)?,

@@ -38,7 +38,7 @@ pub(super) const OUTPUT_PIECE_WORDS: u64 = 1 << 18;
 pub struct Expansion {
     #[serde(flatten)]
     pub formula: Formula,
-    /// After the point.
+    /// The number of digits after the point.
     pub digits: u64,
     pub base: u32,
     /// Only `digit` skips any, or none; the integer part is then left out with them.
@@ -254,7 +254,7 @@ impl Expansion {
     }
 
     /// The checked digits, and the errors of any traced iterations. `calc` is the run's, with any supply.
-    pub fn expand(&self, (run, calc): (&Run, Calc), trace: bool) -> Result<(Converted, Vec<Real>)> {
+    pub fn expand(&self, run: &Run, calc: Calc, trace: bool) -> Result<(Converted, Vec<Real>)> {
         let converted = run.compute(|| {
             if let Some(integer) = self.formula.whole() {
                 return Ok((Converted::whole(integer, self.base, self.digits), Vec::new()));
@@ -358,7 +358,7 @@ impl Expansion {
         }
     }
 
-    /// For a value that is within a few times `doubt` of a digit boundary, in units of its last digit.
+    /// Accepts a value that is within a few times `doubt` of a digit boundary, in units of its last digit.
     fn accept_boundary(&self, calc: Calc, doubt: Bound) -> Result<()> {
         let near_bits = -(doubt.bits() + 4) as f64;
         if self.formula.denominator()?.is_some_and(|own| own.bits < near_bits) {

@@ -13,13 +13,13 @@ use crate::store::output::folder_of;
 use crate::store::{os, probe};
 use crate::{Error, Result};
 
-/// An in-memory job may use this much for tasks and shared transforms, however little it needs.
+/// The memory that a job in RAM may use for tasks and shared transforms, however little it needs.
 const COMFORTABLE_BYTES: u64 = 64 << 20;
 /// The least work that is worth starting a thread for.
 const THREAD_SECONDS: f64 = 1e-3;
 /// Manifests, and the rounding of each file to whole blocks.
 const SCRATCH_OVERHEAD_BYTES: u64 = 64 << 10;
-/// No number is longer than a whole product, which takes the room of this many of the job's numbers.
+/// No number is longer than a whole product, which takes the room of two of the job's numbers.
 const PRODUCT_FILE_NUMBERS: u64 = 2;
 /// One prime's array of such a product is smaller, but its padding can double it.
 const WORK_FILE_NUMBERS: u64 = 3;
@@ -186,7 +186,7 @@ impl Plan {
         Ok(())
     }
 
-    /// Adds a pass that reads so many bytes of digits, and writes so many, to the traffic.
+    /// Adds a pass over the digits to the traffic.
     pub fn add_traffic(&mut self, read_bytes: u64, written_bytes: u64) {
         let window = self.model.limits.window_limbs();
         self.cost += self.model.reading(read_bytes / 8, window)

@@ -102,7 +102,7 @@ impl Verify {
         let hints = description.hints()?;
         let file = self.surveyed.clone().map_or_else(|| self.survey_again(hints, resources), Ok)?;
         Run::with(plan, &job, monitor, |run| {
-            let (converted, _) = self.expansion.expand((run, run.calc), false)?;
+            let (converted, _) = self.expansion.expand(run, run.calc, false)?;
             let mut comparison = Comparison::open(file, hints, self.expansion.base)?;
             converted.deliver(run.calc.store(), |text| comparison.feed(text))?;
             let head = comparison.head().clone();

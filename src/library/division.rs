@@ -36,7 +36,7 @@ impl Integer {
         self.div_rem_signed(divisor, false)
     }
 
-    /// With a remainder that is zero or has this sign.
+    /// Divides so that the remainder is zero or has the given sign.
     fn div_rem_signed(&self, divisor: &Self, is_negative: bool) -> Result<(Self, Self)> {
         match self.div_rem(divisor)? {
             (q, r) if r.is_zero() || r.is_negative() == is_negative => Ok((q, r)),

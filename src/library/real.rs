@@ -13,7 +13,7 @@ use crate::{Error, Result};
 
 /// About 100 digits, so that a short calculation leaves all those that were asked for.
 const GUARD_LIMBS: u64 = 5;
-/// A digit counts as reached when the error is so many bits below it.
+/// The bits by which the error must lie below a digit for that digit to count as certain.
 const CLEAR_BITS: f64 = 64.0;
 
 /// A real number of any precision that the scratch disk holds, with a proven bound on its error.

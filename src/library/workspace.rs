@@ -239,7 +239,7 @@ impl Workspace {
         watching(watch, || work(&Resources { memory_bytes, ..resources.clone() }, &monitor))?
     }
 
-    /// Refuses at once a result of at least so many bits, if the disk cannot hold it.
+    /// Refuses at once a result of at least `bits` bits, if the disk cannot hold it.
     pub(super) fn check_room(&self, result: &str, bits: u64) -> Result<()> {
         let free = self.store().free_scratch_bytes().min(MAX_NUMBER_BYTES);
         if bits / 8 > free.max(1 << 20) {
@@ -295,7 +295,7 @@ impl Workspace {
         self.0.pool.install(|| work(Calc::new(&self.0.multiplier, None)))
     }
 
-    /// The same, but on the caller's thread if the operands are too short to share out.
+    /// Like [`Self::calculate`], but on the caller's thread if the operands are too short to share out.
     pub(super) fn calculate_on<T: Send>(
         &self,
         operand_limbs: u64,
@@ -308,7 +308,7 @@ impl Workspace {
         work(Calc::new(&self.0.multiplier, None))
     }
 
-    /// For streaming on the caller's own thread.
+    /// The store, for streaming on the caller's own thread.
     pub(super) fn store(&self) -> &Store {
         &self.0.multiplier.store
     }

@@ -7,7 +7,7 @@ use crate::kernel::checksum::Residue;
 use crate::kernel::limbs::{accumulate, release_carry};
 use crate::store::{Limbs, Magnitude, Reader, Store, Writer};
 
-/// Sums are formed a block at a time, in the first-level cache.
+/// SumsOfProducts are formed a block at a time, in the first-level cache.
 const BLOCK_LIMBS: usize = 2048;
 
 /// `limbs * factor * 2^(64 offset)`, added or subtracted.
@@ -51,7 +51,7 @@ fn residue_of_sum(store: &Store, terms: &[Term]) -> Result<Option<Residue>> {
 struct Sum<'a> {
     terms: Vec<(&'a Term, Reader<'a>)>,
     position: u64,
-    /// Out of the limbs given so far.
+    /// The carry out of the limbs given so far.
     carry: i128,
 }
 

@@ -4,7 +4,7 @@ use std::iter::repeat_n;
 
 use super::scheme::Scheme;
 use super::settings::{Engine, FFT_BYTES_A_LIMB, Rates, Strategy};
-use super::two_pass::{Layout, Load};
+use super::two_pass::{Layout, OperandSizes};
 use super::{Cost, Problem};
 use crate::kernel::fft;
 use crate::kernel::ntt::Shape;
@@ -14,9 +14,9 @@ use crate::timings::{Arithmetic, MAPPED_SLOWNESS, NTT_STARTS_A_PRIME, SURE_FFT_L
 
 /// A forced engine still leaves operands this short to schoolbook.
 const FORCED_ENGINE_LIMBS: u64 = 16;
-/// Without our own vector kernels, rustfft takes products of up to this many limbs.
+/// The most limbs of a product that rustfft takes, where we have no vector kernels of our own.
 const LIBRARY_LIMBS: u64 = 1 << 17;
-/// From this many chunks on, splitting a product all the way down to chunks does not pay.
+/// The length of an operand, in chunks, from which splitting a product all the way down to chunks does not pay.
 const MANY_CHUNKS: u64 = 16;
 /// A shorter product is given its residue without being read, and is checked through later results.
 const CHECKED_LIMBS: u64 = 1 << 16;
@@ -33,7 +33,7 @@ pub enum Kernel {
 pub enum Route {
     InMemory,
     Karatsuba,
-    /// The longer operand is cut into pieces of this many limbs.
+    /// The longer operand is cut into pieces, each with the given number of limbs.
     Pieces(u64),
     TwoPass(Layout),
 }
@@ -54,7 +54,7 @@ pub struct Model {
 }
 
 impl Model {
-    /// For work that is done on the caller's thread, in RAM, before a job has its own resources.
+    /// The model for work that is done on the caller's thread, in RAM, before a job has its own resources.
     pub fn for_short_numbers(memory_bytes: u64) -> crate::Result<Self> {
         let (engine, strategy, rates) = Default::default();
         let chunk_limbs = Engine::precision_limit_limbs(engine);
@@ -116,7 +116,8 @@ impl Model {
     }
 
     /// Whether a number of this size is likely to be in a file.
-    pub fn is_filed(&self, limbs: u64) -> bool {
+    pub fn goes_to_file(&self, limbs: u64) -> bool {
+        // A merge holds six numbers at once, which must all fit the numbers' share of memory.
         let roomy = self.limits.resident_bytes.map_or(u64::MAX, |bytes| bytes / (8 * 6));
         limbs > roomy.max(self.limits.task_limbs()).min(self.limits.chunk_limbs)
     }
@@ -128,7 +129,7 @@ impl Model {
         written: impl IntoIterator<Item = u64>,
     ) -> Cost {
         let add = |[all, filed]: [u64; 2], limbs: u64| {
-            [all + limbs, filed + if self.is_filed(limbs) { limbs } else { 0 }]
+            [all + limbs, filed + if self.goes_to_file(limbs) { limbs } else { 0 }]
         };
         let ([read, filed_read], [written, filed_written]) =
             (read.into_iter().fold([0; 2], add), written.into_iter().fold([0; 2], add));
@@ -171,7 +172,8 @@ impl Model {
     ) -> Option<Scheme> {
         // The residue modulo 2^64 - 1 does not survive the FFT's kind of wrap-around.
         let cycle = if self.checks(problem.total()) { problem.total() } else { problem.cycle() };
-        // Its twiddles are kept, and must stay within the heap's share of memory.
+        // Its twiddles are kept, and must stay within the heap's share of memory, so an array of 8 bytes a
+        // word may take a twelfth of the budget.
         let allowed = |shape: &fft::Shape| {
             self.engine == Engine::Auto && 96 * shape.words() <= self.limits.memory_bytes
         };
@@ -224,11 +226,11 @@ impl Model {
             }
             Kernel::Transform(scheme) => transforms * self.transform_seconds(scheme),
         };
-        if !self.is_filed(problem.total()) {
+        if !self.goes_to_file(problem.total()) {
             return Cost::computing(computing);
         }
-        let Load { filed_input_limbs, filed_kept_limbs, .. } = self.load(problem);
-        // The result is written while the next operation starts.
+        let OperandSizes { filed_input_limbs, filed_kept_limbs, .. } = self.operand_sizes(problem);
+        // The result is written while the next operation starts, which is a pipeline of two stages.
         let writing = self.writing(filed_kept_limbs, problem.total());
         self.reading(filed_input_limbs, problem.total())
             + Cost::computing(computing).beside(writing, 2)
@@ -236,6 +238,9 @@ impl Model {
 
     /// The least memory that an in-memory product takes, beyond its operands.
     pub fn in_memory_bytes(&self, problem: &Problem) -> u64 {
+        // A limb is 8 bytes, and a buffer is rounded up by at most an eighth, or by a group of the transform.
+        // Schoolbook may hold a whole product beside its window. rustfft has up to three points a limb, in two
+        // arrays and a scratch of 16 bytes a point: 144 bytes a limb, which with the product is under 20 times it.
         let product = 9 * problem.total() + 512;
         match self.kernel(problem, 0) {
             Kernel::Schoolbook => 2 * product,
@@ -244,9 +249,9 @@ impl Model {
         }
     }
 
-    pub(super) fn load(&self, problem: &Problem) -> Load {
-        let filed = |limbs: u64| if self.is_filed(limbs) { limbs } else { 0 };
-        Load {
+    pub(super) fn operand_sizes(&self, problem: &Problem) -> OperandSizes {
+        let filed = |limbs: u64| if self.goes_to_file(limbs) { limbs } else { 0 };
+        OperandSizes {
             inputs: problem.inputs() as u64,
             stored: 0,
             outputs: 1,
@@ -277,12 +282,13 @@ impl Model {
         {
             return None;
         }
-        let layouts = self.layouts(self.load(problem), memory).into_iter();
+        let layouts = self.layouts(self.operand_sizes(problem), memory).into_iter();
         let options = layouts.map(|layout| (Route::TwoPass(layout), self.two_pass_cost(&layout)));
         cheapest(options, if self.is_frugal { 0 } else { scratch })
     }
 
     pub(super) fn fits_in_memory(&self, problem: &Problem, memory_bytes: u64) -> bool {
+        // Operands in files are read into buffers of 8 bytes a limb, rounded up by at most an eighth.
         let loading = if problem.long > self.limits.task_limbs() { 9 * problem.total() } else { 0 };
         // A task has its memory set aside, and splitting the smallest products would free nothing.
         !self.limits.spills()
@@ -351,7 +357,7 @@ impl Model {
     }
 }
 
-/// Of those that fit the scratch space, or else the smallest.
+/// The cheapest of the `options` that fit the scratch space, or else the smallest.
 fn cheapest(options: impl Iterator<Item = (Route, Cost)>, scratch: u64) -> Option<(Route, Cost)> {
     let excess = |cost: &Cost| cost.scratch_bytes.saturating_sub(scratch);
     options.min_by(|(_, a), (_, b)| excess(a).cmp(&excess(b)).then(a.price().total_cmp(&b.price())))

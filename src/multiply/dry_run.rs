@@ -14,7 +14,7 @@ use crate::Result;
 use crate::monitor::{Phase, lock};
 use crate::store::{Limbs, Magnitude, Store};
 
-/// Once a job's scratch space is this many times its memory, rough costs serve for the products
+/// Once a job's scratch space is 32 times its memory, rough costs serve for the products
 /// that do not set its peak.
 const ROUGH_SCRATCH_RATIO: u64 = 32;
 
@@ -46,9 +46,9 @@ impl Footprint {
 
 #[derive(Default)]
 struct Accounts {
-    /// Of the whole run, or of the work that is being recorded.
+    /// The footprint of the whole run, or of the work that is being recorded.
     footprint: Footprint,
-    /// Of the whole run.
+    /// The peak of the whole run.
     peak_scratch_bytes: u64,
     /// What a checkpoint would hold now, and the staged digits.
     saved_bytes: u64,
@@ -78,7 +78,7 @@ impl DryRun {
         [alive, if self.model.limits.spills() { alive } else { accounts.saved_bytes }]
     }
 
-    /// Notes a moment at which this much memory and scratch space are needed beside the numbers.
+    /// Notes a moment at which `memory_bytes` and `scratch_bytes` are needed beside the numbers.
     fn occupy(&self, accounts: &mut Accounts, memory_bytes: u64, scratch_bytes: u64) {
         let ([memory, scratch], footprint) = (self.held_bytes(accounts), &mut accounts.footprint);
         footprint.memory_bytes = footprint.memory_bytes.max(memory + memory_bytes);

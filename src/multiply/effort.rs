@@ -2,14 +2,14 @@
 
 use std::ops::{Add, AddAssign, Mul};
 
-/// Between methods that are about as fast, this much of the disks' time counts again, for their wear.
+/// The share of the disks' time that counts again for their wear. It decides between methods that are about as fast.
 const WEAR: f64 = 0.25;
 /// The share of the lesser of two overlapped loads that shows all the same, since neither is even.
 const UNEVENNESS: f64 = 0.15;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cost {
-    /// From start to end.
+    /// The elapsed time.
     pub seconds: f64,
     /// What each would take if it never waited for the other.
     pub processor_seconds: f64,
@@ -25,7 +25,7 @@ impl Cost {
         Self { seconds, processor_seconds: seconds, ..Self::default() }
     }
 
-    /// Both at once, in so many stages, of which one has nothing to overlap.
+    /// Two loads that overlap in a pipeline of `stages` stages. The first or the last stage overlaps nothing.
     pub fn beside(self, other: Self, stages: u64) -> Self {
         let (more, less) = (self.seconds.max(other.seconds), self.seconds.min(other.seconds));
         Self { seconds: more + less * (UNEVENNESS + 1.0 / stages as f64).min(1.0), ..self + other }
@@ -36,7 +36,7 @@ impl Cost {
         self.seconds + WEAR * self.disk_seconds
     }
 
-    /// The same, while so much more scratch space is held.
+    /// Adds `bytes` of scratch space that is held meanwhile.
     pub fn holding(self, bytes: u64) -> Self {
         Self { scratch_bytes: self.scratch_bytes + bytes, ..self }
     }
@@ -64,7 +64,7 @@ impl AddAssign for Cost {
     }
 }
 
-/// So many times over.
+/// The same work, repeated.
 impl Mul<f64> for Cost {
     type Output = Self;
 

@@ -1,8 +1,8 @@
-//! Sums of products that share their operands' transforms, in RAM or through files.
+//! SumsOfProducts of products that share their operands' transforms, in RAM or through files.
 
 use super::check::{Expected, residue_of_output};
 use super::scheme::{Convolution, Raw, Scheme};
-use super::two_pass::{Layout, Load, Placed, Sums};
+use super::two_pass::{Layout, OperandSizes, Placed, SumsOfProducts};
 use super::{Cost, DryRun, Model, Multiplier, Problem, Term};
 use crate::Result;
 use crate::kernel::arrays::{Factor, MAX_ARRAYS, Output, Shifted};
@@ -10,14 +10,14 @@ use crate::kernel::checksum::Residue;
 use crate::kernel::limbs;
 use crate::store::{Limbs, Magnitude};
 
-/// The size of a sum of products, less so many low limbs, and its sign.
+/// The size and the sign of a sum of products, without its `dropped` low limbs.
 pub struct Signed {
     pub limbs: Limbs,
     pub dropped: u64,
     pub negative: bool,
 }
 
-/// The size of an operand that has so many zero limbs below it.
+/// The length of an operand, and the number of zero limbs below it.
 #[derive(Clone, Copy, Default)]
 pub struct Extent {
     pub limbs: u64,
@@ -108,8 +108,8 @@ impl Model {
             return None;
         }
         let (problem, kept) = (sums.problem(self)?, lengths.map(|length| length.min(sums.kept)));
-        let filed = |&limbs: &u64| self.is_filed(limbs);
-        let load = Load {
+        let filed = |&limbs: &u64| self.goes_to_file(limbs);
+        let sizes = OperandSizes {
             inputs: sums.inputs.len() as u64,
             stored: 0,
             outputs: sums.outputs.len() as u64,
@@ -122,7 +122,7 @@ impl Model {
             short: problem.short,
         };
         let options = self
-            .layouts(load, memory)
+            .layouts(sizes, memory)
             .into_iter()
             .map(|layout| (layout, self.two_pass_cost(&layout)));
         let fitting = options.filter(|(_, cost)| cost.scratch_bytes <= scratch);
@@ -158,7 +158,12 @@ impl Multiplier {
         let inputs: Vec<Placed> = inputs.iter().zip(sums.inputs).map(place).collect();
         let window = |&length: &u64| (length, length.saturating_sub(sums.kept)..length);
         let windows: Vec<_> = lengths.iter().map(window).collect();
-        let job = Sums { inputs: &inputs, stored: None, outputs: sums.outputs, windows: &windows };
+        let job = SumsOfProducts {
+            inputs: &inputs,
+            stored: None,
+            outputs: sums.outputs,
+            windows: &windows,
+        };
         let finish = |(mut limbs, (_, window)): (Limbs, &(u64, std::ops::Range<u64>))| {
             let negative = limbs.above(limbs.len() - 1).to_vec(&self.store)?[0] >> 63 == 1;
             if negative {
@@ -185,11 +190,11 @@ impl Multiplier {
     ) -> Result<Option<Vec<Signed>>> {
         let (model, memory, scratch) =
             (&self.model, self.free_memory_bytes(), self.free_scratch_bytes());
-        let are_in_ram = inputs.iter().all(|input| !model.is_filed(input.len()));
+        let are_in_ram = inputs.iter().all(|input| !model.goes_to_file(input.len()));
         let kept = lengths.iter().map(|&length| length.min(sums.kept));
         let cost = match are_in_ram.then(|| model.fused_scheme(sums, memory)).flatten() {
             Some(scheme) => {
-                let filed = kept.filter(|&limbs| model.is_filed(limbs)).sum();
+                let filed = kept.filter(|&limbs| model.goes_to_file(limbs)).sum();
                 Cost::computing(model.fused_seconds(sums, scheme))
                     .beside(model.writing(filed, lengths[0]), 2)
             }

@@ -74,6 +74,7 @@ impl Model {
     ) -> (Route, Cost) {
         let Problem { long, short, square, .. } = *problem;
         let half = long.div_ceil(2);
+        // Writing the result is half of a pass that reads and writes it.
         let keeping = self.stream(problem.kept(), 2) * 0.5;
         if short > half + half / 4 {
             // Two products of a whole each are held while the third is made, and then all three

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::scheme::{Convolution, Scheme};
-use super::two_pass::{Layout, Load, Stored};
+use super::two_pass::{Layout, OperandSizes, Stored};
 use super::{Cost, Model, Multiplier, Problem, Safeguard};
 use crate::Result;
 use crate::kernel::arrays::{Factor, Output, Shifted};
@@ -13,10 +13,10 @@ pub struct Prepared {
     factor: Limbs,
     /// The largest product that it serves.
     problem: Problem,
-    form: Form,
+    form: Preparation,
 }
 
-enum Form {
+enum Preparation {
     /// Preparing it would not have paid.
     Plain,
     InRam {
@@ -24,7 +24,7 @@ enum Form {
         scheme: Scheme,
         transforms: Vec<Buffer>,
     },
-    /// With the memory and the scratch space that its layout counts on.
+    /// A transform in files, with the memory and the scratch space that its layout counts on.
     Stored {
         stored: Box<Stored>,
         memory_bytes: u64,
@@ -67,9 +67,9 @@ impl Model {
         {
             return None;
         }
-        let (plain, other) = (self.load(problem), problem.total() - limbs);
-        let filed_input_limbs = if self.is_filed(other) { other } else { 0 };
-        let load = Load { inputs: 1, stored: 1, filed_input_limbs, ..plain };
+        let (plain, other) = (self.operand_sizes(problem), problem.total() - limbs);
+        let filed_input_limbs = if self.goes_to_file(other) { other } else { 0 };
+        let sizes = OperandSizes { inputs: 1, stored: 1, filed_input_limbs, ..plain };
         let option = |layout| Storing {
             layout,
             memory_bytes: memory,
@@ -77,7 +77,7 @@ impl Model {
             each: self.two_pass_cost(&layout),
         };
         let price = |way: &Storing| way.once.price() + uses as f64 * way.each.price();
-        let options = self.layouts(load, memory).into_iter().map(option);
+        let options = self.layouts(sizes, memory).into_iter().map(option);
         // The pass that stores the factor has slots, which a layout without files did not allow for.
         let fitting = options.filter(|way| {
             way.layout.split_arrays() > 0
@@ -91,11 +91,11 @@ impl Model {
 impl Prepared {
     /// A factor that is not transformed.
     pub fn plain(factor: &Limbs) -> Self {
-        Self { factor: factor.clone(), problem: Problem::whole(0, 0), form: Form::Plain }
+        Self { factor: factor.clone(), problem: Problem::whole(0, 0), form: Preparation::Plain }
     }
 
     pub fn is_plain(&self) -> bool {
-        matches!(self.form, Form::Plain)
+        matches!(self.form, Preparation::Plain)
     }
 }
 
@@ -110,7 +110,7 @@ impl Multiplier {
         let prepared = |form| Prepared { factor: factor.clone(), problem: problem.clone(), form };
         self.credit(Cost::computing(self.model.transform_seconds(scheme)));
         if self.dry_run.is_some() {
-            return Ok(prepared(Form::DryInRam(scheme)));
+            return Ok(prepared(Preparation::DryInRam(scheme)));
         }
         let loaded = factor.loaded(&self.store)?;
         let inputs = [Shifted::new(&loaded)];
@@ -119,10 +119,10 @@ impl Multiplier {
             Scheme::Fft(shape) => vec![self.fft_arrays(shape, job)?],
             Scheme::Ntt(shape) => self.ntt_arrays(shape, job, 1)?.swap_remove(0),
         };
-        Ok(prepared(Form::InRam { loaded, scheme, transforms }))
+        Ok(prepared(Preparation::InRam { loaded, scheme, transforms }))
     }
 
-    /// Stores its transform in files for so many products like `problem`, if that pays and leaves
+    /// Stores the transform of `factor` in files for `uses` products like `problem`, if that pays and leaves
     /// `spared_bytes` of the scratch space for other things.
     pub fn prepare_in_files(
         &self,
@@ -140,9 +140,12 @@ impl Multiplier {
         let form = match &self.dry_run {
             Some(dry_run) => {
                 self.credit(way.once);
-                Form::DryStored { each: way.each, _space: dry_run.hold(way.once.scratch_bytes) }
+                Preparation::DryStored {
+                    each: way.each,
+                    _space: dry_run.hold(way.once.scratch_bytes),
+                }
             }
-            None => Form::Stored {
+            None => Preparation::Stored {
                 stored: Box::new(self.store_columns(factor, way.layout)?),
                 memory_bytes: way.memory_bytes,
                 scratch_bytes: way.each.scratch_bytes,
@@ -182,8 +185,10 @@ impl Multiplier {
             return false;
         }
         let (memory_bytes, scratch_bytes) = match factor.form {
-            Form::Stored { memory_bytes, scratch_bytes, .. } => (memory_bytes, scratch_bytes),
-            Form::DryStored { each, .. } => (0, each.scratch_bytes),
+            Preparation::Stored { memory_bytes, scratch_bytes, .. } => {
+                (memory_bytes, scratch_bytes)
+            }
+            Preparation::DryStored { each, .. } => (0, each.scratch_bytes),
             _ => return true,
         };
         self.make_room(problem.total());
@@ -208,10 +213,10 @@ impl Multiplier {
                 .map(|limbs| limbs.map(Draft::placeholder))
         };
         let product = match &factor.form {
-            Form::Plain => return Ok(Attempt::Declined),
-            Form::DryInRam(scheme) => placeholder(in_ram(*scheme))?,
-            Form::DryStored { each, .. } => placeholder(*each)?,
-            Form::InRam { loaded, scheme, transforms } => {
+            Preparation::Plain => return Ok(Attempt::Declined),
+            Preparation::DryInRam(scheme) => placeholder(in_ram(*scheme))?,
+            Preparation::DryStored { each, .. } => placeholder(*each)?,
+            Preparation::InRam { loaded, scheme, transforms } => {
                 let a = a.loaded(&self.store)?;
                 let job = Convolution {
                     inputs: &[Shifted::new(&a)],
@@ -231,7 +236,7 @@ impl Multiplier {
                 let expected = self.expected([a.limbs(), loaded.limbs()], safeguard, raw.wrap)?;
                 self.keep_window(raw, problem, expected)?
             }
-            Form::Stored { stored, .. } => {
+            Preparation::Stored { stored, .. } => {
                 let factors = [a, &factor.factor];
                 self.two_pass_product(factors, Some(stored), problem, &stored.layout, safeguard)?
             }

@@ -67,7 +67,7 @@ impl From<Buffer> for Raw {
     }
 }
 
-/// Sums of products, as [`Output`] describes them.
+/// SumsOfProducts of products, as [`Output`] describes them.
 #[derive(Clone, Copy)]
 pub struct Convolution<'a> {
     pub inputs: &'a [Shifted<'a>],
@@ -76,7 +76,7 @@ pub struct Convolution<'a> {
     pub outputs: &'a [Output],
     /// The limbs of each output, unless it wraps around sooner.
     pub lengths: &'a [u64],
-    /// If only these limbs of the one output matter, and may be off by one.
+    /// The only limbs of the one output that matter, if the rest may be left out. They may then be off by one.
     pub window: Option<&'a Range<u64>>,
 }
 
@@ -88,7 +88,7 @@ impl<'a> Convolution<'a> {
 }
 
 impl Scheme {
-    /// The work space for so many inputs, of which so many become outputs, with their results.
+    /// The bytes of work space and results for `inputs` operands, of which `outputs` become results.
     pub fn bytes(self, inputs: usize, outputs: usize) -> u64 {
         let (inputs, outputs) = (inputs as u64, outputs as u64);
         match self {
@@ -196,7 +196,7 @@ impl Multiplier {
             .collect()
     }
 
-    /// By the NTT, for a convolution that a floating-point transform could not be trusted with.
+    /// Redoes by the NTT a convolution that a floating-point transform could not be trusted with.
     pub(super) fn by_fallback(&self, job: Convolution) -> Result<Vec<Raw>> {
         let longest = job.lengths.iter().copied().max().unwrap_or(0);
         // A sum has two products, and the shorter operand of each is at most half of it.

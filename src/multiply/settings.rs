@@ -7,7 +7,7 @@ use crate::kernel::fft;
 /// Memory for a limb of chunk: the operands, their product, and its five to nine arrays of residues,
 /// which are the shorter the more primes there are.
 const NTT_BYTES_A_LIMB: u64 = 80;
-/// The same, with the plans of every smaller size, which are kept.
+/// Memory for a limb of chunk with rustfft, whose plans of every smaller size are kept.
 pub const FFT_BYTES_A_LIMB: u64 = 2400;
 
 /// Above the 8.1e11 limbs of the most digits in the largest base.

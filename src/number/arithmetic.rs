@@ -91,7 +91,7 @@ impl Calc<'_> {
         self.mul_by(a, b, |a, b, window| self.multiplier.window(a, b, window))
     }
 
-    /// The same, where `multiply` gives a window of the product of the truncated mantissas.
+    /// Like [`Self::mul`], where `multiply` gives a window of the product of the truncated mantissas.
     pub(super) fn mul_by(
         self,
         a: &Real,
@@ -123,7 +123,7 @@ impl Calc<'_> {
         })
     }
 
-    /// The same, where `multiply` gives a window of the mantissas' product.
+    /// Like [`Self::fractional_product`], where `multiply` gives a window of the product of the mantissas.
     pub fn fraction_by(
         self,
         a: &Real,

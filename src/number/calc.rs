@@ -29,7 +29,7 @@ pub trait Steps: Sync {
 /// Runs of shards, in order, each of which has one part. Shards count from 0.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Cover {
-    /// In the whole job.
+    /// The number of shards in the whole job.
     pub shards: u64,
     pub runs: Vec<Range<u64>>,
 }
@@ -56,7 +56,7 @@ pub struct Calc<'a> {
 }
 
 impl<'a> Calc<'a> {
-    /// For integers. With `steps`, long computations save their progress there.
+    /// Starts with exact arithmetic. Long computations save their progress in `steps`, if it is given.
     pub fn new(multiplier: &'a Multiplier, steps: Option<&'a dyn Steps>) -> Self {
         Self { multiplier, limbs: EXACT, steps, supply: None }
     }

@@ -39,7 +39,7 @@ impl Calc<'_> {
 }
 
 impl Divisor {
-    /// For quotients as long as `inverse`, which is that of `value`. Its transform is kept if
+    /// Prepares `value` for quotients as long as its `inverse`. The transform of the inverse is kept if
     /// `keep_transform` and there is room.
     pub fn new(calc: Calc, value: &Limbs, inverse: Limbs, keep_transform: bool) -> Result<Self> {
         let problem = Problem::whole(inverse.len(), inverse.len());

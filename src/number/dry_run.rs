@@ -86,7 +86,7 @@ impl Steps for HeldSteps<'_> {
 /// In a dry run, the parts that other jobs will have made.
 pub struct PlannedParts {
     pub cover: Cover,
-    /// Those of the sums that the parts hold.
+    /// The keys of the sums that the parts hold.
     pub keys: Vec<String>,
 }
 
@@ -126,7 +126,7 @@ impl<'a> Calc<'a> {
         self.real(false, &dry_run.placeholder(value.limbs(), value), exponent)
     }
 
-    /// The same for a number of `limbs` limbs.
+    /// Like [`Self::placeholder`], for a number that is `limbs` limbs long.
     pub fn placeholder_of_length(self, log2: f64, limbs: u64) -> Result<Real> {
         self.placeholder(log2, log2.div_euclid(64.0) as i64 + 1 - limbs as i64)
     }

@@ -11,13 +11,13 @@ pub struct SharedFactor<'a> {
 }
 
 impl<'a> SharedFactor<'a> {
-    /// For products at the precision of `calc`.
+    /// Prepares `value` for products at the precision of `calc`.
     pub fn new(calc: Calc<'a>, value: &Real) -> Self {
         let value = value.truncated(calc.limbs);
         Self { calc, prepared: Prepared::plain(value.mantissa()), value }
     }
 
-    /// For many products with other factors of up to `other_limbs`, all in RAM.
+    /// Transforms `value` once, for many products in RAM with factors of up to `other_limbs` limbs.
     pub fn kept(calc: Calc<'a>, value: &Real, other_limbs: u64) -> Result<Self> {
         let plain = Self::new(calc, value);
         let problem = Problem::whole(other_limbs, plain.value.len());
@@ -46,7 +46,7 @@ impl<'a> SharedFactor<'a> {
         self.times(other)
     }
 
-    /// The same factor, with more doubt.
+    /// Adds `error` to the radius of the factor.
     pub fn widened(self, error: super::Bound) -> Self {
         Self { value: self.value.widened(error), ..self }
     }

@@ -8,7 +8,7 @@ use crate::kernel::arrays::fork;
 use crate::kernel::limbs::{grow_by_word, pack_words};
 use crate::{Error, Result};
 
-/// Up to this many words are multiplied in one by one.
+/// The most words that are multiplied in one at a time. A longer list is halved.
 const RUN_WORDS: usize = 128;
 /// An estimate with two limbs to spare is off by at most one.
 const MAX_CORRECTIONS: u32 = 3;
@@ -45,7 +45,7 @@ impl Calc<'_> {
         Ok(if a.is_negative() { by_size.reverse() } else { by_size })
     }
 
-    /// For sizes with the same top place, a window at a time from the top down.
+    /// Orders the sizes of two numbers whose top limbs have the same place, reading from the top down.
     fn compare_limbs(self, a: &Real, b: &Real) -> Result<Ordering> {
         let (store, mut high) = (self.store(), a.top());
         while high > a.exponent().min(b.exponent()) {

@@ -29,11 +29,11 @@ impl<N> Terms<N> {
 /// The limbs that matter in a merge. Later terms are smaller, and need fewer.
 #[derive(Clone, Copy)]
 pub struct Needs {
-    /// Of the sum of all the terms.
+    /// The precision of the sum of all the terms.
     pub sum: u64,
-    /// Of the sum of the right half.
+    /// The precision of the sum of the right half.
     pub right: u64,
-    /// Of the product of the ratios, unless no terms follow.
+    /// The precision of the product of the ratios, or `None` if no terms follow.
     pub ratio: Option<u64>,
 }
 
@@ -64,7 +64,7 @@ struct Ways {
 }
 
 impl Ways {
-    /// Each way costs so many transforms, each as long as its longest result.
+    /// Counts the transforms of each way, weighted by the length of its longest result.
     fn of(products: Terms<Products>, needs: Needs) -> Self {
         let (Terms { p, q, t }, (near, far)) = (products, products.parts_of_t());
         let p_alone = if needs.ratio.is_some() { 3 * p.limbs() } else { 0 };

@@ -9,7 +9,7 @@ use super::{Bound, Calc, Real, saved_fields};
 use crate::multiply::{Estimate, Safeguard, Term};
 use crate::{Error, Result};
 
-/// A double starts the iteration, and two steps take it to this many limbs.
+/// The precision that two Newton steps reach from a double.
 const START_LIMBS: u64 = 2;
 
 /// The bounds on residuals below are at least 4 times as large as the errors that they come from.
@@ -39,7 +39,7 @@ impl Calc<'_> {
         self.scaled_residual(c, 1, [a, b], known)
     }
 
-    /// The same for `c - word a b`.
+    /// Like [`Self::residual`], for `c - word a b`.
     fn scaled_residual(
         self,
         c: &Real,

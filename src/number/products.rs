@@ -134,7 +134,7 @@ impl<'a, const SUMS: usize> Sharing<'a, SUMS> {
         })
     }
 
-    /// For a precision of so many limbs. The top limb of a product may be zero.
+    /// The sizes of the sums at a precision of `limbs`. The top limb of a product may be zero.
     fn fusion(&self, limbs: u64) -> Fusion<'_> {
         Fusion { inputs: &self.extents[..self.count], outputs: &self.outputs, kept: limbs + 3 }
     }

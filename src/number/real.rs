@@ -11,7 +11,7 @@ use crate::store::{Limbs, Store};
 #[derive(Clone)]
 pub struct Real {
     negative: bool,
-    /// No high zeros.
+    /// The top limb is never zero.
     mantissa: Limbs,
     exponent: i64,
     /// The top two limbs of the mantissa, high first.
@@ -26,7 +26,7 @@ impl Real {
         Ok(Self { negative, mantissa, exponent, head, radius: Bound::ZERO })
     }
 
-    /// From limbs that are few enough for the heap.
+    /// Makes a short number of `limbs`, lowest first.
     pub fn from_limbs(negative: bool, mut limbs: Vec<u64>, exponent: i64) -> Self {
         limbs.truncate(crate::kernel::limbs::trimmed(&limbs).len());
         let head = [0, 1].map(|i| limbs.iter().rev().nth(i).copied().unwrap_or(0));
@@ -122,7 +122,7 @@ impl Real {
         64.0 * (self.top() - 1) as f64 + self.leading().log2()
     }
 
-    /// Whether the radius is below the midpoint's size by at least so many bits, which is then not zero.
+    /// Whether the midpoint is not zero, and at least `bits` bits larger than the radius.
     pub fn is_known_to(&self, bits: i64) -> bool {
         !self.is_zero() && self.radius.bits() + bits < self.bits()
     }
@@ -177,7 +177,7 @@ impl Real {
         self.cut_at(self.top() - limbs as i64 - 1)
     }
 
-    /// The same, without sharing the limbs when all are kept.
+    /// Like [`Self::truncated`], but moves the number if nothing is cut, which saves a clone.
     pub fn into_truncated(self, limbs: u64) -> Real {
         if self.len() <= limbs + 1 { self } else { self.truncated(limbs) }
     }

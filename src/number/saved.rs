@@ -8,14 +8,14 @@ pub trait Saved: Sized {
     /// Takes as many of `values` as it has.
     fn take(values: &mut impl Iterator<Item = Real>) -> Option<Self>;
 
-    /// The same result, once each of its values has been compared with its residue. That covers every
+    /// Returns the result once each of its values has been compared with its residue. That covers every
     /// short product and sum that went into them.
     fn confirmed(self) -> Result<Self> {
         self.values().iter().try_for_each(|value| value.mantissa().confirm())?;
         Ok(self)
     }
 
-    /// From exactly these values.
+    /// Rebuilds a result, or returns `None` if there are too few or too many `values`.
     fn restore(values: Vec<Real>) -> Option<Self> {
         let mut values = values.into_iter();
         Self::take(&mut values).filter(|_| values.next().is_none())
@@ -58,7 +58,7 @@ impl Saved for u64 {
     }
 }
 
-/// For a step that leaves its result elsewhere, or only checks something.
+/// The result of a step that leaves its work elsewhere, or only checks something.
 impl Saved for () {
     fn values(&self) -> Vec<Real> {
         Vec::new()

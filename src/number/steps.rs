@@ -8,14 +8,14 @@ use super::{Calc, Real, Saved, Steps};
 use crate::monitor::Counter;
 use crate::{Error, ErrorKind, Result};
 
-/// The state of a loop after so many turns.
+/// The state of a loop after `count` iterations.
 pub struct Turn<S> {
     pub count: u64,
     pub state: S,
 }
 
 impl Calc<'_> {
-    /// For work that runs on several threads at once, or is too quick to be worth saving.
+    /// Saves no steps, for work that runs on several threads at once or is too quick to be worth saving.
     pub fn unsaved(self) -> Self {
         Self { steps: None, ..self }
     }

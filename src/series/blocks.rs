@@ -4,7 +4,7 @@
 use bytemuck::Zeroable;
 
 use super::residues::block_residues;
-use super::{Product, Series};
+use super::{Factored, Series};
 use crate::Result;
 use crate::exact::{Linear, Polynomial};
 use crate::kernel::checksum::Residue;
@@ -13,7 +13,7 @@ use crate::kernel::limbs::trimmed;
 use crate::kernel::simd::{Simd, with_simd};
 use crate::number::{Calc, Real, Terms};
 
-/// Past this many bits in a block's P or Q, transforms merge faster than lanes do.
+/// The most bits of a block's P or Q. Past that, transforms merge faster than lanes do.
 pub const MAX_BLOCK_BITS: f64 = 196.0 * DIGIT_BITS as f64;
 const _: () = assert!(MAX_BLOCK_BITS < 1.7 * (MAX_SHORTER_DIGITS as u32 * DIGIT_BITS) as f64);
 /// The work space for a bit of that.
@@ -22,7 +22,7 @@ pub const BYTES_A_BLOCK_BIT: u64 = 40;
 /// How to evaluate a polynomial in lanes: by Horner's rule, and then times each of some linear
 /// factors, whose values are single digits.
 struct Recipe {
-    /// Highest first.
+    /// The highest coefficient comes first.
     coefficients: Vec<Coefficient>,
     factors: Vec<(Linear, u32)>,
 }
@@ -36,8 +36,8 @@ impl Recipe {
         }
     }
 
-    /// For the terms before `end`.
-    fn of(product: &Product, end: u64) -> Self {
+    /// Chooses how to evaluate `product` at the terms before `end`.
+    fn of(product: &Factored, end: u64) -> Self {
         let is_short = |(Linear { slope, offset }, _): &(Linear, u32)| {
             u128::from(*slope) * u128::from(end) + u128::from(offset.unsigned_abs())
                 < 1 << (DIGIT_BITS - 1)
@@ -74,7 +74,7 @@ impl Recipe {
 struct Summer<'a, S: Simd> {
     simd: S,
     lanes: Lanes<S>,
-    /// For one term, T is a.
+    /// The polynomials p, q and a, which are the P, Q and T of a single term.
     recipes: &'a Terms<Recipe>,
     /// The terms from the first block to each.
     starts: Digit<S>,

@@ -12,16 +12,16 @@ use crate::exact::{Int, Polynomial};
 
 /// No bound is needed for later terms than this.
 pub const LAST_BOUNDED_TERM: u64 = 1 << 62;
-/// The segments may take this many operations on coefficients, a fraction of a second.
+/// The most operations on coefficients that the segments may take, which is a fraction of a second.
 const MAX_OPERATIONS: usize = 2_000_000;
 /// The leading term has taken over when the others add up to this share of it.
 const SETTLED_SHARE: f64 = 1.0 / 32.0;
-/// A share of up to a quarter changes log2 of a size by at most this many times itself.
+/// A relative change s of up to a quarter changes log2 of a size by at most 1.7 s.
 const BITS_A_SHARE: f64 = 1.7;
 
 struct Segment {
     start: u64,
-    /// For each of its terms, and for the product of all before it.
+    /// Bounds on log2 of each of its terms, and of the product of all the terms before it.
     each: Bits,
     before: Bits,
 }
@@ -91,7 +91,7 @@ impl Cofactor {
         Ok(Self { polynomial, first_root, segments, end: start, total: before, share })
     }
 
-    /// For the product of the terms before `k`.
+    /// Bounds log2 of the product of the terms before `k`.
     fn bits_before(&self, k: u64) -> Bits {
         if k <= self.end {
             let segment = self.segments[..self.segments.partition_point(|x| x.start <= k)].last();
@@ -111,7 +111,7 @@ impl Cofactor {
         Bits { low: end.low - start.low, high: end.high - start.high }
     }
 
-    /// For its size at any one of `terms`.
+    /// Bounds log2 of its size at any one of `terms`.
     pub fn term_bits(&self, terms: &Range<u64>) -> Bits {
         let settled = |k: u64| {
             let leading = self.polynomial.leading().log2()

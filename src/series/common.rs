@@ -8,13 +8,13 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::{Product, Series, rising_bits};
+use super::{Factored, Series, rising_bits};
 use crate::Result;
 use crate::kernel::arrays::fork;
 use crate::kernel::residue::Modulus;
 use crate::number::{Calc, Real};
 
-/// Primes are sieved from this many numbers at a time.
+/// The length of one segment of the sieve of primes.
 const SIEVE_LENGTH: u64 = 1 << 12;
 /// The size of a common factor is summed over the primes below this, and estimated for the rest.
 const COUNTED_PRIMES: u64 = 256;
@@ -37,7 +37,7 @@ fn power_in_factorial(prime: u64, length: u64) -> u64 {
     std::iter::successors(Some(length / prime), |x| Some(x / prime)).take_while(|&x| x > 0).sum()
 }
 
-impl Product {
+impl Factored {
     /// The power of `prime` that divides the product over any `length` consecutive terms.
     fn sure_power(&self, prime: u64, length: u64) -> u64 {
         let (mut constant, mut in_constant) = (Cow::Borrowed(&self.constant), 0);

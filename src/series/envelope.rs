@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::Flaw;
 use super::cofactor::LAST_BOUNDED_TERM;
-use super::product::Product;
+use super::product::Factored;
 use crate::exact::{Int, Polynomial};
 
 /// The ratio of the terms must tend to less than `1 - 2^-SLOWEST_LOG`.
@@ -19,7 +19,7 @@ const STIRLING_BITS: f64 = 40.0;
 
 struct Stretch {
     end: u64,
-    /// The product of the ratios gains at most this many bits with each of its terms.
+    /// The most bits that the product of the ratios gains with each of these terms.
     rise: f64,
     /// Bounds log2 of every term after it.
     later: f64,
@@ -35,7 +35,7 @@ pub struct Envelope {
 }
 
 /// A bound on log2 of the product of the ratios before term `k`.
-fn level(p: &Product, q: &Product, k: u64) -> f64 {
+fn level(p: &Factored, q: &Factored, k: u64) -> f64 {
     let (above, below) = (p.bits(&(1..k)).high, q.bits(&(1..k)).low);
     above - below + STIRLING_BITS + (above + below).abs() * 1e-12
 }
@@ -58,7 +58,7 @@ fn settling_term(p: &Polynomial, q: &Polynomial, gap_log: u64, end: u64) -> Opti
 }
 
 /// Cuts the terms before `end` so that, where they may rise, the bound on that is not far off.
-fn stretches(p: &Product, q: &Product, end: u64) -> Result<Vec<(Range<u64>, f64)>, Flaw> {
+fn stretches(p: &Factored, q: &Factored, end: u64) -> Result<Vec<(Range<u64>, f64)>, Flaw> {
     let (mut all, mut start, mut width) = (Vec::new(), 1, 1);
     while start < end {
         let tolerance = 32.0 + level(p, q, start).abs() / 256.0;
@@ -82,8 +82,8 @@ fn stretches(p: &Product, q: &Product, end: u64) -> Result<Vec<(Range<u64>, f64)
 }
 
 impl Envelope {
-    /// For the terms before `end`, or for all.
-    pub fn new(a: &Polynomial, p: &Product, q: &Product, end: Option<u64>) -> Result<Self, Flaw> {
+    /// Bounds the terms before `end`, or all the terms if there is none.
+    pub fn new(a: &Polynomial, p: &Factored, q: &Factored, end: Option<u64>) -> Result<Self, Flaw> {
         let limit_bits = match p.whole.degree().cmp(&q.whole.degree()) {
             std::cmp::Ordering::Equal => p.whole.leading().log2() - q.whole.leading().log2(),
             order => f64::from(order as i8) * f64::INFINITY,
@@ -127,7 +127,7 @@ impl Envelope {
     }
 
     /// Bounds log2 of the sum of the sizes of the terms from `k` on.
-    pub fn tail_bits(&self, p: &Product, q: &Product, k: u64) -> f64 {
+    pub fn tail_bits(&self, p: &Factored, q: &Factored, k: u64) -> f64 {
         let (level, at) = (level(p, q, k), self.stretches.partition_point(|x| x.end <= k));
         let largest = match self.stretches.get(at) {
             Some(&Stretch { end, rise, later }) => {

@@ -21,9 +21,9 @@ use std::ops::Range;
 pub use bits::rising_bits;
 pub use blocks::{BYTES_A_BLOCK_BIT, LaneValue, MAX_BLOCK_BITS};
 use envelope::{Envelope, SLOWEST_LOG};
-use product::Product;
+use product::Factored;
 use shares::Shareable;
-use tree::Summation;
+use tree::SeriesTerms;
 
 use crate::Result;
 use crate::exact::Polynomial;
@@ -31,7 +31,7 @@ use crate::number::{Bound, Calc, Quotient, Real, Terms};
 
 /// A term's number must fit a digit of a vector lane.
 pub const MAX_TERMS: u64 = 1 << 44;
-/// With these, one term is a short operand in a lane.
+/// These two limits keep the value of one term short enough for a lane.
 pub const MAX_DEGREE: usize = 64;
 pub const MAX_COEFFICIENT_BITS: u64 = 1024;
 /// Past this, doubles could not tell the size of the largest term from that of a limb below it.
@@ -93,7 +93,7 @@ pub struct Definition {
     pub a: Polynomial,
     pub q: Polynomial,
     pub p: Polynomial,
-    /// If the sum stops before this term.
+    /// The first term that is left out, if the sum is finite.
     pub end: Option<u64>,
 }
 
@@ -123,9 +123,9 @@ pub fn is_within_limits(polynomial: &Polynomial) -> bool {
 /// A series that is known to have a sum.
 pub struct Series {
     a: Polynomial,
-    p: Product,
-    q: Product,
-    /// After its last term, if it has one.
+    p: Factored,
+    q: Factored,
+    /// The index after its last term, if the sum is finite.
     end: Option<u64>,
     envelope: Envelope,
     /// Errors are measured against 2 to this power: about the first term, or the largest.
@@ -141,7 +141,7 @@ impl Series {
             return Err(Flaw::Pole(1));
         }
         let (p, end) = if p.is_zero() { (Polynomial::constant(1), Some(2)) } else { (p, end) };
-        let (p, q) = (Product::new(p)?, Product::new(q)?);
+        let (p, q) = (Factored::new(p)?, Factored::new(q)?);
         let end = p.first_root().map(|last| last + 1).into_iter().chain(end).min();
         if let Some(pole) = q.first_root().filter(|&pole| end.is_none_or(|end| pole < end)) {
             return Err(Flaw::Pole(pole));
@@ -158,7 +158,7 @@ impl Series {
 
     /// About the memory that its polynomials and their bounds take.
     pub fn heap_bytes(&self) -> u64 {
-        let of_product = |x: &Product| {
+        let of_product = |x: &Factored| {
             let cofactor = x.cofactor.as_ref().map_or(0, |cofactor| cofactor.heap_bytes());
             x.whole.heap_bytes() + size_of_val(&x.factors[..]) + cofactor
         };
@@ -208,8 +208,8 @@ impl Series {
         Bound::power_of_two(tail.max(self.error_bits(limbs)).ceil() as i64)
     }
 
-    fn summation(&self, limbs: u64) -> Summation<'_> {
-        Summation { series: self, limbs, end: self.terms(limbs).end }
+    fn summation(&self, limbs: u64) -> SeriesTerms<'_> {
+        SeriesTerms { series: self, limbs, end: self.terms(limbs).end }
     }
 
     /// Its sum to `limbs` limbs, for several jobs to share.
@@ -227,7 +227,7 @@ impl Series {
             Some(node) => (planned.end, node),
             None => {
                 let end = begun.filter(usable).unwrap_or(planned.end);
-                (end, Summation { end, ..planned }.sum(calc, 1..end)?)
+                (end, SeriesTerms { end, ..planned }.sum(calc, 1..end)?)
             }
         };
         let error = self.error(end, calc.limbs);

@@ -31,14 +31,14 @@ impl Linear {
 }
 
 /// `constant`, times each linear factor to its power, times any cofactor.
-pub struct Product {
+pub struct Factored {
     pub whole: Polynomial,
     pub constant: Int,
     pub factors: Vec<(Linear, u32)>,
     pub cofactor: Option<Cofactor>,
 }
 
-impl Product {
+impl Factored {
     /// The polynomial is not zero.
     pub fn new(whole: Polynomial) -> Result<Self, Flaw> {
         let constant = whole.content();
@@ -55,7 +55,7 @@ impl Product {
         roots.chain(self.cofactor.as_ref().and_then(|cofactor| cofactor.first_root)).min()
     }
 
-    /// For the size of its product over `terms`, with up to a quarter of a bit of doubt for each
+    /// Bounds log2 of the size of its product over `terms`, to within a quarter of a bit for each
     /// degree. A factor counts as 1 where it is zero.
     pub fn bits(&self, terms: &Range<u64>) -> Bits {
         let of_factor = |&(factor, power): &(Linear, u32)| f64::from(power) * factor.bits(terms);
@@ -65,7 +65,7 @@ impl Product {
         Bits::exactly(known) + rest
     }
 
-    /// For its size at any one of `terms`.
+    /// Bounds log2 of its size at any one of `terms`.
     pub fn term_bits(&self, terms: &Range<u64>) -> Bits {
         let of_factor = |&(factor, power): &(Linear, u32)| {
             let ends = [terms.start, terms.end - 1].map(|k| factor.at(k));

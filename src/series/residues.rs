@@ -9,8 +9,8 @@ use crate::exact::{Int, Polynomial};
 use crate::kernel::checksum::{MAX_POINT, Residue};
 use crate::number::Terms;
 
-/// Each term depends on the one before, so this many blocks are advanced together to keep the
-/// multiplier busy.
+/// The number of blocks that are advanced together. Each term depends on the one before, so one block
+/// alone would leave the multiplier idle.
 const ABREAST: usize = 4;
 
 const _: () = assert!(2 * super::MAX_TERMS <= MAX_POINT);

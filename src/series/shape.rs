@@ -10,23 +10,23 @@ use crate::number::{Terms, saved_fields};
 /// A node of level 0 is a block of terms, and each level up has twice as many. The last node of a
 /// level may be short.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Shape {
+pub struct TreeShape {
     pub block_terms: u64,
     /// Bit `i` is set if the nodes of level `i` have their common factor cancelled.
     pub cancelling: u64,
 }
 
-/// The expected limbs of P, Q and T for some terms.
+/// The expected lengths in limbs of P, Q and T for some terms.
 pub type Sizes = Terms<u64>;
 
-saved_fields!(Shape { block_terms, cancelling });
+saved_fields!(TreeShape { block_terms, cancelling });
 
-impl Shape {
+impl TreeShape {
     pub fn terms_at(&self, level: u32) -> u64 {
         self.block_terms << level
     }
 
-    /// The level of a root over so many terms.
+    /// The level of the root of a tree of `terms` terms.
     pub fn height(&self, terms: u64) -> u32 {
         terms.div_ceil(self.block_terms).next_power_of_two().ilog2()
     }
@@ -63,13 +63,19 @@ impl Series {
     }
 
     /// The cheapest shape for `terms`, when the whole sum has `all` terms and needs `limbs`.
-    pub(super) fn shape(&self, model: &Model, terms: &Range<u64>, all: u64, limbs: u64) -> Shape {
+    pub(super) fn shape(
+        &self,
+        model: &Model,
+        terms: &Range<u64>,
+        all: u64,
+        limbs: u64,
+    ) -> TreeShape {
         let count = terms.end - terms.start;
         // Every thread's blocks must fit in a small part of the work space.
         let room = model.limits.work_bytes() / (4 * BYTES_A_BLOCK_BIT * model.threads as u64);
         let most = MAX_BLOCK_BITS.min(room as f64) / self.most_term_bits(terms.end);
         let blocks = count.div_ceil((most as u64).max(1)).next_power_of_two();
-        let mut shape = Shape { block_terms: count.div_ceil(blocks), cancelling: 0 };
+        let mut shape = TreeShape { block_terms: count.div_ceil(blocks), cancelling: 0 };
         if self.p.linear_degree().min(self.q.linear_degree()) > 0 {
             shape.cancelling = self.cheapest_levels(model, &shape, terms, all, limbs);
         }
@@ -80,7 +86,7 @@ impl Series {
     fn cheapest_levels(
         &self,
         model: &Model,
-        shape: &Shape,
+        shape: &TreeShape,
         terms: &Range<u64>,
         all: u64,
         limbs: u64,
@@ -108,7 +114,8 @@ impl Series {
             if let Some((cost, levels, ..)) =
                 cheapest.filter(|_| 2 * divided.q < needed && level < shape.height(count))
             {
-                // Each quotient takes two or three transforms of twice its length, and a check.
+                // Each quotient takes two transforms of twice its length, or three if the divisor's is not
+                // kept, and about 1.5 lengths for its check. The inverse takes about 20 lengths, once.
                 let transforms = if divided.t <= model.limits.task_limbs() { 5.5 } else { 7.5 };
                 let work =
                     nodes * transforms * (divided.p + divided.q) as f64 + 20.0 * divided.q as f64;
@@ -121,6 +128,8 @@ impl Series {
             }
             for way in &mut ways {
                 let Sizes { p, q, t } = sizes(way);
+                // A merge takes nine transforms of twice a half's length if it shares them, and twelve if it
+                // does not. These weights add up to 22 lengths, which lies between the two.
                 let work = 9 * p.min(needed) + 5 * q.min(needed) + 8 * t.min(needed);
                 way.0 += nodes / 2.0 * work as f64 * seconds;
             }

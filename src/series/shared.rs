@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::Definition;
 use super::shape::Sizes;
 use super::shares::{Shareable, restored};
-use super::tree::Summation;
+use super::tree::SeriesTerms;
 use crate::Result;
 use crate::multiply::Model;
 use crate::number::{Calc, Needs, Real, Saved, Terms};
@@ -26,7 +26,7 @@ fn merge_with_divided(calc: Calc, left: Terms, right: Terms, needs: Needs) -> Re
     Ok(Terms { p, q: left.q, t })
 }
 
-impl Summation<'_> {
+impl SeriesTerms<'_> {
     /// The sizes of a node that is made of whole shares, each of which has cancelled within itself.
     fn undivided_sizes(self, model: &Model, shards: u64, terms: &Range<u64>) -> Sizes {
         let share = terms.start..terms.end.min(terms.start + self.end.div_ceil(shards));
@@ -46,7 +46,7 @@ impl Summation<'_> {
     }
 }
 
-impl Shareable for Summation<'_> {
+impl Shareable for SeriesTerms<'_> {
     fn key(&self) -> String {
         let [a, q, p] =
             [&self.series.a, &self.series.q.whole, &self.series.p.whole].map(Clone::clone);
@@ -67,7 +67,7 @@ impl Shareable for Summation<'_> {
     }
 
     fn sum(&self, calc: Calc, terms: Range<u64>) -> Result<Vec<Real>> {
-        Ok(Summation::sum(*self, calc, terms)?.values())
+        Ok(SeriesTerms::sum(*self, calc, terms)?.values())
     }
 
     fn merge(

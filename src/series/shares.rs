@@ -5,9 +5,9 @@ use std::ops::Range;
 use crate::Result;
 use crate::number::{Calc, Real, Saved, Supply, malformed};
 
-/// The cost of the terms is weighed in this many slices.
+/// The number of equal slices in which the cost of the terms is weighed.
 const SLICES: u64 = 1024;
-/// The blocks at the bottom of a tree cost as much as the levels above 2 to this many limbs would.
+/// The blocks at the bottom of a tree cost about as much as merges from 2^3 limbs up would.
 const BOTTOM_LOG: f64 = 3.0;
 
 /// A sum by binary splitting, at a precision. Its nodes pass as the lists that a checkpoint holds.
@@ -29,12 +29,12 @@ pub trait Shareable: Sync {
         middle: u64,
     ) -> Result<Vec<Real>>;
 
-    /// Puts a node that was merged from some of so many `shards` in the form that suits the merges above it.
+    /// Puts a merged node in the form that suits the merges above it. The job has `shards` shards.
     fn prepare(&self, _: Calc, _shards: u64, _: &Range<u64>, node: Vec<Real>) -> Result<Vec<Real>> {
         Ok(node)
     }
 
-    /// In a dry run, stands for the node of `terms` that a part holds. The job has so many `shards`, and
+    /// In a dry run, stands for the node of `terms` that a part holds. The job has `shards` shards, and
     /// the part `is_merged` if it holds more than one of them.
     fn placeholders(
         &self,
@@ -87,7 +87,7 @@ impl<'a> Shares<'a> {
         }
     }
 
-    /// Those of a run of shards.
+    /// The terms of a run of shards.
     pub fn terms(&self, shards: &Range<u64>) -> Range<u64> {
         self.first_term(shards.start)..self.first_term(shards.end)
     }

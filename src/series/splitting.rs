@@ -14,12 +14,12 @@ const MANY_THREADS: usize = 8;
 const LARGE_NODE_FOOTPRINT: u64 = 12;
 /// The part of that which is kept from shared transforms, so that plain products always have room.
 const UNSHARED_FOOTPRINT: u64 = 4;
-/// A limb of a node takes about as long as this many bytes of a streaming pass.
+/// The bytes of a streaming pass that take about as long as one limb of a node.
 const STREAM_BYTES_A_LIMB: usize = 128;
 /// A dry run takes a node's short second half for a whole one if the node has at most this share of the
 /// terms. That overstates the work by less than the share, and saves a walk for each bit of the count.
 const ROUNDED_NODE_SHARE: u64 = 64;
-/// A dry run of a small tree walks one path for this many limbs, so that it takes a small share of the
+/// A dry run of a small tree walks one path for each 32,768 limbs, so that it takes a small share of the
 /// time of the real run.
 const LIMBS_A_SAMPLED_PATH: u64 = 1 << 15;
 const FEWEST_SAMPLED_PATHS: u64 = 4;
@@ -60,7 +60,7 @@ impl Span {
 pub trait Splitting: Sync {
     type Node: Saved + Send;
 
-    /// A dry run walks at most about this many paths to a leaf, spread evenly over the terms.
+    /// About the most paths to a leaf that a dry run walks. They are spread evenly over the terms.
     const SAMPLED_PATHS: u64;
 
     /// The nodes below a node, unless it cannot be cut.

@@ -6,7 +6,7 @@ use std::time::Instant;
 use num_bigint::BigInt;
 use proptest::prelude::{any, prop, prop_oneof, proptest};
 
-use super::shape::Shape;
+use super::shape::TreeShape;
 use super::*;
 use crate::exact::Int;
 use crate::functions::pi::chudnovsky::Chudnovsky;
@@ -114,9 +114,9 @@ fn a_tree_keeps_its_ratios_whatever_it_cancels() {
         for (turn, cancelling) in (0..64).enumerate() {
             let (series, count) = (&ALL[turn % 4], [320, 317, 161, 245, 290][turn % 5]);
             let terms = [1, 5000][turn % 3 % 2]..[1, 5000][turn % 3 % 2] + count;
-            let summation = Summation { series, limbs: 1 << 30, end: u64::MAX };
+            let summation = SeriesTerms { series, limbs: 1 << 30, end: u64::MAX };
             let found = summation
-                .sum_by(rig.calc(), Shape { block_terms: 5, cancelling }, terms.clone())
+                .sum_by(rig.calc(), TreeShape { block_terms: 5, cancelling }, terms.clone())
                 .unwrap();
             assert!(found.is_exact());
             let ([p, q, t], [plain_p, plain_q, plain_t]) =
@@ -134,9 +134,9 @@ fn a_truncated_tree_bounds_its_sum() {
         ALL.iter().flat_map(|series| [(series, 60, 0b1111), (series, 200, 0b1010)])
     {
         let terms = series.terms(limbs);
-        let summation = Summation { series, limbs, end: terms.end };
+        let summation = SeriesTerms { series, limbs, end: terms.end };
         let Terms { q, t, .. } = summation
-            .sum_by(rig.calc(), Shape { block_terms: 3, cancelling }, terms.clone())
+            .sum_by(rig.calc(), TreeShape { block_terms: 3, cancelling }, terms.clone())
             .unwrap();
         let ([_, plain_q, plain_t], place) = (plain(series, terms), t.exponent().min(q.exponent()));
         let gap = (rig.scaled(&t, place) - rig.scaled(&q, place) * plain_t / plain_q).bits() as i64;

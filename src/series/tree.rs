@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::Series;
-use super::shape::Shape;
+use super::shape::TreeShape;
 use super::splitting::{Halves, Span, Splitting, Walk};
 use crate::multiply::Model;
 use crate::number::{Calc, Divisor, Needs, Real, Terms, malformed};
@@ -19,7 +19,7 @@ const BUNDLE_LEVEL: u32 = 4;
 
 /// Some terms of a series whose whole sum needs `limbs`, and whose last term comes before `end`.
 #[derive(Clone, Copy)]
-pub struct Summation<'a> {
+pub struct SeriesTerms<'a> {
     pub series: &'a Series,
     pub limbs: u64,
     pub end: u64,
@@ -33,15 +33,15 @@ struct Common {
 }
 
 struct Tree<'a> {
-    summation: Summation<'a>,
-    shape: Shape,
+    summation: SeriesTerms<'a>,
+    shape: TreeShape,
     terms: Range<u64>,
-    /// By level.
+    /// The common factor of each level that cancels one.
     commons: Vec<Option<Common>>,
 }
 
-impl Summation<'_> {
-    pub fn shape(self, model: &Model, terms: &Range<u64>) -> Shape {
+impl SeriesTerms<'_> {
+    pub fn shape(self, model: &Model, terms: &Range<u64>) -> TreeShape {
         self.series.shape(model, terms, self.end - 1, self.limbs)
     }
 
@@ -56,7 +56,7 @@ impl Summation<'_> {
     pub fn sum(self, calc: Calc, terms: Range<u64>) -> Result<Terms> {
         let name = format_args!("terms {terms:?}");
         calc.step(name, || {
-            let shape = match calc.saved_state::<Shape>()? {
+            let shape = match calc.saved_state::<TreeShape>()? {
                 Some(shape) if shape.block_terms == 0 => return Err(malformed(name)),
                 Some(shape) => shape,
                 None if calc.is_resuming() && terms.end - terms.start > 1 => {
@@ -75,13 +75,18 @@ impl Summation<'_> {
         })
     }
 
-    pub fn sum_by(self, calc: Calc, shape: Shape, terms: Range<u64>) -> Result<Terms> {
+    pub fn sum_by(self, calc: Calc, shape: TreeShape, terms: Range<u64>) -> Result<Terms> {
         Tree::new(calc, self, shape, terms)?.root(calc)
     }
 }
 
 impl<'a> Tree<'a> {
-    fn new(calc: Calc, summation: Summation<'a>, shape: Shape, terms: Range<u64>) -> Result<Self> {
+    fn new(
+        calc: Calc,
+        summation: SeriesTerms<'a>,
+        shape: TreeShape,
+        terms: Range<u64>,
+    ) -> Result<Self> {
         let (series, calc) = (summation.series, calc.unsaved().exact());
         let common = |level: u32| {
             let (shorter, length) = (shape.cancelled_below(level), shape.terms_at(level));

@@ -83,7 +83,7 @@ fn as_word(x: &Real) -> Option<u64> {
     (x.len() == 1 && x.radius.is_zero()).then(|| x.top_limb())
 }
 
-/// `x` with the sign of `x / y`, and moved by so many limbs.
+/// `x` with the sign of `x / y`, times `2^(64 limbs)`.
 fn moved(x: Real, y: &Real, limbs: i64) -> Real {
     x.with_sign(x.is_negative() != y.is_negative()).shifted_limbs(limbs)
 }

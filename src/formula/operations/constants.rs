@@ -6,7 +6,7 @@ use super::{Attempt, Operation};
 use crate::Result;
 use crate::exact::Polynomial;
 use crate::formula::Algorithm;
-use crate::functions::euler::{Bessel, Sums};
+use crate::functions::euler::{Bessel, BesselSums};
 use crate::functions::pi::agm::Agm;
 use crate::functions::pi::borwein::{Cubic, Quartic};
 use crate::functions::pi::check;
@@ -206,7 +206,7 @@ impl Operation for EulerLimit {
 
     fn evaluate(&self, calc: Calc, _: &[Real]) -> Attempt {
         calc.phase("series");
-        let Sums { ratio, inverse } =
+        let BesselSums { ratio, inverse } =
             calc.step(format_args!("sums"), || self.bessel.value(calc))?;
         let Some(series) = &self.correction else { return Ok(ratio.widened(self.error)) };
         let half = calc.at(correction_limbs(calc.limbs));

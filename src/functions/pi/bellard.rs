@@ -18,7 +18,7 @@ pub struct Bellard {
 }
 
 impl Bellard {
-    /// For pi at a working precision of `limbs`. Shards cannot see its error bound, so they take
+    /// The sum that checks pi at a working precision of `limbs`. Shards cannot see its error bound, so they take
     /// a limb that is well above any.
     pub fn for_shards(limbs: u64) -> Self {
         Self { skipped_limbs: limbs.saturating_sub(4) }

@@ -51,7 +51,7 @@ impl Chudnovsky {
         calc.mul_word(&quotient, MULTIPLE * u64::from(RADICAND))
     }
 
-    /// For a checkpoint whose work is towards the inverse of the sum, with the square root to follow.
+    /// Finishes from a checkpoint that has begun on the inverse of the sum, with the square root to follow.
     fn by_saved_inverse(&self, calc: Calc) -> Result<Real> {
         let inverse = calc.step(format_args!("{INVERSE}"), || {
             let sum = self.sum(calc)?;

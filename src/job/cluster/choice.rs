@@ -18,9 +18,9 @@ use crate::store::output::folder_of;
 use crate::store::{Folder, Store, os};
 use crate::{Error, ErrorKind, Result};
 
-/// For checking the parts, before the job has its own budget.
+/// The memory for checking the parts, before the job has its own budget.
 const MEMORY_BYTES: u64 = 4 << 20;
-/// A message lists at most this many faults, and this many commands.
+/// The most faults, and the most commands, that a message lists.
 const LISTED: usize = 20;
 
 /// A part whose header is intact.

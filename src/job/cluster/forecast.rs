@@ -44,7 +44,7 @@ impl Stage {
 }
 
 impl Forecast {
-    /// For nodes that each have these resources, and disks of any size.
+    /// Plans `count` shards on nodes that each have `resources`, and disks of any size.
     pub fn of(expansion: &Expansion, count: u64, resources: &Resources) -> Result<Self> {
         let resources = &resources.of_a_node();
         let halves = |run: Range<u64>, width: u64| {
@@ -92,7 +92,7 @@ impl Forecast {
         self.stages.windows(2).map(read).sum()
     }
 
-    /// With a node for every shard, and no wait in a queue.
+    /// The elapsed time with a node for every shard, and no wait in a queue.
     pub fn seconds(&self) -> f64 {
         self.stages.iter().map(|stage| stage.seconds).sum()
     }

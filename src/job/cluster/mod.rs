@@ -28,7 +28,7 @@ pub struct Shards {
 }
 
 impl Shards {
-    /// From a run that counts from 0.
+    /// Converts a run of shards that are counted from 0.
     fn of(run: &Range<u64>, count: u64) -> Self {
         Self { first: run.start + 1, last: run.end, count }
     }

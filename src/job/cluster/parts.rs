@@ -12,14 +12,14 @@ use crate::{Error, ErrorKind, Result};
 
 /// The parts that a job merges.
 pub struct Parts {
-    /// Made from the headers alone.
+    /// The choice that was made from the headers alone.
     first: Choice,
-    /// Made afresh with every part read whole, if that turned out to be needed. It replaces the first.
+    /// A choice made afresh with every part read whole, if that turned out to be needed. It replaces the first.
     checked: OnceLock<Choice>,
 }
 
 impl Parts {
-    /// From files and folders: the parts of a job's shards from `first` to `last`, or of all.
+    /// Searches `places` for the parts of a job's shards from the first to the last of `shards`, or of all.
     pub fn gather(
         places: &[PathBuf],
         shards: Option<(u64, u64)>,

@@ -138,7 +138,8 @@ impl Share {
     pub fn run(
         &self,
         resources: &Resources,
-        (plan, work): (&Plan, &Work),
+        plan: &Plan,
+        work: &Work,
         monitor: &Arc<Monitor>,
     ) -> Result<()> {
         let job = Job { task: Task::Share(self.clone()), resources: resources.clone() };

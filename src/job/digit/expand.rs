@@ -72,7 +72,7 @@ impl Digit {
 
     pub(super) fn expanded_digits(&self, run: &Run) -> Result<String> {
         let (calc, wanted) = (run.calc, self.expansion()?);
-        let (digits, _) = wanted.expand((run, calc), false)?;
+        let (digits, _) = wanted.expand(run, calc, false)?;
         if let Some(shifted) = self.shifted(&wanted) {
             let check = || confirm(calc, &digits, &shifted, self.earlier_digits());
             run.compute(|| calc.step(format_args!("digits checked"), check))?;

@@ -77,7 +77,7 @@ fn a_fault_in_a_shard_or_in_their_merge_is_mended() {
             let share =
                 Share { expansion: expansion.clone(), shards, parts: vec![], output, force: false };
             let work = share.work()?;
-            share.run(&resources, (&share.plan(&resources, &work)?, &work), monitor)?;
+            share.run(&resources, &share.plan(&resources, &work)?, &work, monitor)?;
         }
         let parts = vec![SavedPath(folder.path().to_owned())];
         let merge = Compute { parts, ..Compute::new(expansion.clone()) }.with_parts_found()?;

@@ -67,7 +67,8 @@ impl Array {
     pub fn strip_rows<'a>(
         &'a mut self,
         layout: &Layout,
-        (strips, strip): (Strips, u64),
+        strips: Strips,
+        strip: u64,
         room: &mut Room<'a>,
     ) -> Vec<&'a mut [u64]> {
         let columns = columns_of(layout, strips, strip);
@@ -95,8 +96,10 @@ impl Array {
     pub fn group_pieces<'a>(
         &'a mut self,
         layout: &Layout,
-        (strips, group): (Strips, u64),
-        (points, room): (&'a mut [f64], &mut Room<'a>),
+        strips: Strips,
+        group: u64,
+        points: &'a mut [f64],
+        room: &mut Room<'a>,
         pieces: &mut Vec<Packing<'a>>,
     ) {
         let mut pair = |points: &'a mut [f64], words: &'a mut [u64]| {

@@ -13,7 +13,7 @@ use crate::store::{Buffer, Store};
 pub struct Workers(Vec<Buffer>);
 
 impl Workers {
-    /// Each has room to unpack a band of so many rows.
+    /// Gives each worker room to unpack a band of `rows` rows.
     pub fn new(store: &Store, strips: Strips, rows: u64) -> Result<Self> {
         let spaces = (0..strips.workers).map(|_| store.budget.work(rows * strips.band));
         spaces.collect::<Result<_>>().map(Self)

@@ -32,7 +32,7 @@ struct Row {
 struct Passage(Vec<u64>);
 
 impl Passage {
-    /// After so many limbs an overflow has shrunk to 1, 0 or -1. It then crosses all ones or all
+    /// After four limbs an overflow has shrunk to 1, 0 or -1. It then crosses all ones or all
     /// zeros, and nothing else, so one more limb can stand for all the rest.
     const EXACT_LIMBS: usize = 4;
 
@@ -118,7 +118,8 @@ impl TwoPass<'_> {
         &self,
         Joiner { reading, writing, workers }: &mut Joiner,
         mut arrays: Vec<Array>,
-        (length, window): (u64, &Range<u64>),
+        length: u64,
+        window: &Range<u64>,
     ) -> Result<Candidate> {
         let (layout, store) = (self.layout, &self.multiplier.store);
         let (strips, cells, count) =
@@ -132,7 +133,7 @@ impl TwoPass<'_> {
         let mut rows: Vec<Row> =
             starts.map(|next| Row { next, overflow, outside, below: Passage::default() }).collect();
         let seconds =
-            self.multiplier.model.join_cost(layout).seconds / (layout.load.outputs * count) as f64;
+            self.multiplier.model.join_cost(layout).seconds / (layout.sizes.outputs * count) as f64;
         let (stride, band_limbs) =
             (layout.limb_piece_words(strips) as usize, layout.shape.limbs_of(strips.band) as usize);
 
@@ -147,7 +148,7 @@ impl TwoPass<'_> {
             };
             let packed = arrays
                 .iter_mut()
-                .flat_map(|array| array.strip_rows(layout, (strips, strip), &mut room));
+                .flat_map(|array| array.strip_rows(layout, strips, strip, &mut room));
             let columns = columns_of(layout, strips, strip);
             let length = layout.shape.limbs_of(columns.end - columns.start) as usize;
             let lead = |row: &Row| (row.next.wrapping_sub(window.start) % PAGE_WORDS) as usize;
@@ -189,7 +190,7 @@ impl TwoPass<'_> {
         if let Some((wrap, last)) = Wrap::of_ntt(layout.shape, length).zip(rows.last_mut()) {
             outside = wrap.brought_around(std::mem::replace(&mut last.overflow, Overflow::ZERO));
         }
-        outside = outside + add_overflows(&mut scatter, rows, (layout.row_limbs(), window))?;
+        outside = outside + add_overflows(&mut scatter, rows, layout.row_limbs(), window)?;
         Ok(Candidate { kept: scatter.finish()?, start: window.start, outside })
     }
 }
@@ -199,7 +200,8 @@ impl TwoPass<'_> {
 fn add_overflows(
     scatter: &mut Scatter,
     rows: Vec<Row>,
-    (row_limbs, window): (u64, &Range<u64>),
+    row_limbs: u64,
+    window: &Range<u64>,
 ) -> Result<Checksum> {
     let (mut outside, mut carry) = (Checksum::default(), Overflow::ZERO);
     let placed = |overflow, at| Checksum::of_overflow(overflow).shifted_up(at);

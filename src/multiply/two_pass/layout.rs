@@ -8,34 +8,41 @@ const TILE: u64 = TILE_POINTS as u64;
 pub const MIN_ROW_LOG: u32 = TILE.ilog2();
 /// What a thread unpacks at a time, which should fit its second cache.
 const BAND_POINTS: u64 = 1 << 16;
-/// Each thread should have this many points of the rows in hand.
+/// The points of the rows in hand that each thread should have.
 const THREAD_POINTS: u64 = 1 << 17;
 /// With fewer strips little would overlap, but each should be worth a turn of the disks.
 const LEAST_STRIPS: u64 = 6;
 const STRIP_LIMBS: u64 = 1 << 18;
-/// Strips are made narrower than they could be, down to this many columns or to this share of a
+/// Strips are made narrower than they could be, down to `AMPLE_WIDTH` columns or to a 32nd of a
 /// row, since the first read and the last write of a pass overlap nothing.
 const AMPLE_WIDTH: u64 = 1 << 16;
 const AMPLE_STRIPS: u64 = 32;
 
 /// The sizes of some sums of products, in limbs.
 #[derive(Clone, Copy, Debug)]
-pub struct Load {
+pub struct OperandSizes {
     /// The operands that are to be cut, and 1 or 0 more whose columns are stored already.
     pub inputs: u64,
     pub stored: u64,
     pub outputs: u64,
     pub longest_input: u64,
-    /// Of all the inputs that are in files.
+    /// The total length of the inputs that are in files.
     pub filed_input_limbs: u64,
     /// The most that is kept of one output, and all that is kept.
     pub longest_kept: u64,
     pub kept_limbs: u64,
-    /// Of all the outputs that go to files.
+    /// The total length that is kept of the outputs that go to files.
     pub filed_kept_limbs: u64,
-    /// As for [`Shape::all`].
+    /// The length at which the transform may wrap around, and the total length of the shorter operands of a sum.
     pub cycle: u64,
     pub short: u64,
+}
+
+/// The memory and the threads that a layout can count on.
+#[derive(Clone, Copy)]
+pub struct Means {
+    pub memory_bytes: u64,
+    pub threads: u64,
 }
 
 /// How the columns are taken, on the way in or on the way out.
@@ -53,19 +60,19 @@ pub struct Strips {
 pub struct Sweeps {
     /// The primes that share one reading of the operands. The first sweep may have fewer.
     pub primes: u64,
-    /// So many of a sweep's input arrays are in RAM. In the last sweep they take its outputs.
+    /// The number of a sweep's input arrays that are in RAM. In the last sweep they take its outputs.
     pub ram_inputs: u64,
-    /// So many outputs of the earlier sweeps stay in RAM.
+    /// The number of output arrays of the earlier sweeps that stay in RAM.
     pub ram_outputs: u64,
 }
 
 impl Sweeps {
-    /// For the prime that stands at `place` in its sweep.
+    /// Whether the array of `input` is in RAM, for the prime that stands at `place` in its sweep.
     pub fn has_input_in_ram(&self, input: u64, place: u64) -> bool {
         input * self.primes + place < self.ram_inputs
     }
 
-    /// How many of an input's arrays are in RAM, in a sweep of so many primes.
+    /// How many of an input's arrays are in RAM, in a sweep of `primes` primes.
     pub fn in_ram_of(&self, input: u64, primes: u64) -> u64 {
         self.ram_inputs.saturating_sub(input * self.primes).min(primes)
     }
@@ -73,7 +80,7 @@ impl Sweeps {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
-    pub load: Load,
+    pub sizes: OperandSizes,
     pub shape: Shape,
     pub row_log: u32,
     /// The rows that are multiplied at a time.
@@ -91,33 +98,39 @@ pub fn cell_words(width: u64, group_rows: u64) -> u64 {
 impl Layout {
     /// The values of `row_log` for which [`Self::new`] may find a layout. The middle pass holds a row
     /// of each input. The last holds three pages for each row, and four more as padding.
-    pub fn row_logs(load: Load, shape: Shape, memory_bytes: u64) -> std::ops::RangeInclusive<u32> {
+    pub fn row_logs(
+        sizes: OperandSizes,
+        shape: Shape,
+        memory_bytes: u64,
+    ) -> std::ops::RangeInclusive<u32> {
         let words = memory_bytes / 8;
         let (most_columns, most_rows) =
-            (words / (load.inputs + load.stored), words / (7 * PAGE_WORDS));
+            (words / (sizes.inputs + sizes.stored), words / (7 * PAGE_WORDS));
         let least_columns = shape.points().div_ceil(most_rows.max(1)).next_power_of_two();
         least_columns.ilog2().max(MIN_ROW_LOG)..=most_columns.max(1).ilog2().min(shape.block_log)
     }
 
     /// The layout with the largest pieces that `memory_bytes` hold, if they hold any.
     pub fn new(
-        (load, shape, row_log): (Load, Shape, u32),
+        sizes: OperandSizes,
+        shape: Shape,
+        row_log: u32,
         sweeps: Sweeps,
-        (memory_bytes, threads): (u64, u64),
+        Means { memory_bytes, threads }: Means,
     ) -> Option<Self> {
         let none = Strips { width: TILE, band: TILE, workers: 1 };
         let mut layout =
-            Self { load, shape, row_log, group_rows: 1, split: none, join: none, sweeps };
+            Self { sizes, shape, row_log, group_rows: 1, split: none, join: none, sweeps };
         let beside = |arrays: u64| (memory_bytes / 8).checked_sub(arrays * layout.array_words());
         let words = beside(sweeps.ram_inputs + sweeps.ram_outputs)?;
         let join_words = beside(layout.outputs_in_ram())?;
-        let join_words = join_words.checked_sub(load.kept_limbs - load.filed_kept_limbs)?;
+        let join_words = join_words.checked_sub(sizes.kept_limbs - sizes.filed_kept_limbs)?;
 
         let (split, join) = (layout.split_arrays(), layout.join_arrays());
-        layout.split = layout.strips(words, threads, (1, split), layout.input_rows())?;
+        layout.split = layout.strips(words, threads, 1, split, layout.input_rows())?;
         // Each row also holds a page or two of its limbs.
         let join_words = join_words.checked_sub(3 * layout.rows() * PAGE_WORDS)?;
-        layout.join = layout.strips(join_words, threads, (layout.primes(), join), layout.rows())?;
+        layout.join = layout.strips(join_words, threads, layout.primes(), join, layout.rows())?;
 
         let enough = (threads * THREAD_POINTS).div_ceil(layout.columns());
         let most = enough.next_power_of_two().min(layout.rows() / shape.radix as u64);
@@ -125,13 +138,14 @@ impl Layout {
         groups.into_iter().find(|layout| layout.row_pass_words() <= words)
     }
 
-    /// The widest strips for two slots of so many `filed` arrays and two of `limb_rows` rows of
-    /// limbs, and for workers with so many `unpacked` arrays each.
+    /// The widest strips that fit `words`. Two slots hold `filed` arrays each, two more hold `limb_rows` rows of
+    /// limbs, and each worker unpacks `unpacked` arrays.
     fn strips(
         &self,
         words: u64,
         threads: u64,
-        (unpacked, filed): (u64, u64),
+        unpacked: u64,
+        filed: u64,
         limb_rows: u64,
     ) -> Option<Strips> {
         let (rows, tiles) = (self.rows(), self.columns() / TILE);
@@ -175,7 +189,7 @@ impl Layout {
         self.shape.limbs_of(self.columns())
     }
 
-    /// For a strip or a band of so many columns.
+    /// The grid of a strip or a band of `width` columns.
     pub fn grid(&self, width: u64) -> Grid {
         Grid { shape: self.shape, row_log: self.row_log, width: width as usize }
     }
@@ -186,7 +200,7 @@ impl Layout {
     }
 
     pub fn input_rows(&self) -> u64 {
-        self.rows_holding(self.load.longest_input)
+        self.rows_holding(self.sizes.longest_input)
     }
 
     /// The room in a slot for the limbs of one row of a strip, wherever in a page they start.
@@ -226,28 +240,29 @@ impl Layout {
     }
 
     pub fn outputs_in_ram(&self) -> u64 {
-        self.sweeps.ram_outputs + self.sweeps.ram_inputs.min(self.load.outputs * self.sweeps.primes)
+        self.sweeps.ram_outputs
+            + self.sweeps.ram_inputs.min(self.sizes.outputs * self.sweeps.primes)
     }
 
     /// The most input arrays of one prime that are in files, with any stored one.
     pub fn filed_inputs_of_a_prime(&self) -> u64 {
-        self.load.inputs - self.sweeps.ram_inputs / self.sweeps.primes + self.load.stored
+        self.sizes.inputs - self.sweeps.ram_inputs / self.sweeps.primes + self.sizes.stored
     }
 
     /// 1 if any input array is in a file.
     pub fn split_arrays(&self) -> u64 {
-        u64::from(self.sweeps.ram_inputs < self.load.inputs * self.sweeps.primes)
+        u64::from(self.sweeps.ram_inputs < self.sizes.inputs * self.sweeps.primes)
     }
 
     /// The most arrays of one output that are in files. The last output has them.
     pub fn join_arrays(&self) -> u64 {
-        let (outputs, sweeps) = (self.load.outputs, self.sweeps);
+        let (outputs, sweeps) = (self.sizes.outputs, self.sweeps);
         self.primes() - sweeps.in_ram_of(outputs - 1, sweeps.primes) - sweeps.ram_outputs / outputs
     }
 
     /// The rows in hand, a slot to read the next ones into, and one to write the last ones from.
     pub fn row_pass_parts(&self) -> [u64; 3] {
-        let Load { inputs, stored, outputs, .. } = self.load;
+        let OperandSizes { inputs, stored, outputs, .. } = self.sizes;
         [
             (inputs + stored) * self.group_rows * self.columns(),
             self.filed_inputs_of_a_prime() * self.group_words(self.split),

@@ -18,7 +18,7 @@ mod tests;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use layout::{Layout, Load};
+pub use layout::{Layout, OperandSizes};
 
 use super::check::{Candidate, Expected, residue_of_output};
 use super::scheme::Wrap;
@@ -52,12 +52,12 @@ impl Placed {
 /// An operand whose columns are transformed once, for several products of one layout.
 pub struct Stored {
     pub layout: Layout,
-    /// For each prime.
+    /// One file for each prime.
     files: Vec<Arc<DiskFile>>,
 }
 
-/// Sums of products, as [`Output`] describes them. A stored operand is the array after the inputs.
-pub struct Sums<'a> {
+/// SumsOfProducts of products, as [`Output`] describes them. A stored operand is the array after the inputs.
+pub struct SumsOfProducts<'a> {
     pub inputs: &'a [Placed],
     pub stored: Option<&'a Stored>,
     pub outputs: &'a [Output],
@@ -102,7 +102,7 @@ impl TwoPass<'_> {
         self.multiplier.monitor().proceed()
     }
 
-    fn run(&self, sums: &Sums) -> Result<Vec<Candidate>> {
+    fn run(&self, sums: &SumsOfProducts) -> Result<Vec<Candidate>> {
         self.multiplier.monitor().count(Counter::TwoPass, sums.outputs.len() as u64);
         self.multiplier.store.budget.gather(self.layout.memory_bytes());
         let mut by_output: Vec<Vec<Array>> = sums.outputs.iter().map(|_| Vec::new()).collect();
@@ -120,18 +120,23 @@ impl TwoPass<'_> {
         }
         let mut joiner = self.joiner()?;
         let join = |(arrays, (length, window)): (_, &(u64, _))| {
-            self.join(&mut joiner, arrays, (*length, window))
+            self.join(&mut joiner, arrays, *length, window)
         };
         by_output.into_iter().zip(sums.windows).map(join).collect()
     }
 }
 
 impl Layout {
-    /// For the one pass that stores an operand of so many limbs, in the cells that this layout reads.
-    fn storing(&self, limbs: u64, is_filed: bool) -> Self {
-        let filed_input_limbs = if is_filed { limbs } else { 0 };
+    /// The layout of the one pass that stores an operand of `limbs` limbs, in the cells that this layout reads.
+    fn storing(&self, limbs: u64, goes_to_file: bool) -> Self {
+        let filed_input_limbs = if goes_to_file { limbs } else { 0 };
         Self {
-            load: Load { inputs: 1, longest_input: limbs, filed_input_limbs, ..self.load },
+            sizes: OperandSizes {
+                inputs: 1,
+                longest_input: limbs,
+                filed_input_limbs,
+                ..self.sizes
+            },
             sweeps: Sweeps { primes: self.primes(), ram_inputs: 0, ram_outputs: 0 },
             ..*self
         }
@@ -142,7 +147,7 @@ impl Model {
     /// The making of a stored operand, with the scratch space that it then holds.
     pub(super) fn storing_cost(&self, layout: &Layout, limbs: u64) -> Cost {
         let scratch_bytes = 8 * layout.primes() * layout.file_words(layout.split);
-        Cost { scratch_bytes, ..self.split_cost(&layout.storing(limbs, self.is_filed(limbs))) }
+        Cost { scratch_bytes, ..self.split_cost(&layout.storing(limbs, self.goes_to_file(limbs))) }
     }
 }
 
@@ -158,7 +163,7 @@ impl Multiplier {
     ) -> Result<Option<Draft>> {
         let total = problem.total();
         let expected = self.expected(factors, safeguard, Wrap::of_ntt(layout.shape, total))?;
-        let sums = Sums {
+        let sums = SumsOfProducts {
             inputs: &factors.map(Placed::new)[..problem.inputs() - stored.iter().len()],
             stored,
             outputs: &[Output::times(Factor::Array(problem.inputs() - 1))],
@@ -170,7 +175,11 @@ impl Multiplier {
 
     /// One attempt at sums that do not wrap around and have no stored operand. Returns the window of
     /// each in two's complement, or `None` if one fails its check.
-    pub(super) fn try_two_pass(&self, sums: &Sums, layout: &Layout) -> Result<Option<Vec<Limbs>>> {
+    pub(super) fn try_two_pass(
+        &self,
+        sums: &SumsOfProducts,
+        layout: &Layout,
+    ) -> Result<Option<Vec<Limbs>>> {
         let store = &self.store;
         let residue = |input: &Placed| Ok(input.limbs.residue(store)?.shifted_up(input.zeros));
         let operands = sums.inputs.iter().map(residue).collect::<Result<Vec<_>>>()?;

@@ -19,11 +19,12 @@ fn pieces_of<'a>(
     arrays: impl Iterator<Item = (&'a mut Array, &'a mut [f64])>,
     slot: &'a mut Buffer,
     layout: &Layout,
-    group: (Strips, u64),
+    strips: Strips,
+    group: u64,
 ) -> Vec<Packing<'a>> {
     let (mut room, mut pieces) = (Room::new(slot), Vec::new());
     for (array, points) in arrays {
-        array.group_pieces(layout, group, (points, &mut room), &mut pieces);
+        array.group_pieces(layout, strips, group, points, &mut room, &mut pieces);
     }
     pieces
 }
@@ -35,7 +36,7 @@ fn for_pieces(pieces: &mut [Packing], work: impl Fn(&mut [Packing]) + Sync) {
 }
 
 impl TwoPass<'_> {
-    /// From the input arrays of each of the primes, makes its output arrays.
+    /// Makes the output arrays of each of the `primes` from its input arrays.
     pub(super) fn multiply_rows(
         &self,
         primes: Range<u64>,
@@ -58,12 +59,12 @@ impl TwoPass<'_> {
             // In the last sweep, an input in RAM takes its output.
             let in_place = |input: &Array| primes.end == layout.primes() && input.file().is_none();
             let new_array = |(input, output): (&Array, u64)| {
-                let in_ram = prime * layout.load.outputs + output < layout.sweeps.ram_outputs;
+                let in_ram = prime * layout.sizes.outputs + output < layout.sweeps.ram_outputs;
                 (!in_place(input))
                     .then(|| Array::new(store, layout, layout.join, in_ram))
                     .transpose()
             };
-            let made = inputs.iter().zip(0..layout.load.outputs).map(new_array);
+            let made = inputs.iter().zip(0..layout.sizes.outputs).map(new_array);
             let mut made: Vec<Option<Array>> = made.collect::<Result<_>>()?;
             let transform = self.transform(prime, layout.columns());
 
@@ -71,7 +72,7 @@ impl TwoPass<'_> {
                 self.advance(seconds)?;
                 let (held, slot) = (space.doubles_mut().chunks_mut(points), reading.wait()?);
                 let mut pieces =
-                    pieces_of(inputs.iter_mut().zip(held), slot, layout, (layout.split, group));
+                    pieces_of(inputs.iter_mut().zip(held), slot, layout, layout.split, group);
                 for_pieces(&mut pieces, |pieces| transform.unpack(pieces));
                 let next = || match waiting.front() {
                     _ if group + 1 < layout.groups() => input_cells.reading(&inputs, group + 1),
@@ -89,7 +90,7 @@ impl TwoPass<'_> {
                     .iter_mut()
                     .zip(&mut inputs)
                     .map(|(made, input)| made.as_mut().unwrap_or(input));
-                let mut pieces = pieces_of(targets.zip(held), slot, layout, (layout.join, group));
+                let mut pieces = pieces_of(targets.zip(held), slot, layout, layout.join, group);
                 for_pieces(&mut pieces, |pieces| transform.pack(pieces));
                 writing.start(output_cells.writing(made.iter().flatten(), group)?)?;
             }

@@ -14,9 +14,9 @@ use crate::kernel::ntt::packed_words;
 use crate::store::{Batch, PAGE_WORDS};
 
 /// The part of a row's strip that lies in the operand's file.
-struct Piece {
+struct RowInFile {
     row: usize,
-    /// In the file.
+    /// The places of its limbs in the file.
     limbs: Range<u64>,
     /// The same limbs in the slot, where they lie as far into a page.
     in_slot: Range<usize>,
@@ -31,7 +31,7 @@ impl TwoPass<'_> {
         row * layout.row_limbs() + layout.shape.limbs_of(strip * layout.split.width)
     }
 
-    fn pieces(&self, input: &Placed, strip: u64) -> Vec<Piece> {
+    fn pieces(&self, input: &Placed, strip: u64) -> Vec<RowInFile> {
         let (layout, Some((_, filed))) = (self.layout, input.limbs.filed()) else {
             return Vec::new();
         };
@@ -43,7 +43,7 @@ impl TwoPass<'_> {
             let in_file = |at: u64| (filed.start + at).wrapping_sub(input.zeros);
             let start = row * layout.limb_piece_words(layout.split) + in_file(first) % PAGE_WORDS;
             let in_slot = |at: u64| (start + at - first) as usize;
-            (!present.is_empty()).then(|| Piece {
+            (!present.is_empty()).then(|| RowInFile {
                 row: row as usize,
                 limbs: in_file(present.start)..in_file(present.end),
                 in_slot: in_slot(present.start)..in_slot(present.end),
@@ -58,7 +58,7 @@ impl TwoPass<'_> {
     fn reading(&self, input: &Placed, strip: u64) -> Result<Batch> {
         let (mut batch, page) = (Batch::reading(), PAGE_WORDS as usize);
         let Some((filed, _)) = input.limbs.filed() else { return Ok(batch) };
-        for Piece { limbs, in_slot, .. } in self.pieces(input, strip) {
+        for RowInFile { limbs, in_slot, .. } in self.pieces(input, strip) {
             let pages = in_slot.start / page * page..in_slot.end.next_multiple_of(page);
             batch.add(&filed.file, limbs.start / PAGE_WORDS * PAGE_WORDS, pages)?;
         }
@@ -68,7 +68,8 @@ impl TwoPass<'_> {
     /// The limbs of a strip, and where among them each row starts unless it is all zeros.
     fn strip_limbs<'a>(
         &self,
-        (input, strip): (&'a Placed, u64),
+        input: &'a Placed,
+        strip: u64,
         slot: &'a mut [u64],
     ) -> (Shifted<'a>, Vec<Option<u64>>) {
         let rows = 0..self.layout.rows();
@@ -77,7 +78,7 @@ impl TwoPass<'_> {
             return (Shifted { limbs, zeros: input.zeros as usize }, starts.collect());
         }
         let mut starts: Vec<_> = rows.map(|_| None).collect();
-        for Piece { row, in_slot, strip, .. } in self.pieces(input, strip) {
+        for RowInFile { row, in_slot, strip, .. } in self.pieces(input, strip) {
             slot[strip.start..in_slot.start].fill(0);
             slot[in_slot.end..strip.end].fill(0);
             starts[row] = Some(strip.start as u64);
@@ -90,7 +91,8 @@ impl TwoPass<'_> {
         &self,
         workers: &mut Workers,
         prime: u64,
-        (limbs, starts): (Shifted, &[Option<u64>]),
+        limbs: Shifted,
+        starts: &[Option<u64>],
         rows: Vec<&mut [u64]>,
     ) {
         let (shape, band) = (self.layout.shape, self.layout.split.band);
@@ -126,12 +128,12 @@ impl TwoPass<'_> {
         let mut arrays =
             (0..primes.end - primes.start).map(of_prime).collect::<Result<Vec<_>>>()?;
         let mut workers = Workers::new(store, strips, layout.rows())?;
-        let stage_count = layout.load.inputs * layout.primes() * layout.strip_count(strips);
+        let stage_count = layout.sizes.inputs * layout.primes() * layout.strip_count(strips);
         let seconds = self.multiplier.model.split_cost(layout).seconds / stage_count as f64;
 
         while let Some((input, strip)) = stages.next() {
             let [read, next] = &mut reading;
-            let (limbs, starts) = self.strip_limbs((&inputs[input], strip), read.wait()?);
+            let (limbs, starts) = self.strip_limbs(&inputs[input], strip, read.wait()?);
             let following = stages.peek().map(|&(input, strip)| (&inputs[input], strip));
             let batch = || {
                 following.map_or(Ok(Batch::reading()), |(input, strip)| self.reading(input, strip))
@@ -141,8 +143,8 @@ impl TwoPass<'_> {
                     self.advance(seconds)?;
                     let (array, slot) = (&mut arrays[input], &mut writing[0]);
                     let rows =
-                        array.strip_rows(layout, (strips, strip), &mut Room::new(slot.wait()?));
-                    self.cut(&mut workers, prime, (limbs, &starts), rows);
+                        array.strip_rows(layout, strips, strip, &mut Room::new(slot.wait()?));
+                    self.cut(&mut workers, prime, limbs, &starts, rows);
                     if array.file().is_some() {
                         slot.start(cells.writing([&*array], strip)?)?;
                         writing.reverse();

@@ -43,7 +43,7 @@ fn sums_in_every_layout() {
         Output { by: Factor::Array(2), second: Some((1, 3)), subtract: true },
         Output::times(Factor::Array(2)),
     ];
-    let load = Load {
+    let sizes = OperandSizes {
         inputs: 4,
         stored: 0,
         outputs: 2,
@@ -57,7 +57,7 @@ fn sums_in_every_layout() {
     };
     for (isa, folders) in Isa::available().into_iter().zip([1, 3].into_iter().cycle()) {
         let rig = rig(isa, 4096, folders);
-        let layouts = rig.multiplier.model.layouts(load, MEMORY_BYTES);
+        let layouts = rig.multiplier.model.layouts(sizes, MEMORY_BYTES);
         let has = |what: fn(&Layout) -> bool| layouts.iter().any(what);
         assert!(
             has(|layout| layout.sweeps.ram_outputs > 0)
@@ -84,7 +84,12 @@ fn sums_in_every_layout() {
             let [a, c, b, d] = [0, 1, 2, 3].map(|index| BigInt::from(oracle(&limbs[index])));
             let values = [&a * &b - ((&c * d) << (64 * zeros)), c * b];
             let windows = [9400, 8001].map(|length| (length, 613 * turn as u64 % 7000..length));
-            let sums = Sums { inputs: &inputs, stored: None, outputs: &outputs, windows: &windows };
+            let sums = SumsOfProducts {
+                inputs: &inputs,
+                stored: None,
+                outputs: &outputs,
+                windows: &windows,
+            };
             let found =
                 rig.multiplier.try_two_pass(&sums, layout).unwrap().expect("it passes its check");
             for ((found, value), (_, window)) in found.iter().zip(&values).zip(&windows) {
@@ -119,14 +124,20 @@ fn carries_run_through_whole_rows() {
         let value = if subtract { a * b - c * d } else { a * b + c * d };
         let (length, outputs) =
             (2 * n as u64 + 2, [Output { by: Factor::Array(1), second: Some((2, 3)), subtract }]);
-        let load = Load {
+        let sizes = OperandSizes {
             inputs: 4,
-            ..rig.multiplier.model.load(&Problem::whole(n as u64 + 1, n as u64 + 1))
+            ..rig.multiplier.model.operand_sizes(&Problem::whole(n as u64 + 1, n as u64 + 1))
         };
-        let layout = rig.multiplier.model.layouts(Load { short: length, ..load }, MEMORY_BYTES)[0];
+        let layout =
+            rig.multiplier.model.layouts(OperandSizes { short: length, ..sizes }, MEMORY_BYTES)[0];
         for start in [0, 1, layout.row_limbs() - 2, layout.row_limbs(), 45_000, length - 2] {
             let windows = [(length, start..length)];
-            let sums = Sums { inputs: &inputs, stored: None, outputs: &outputs, windows: &windows };
+            let sums = SumsOfProducts {
+                inputs: &inputs,
+                stored: None,
+                outputs: &outputs,
+                windows: &windows,
+            };
             let found =
                 rig.multiplier.try_two_pass(&sums, &layout).unwrap().expect("it passes its check");
             assert!(rig.value(&found[0]) == window_of(&value, &windows[0].1), "from {start}");
