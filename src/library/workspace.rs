@@ -38,7 +38,7 @@ impl Options {
         Self::default()
     }
 
-    /// The resident memory to stay within, from 16 MiB. About 10 MiB of it is left to the program.
+    /// The resident memory to stay within, from 16 MiB. The program itself takes about 12 MiB of it.
     #[must_use]
     pub fn memory(self, bytes: u64) -> Self {
         Self(Resources { memory_bytes: Some(bytes), ..self.0 })
