@@ -39,10 +39,6 @@ fn rounded_to(size: u64, significant_bits: u32) -> u64 {
     size.saturating_add(unit / 2) / unit * unit
 }
 
-fn rounded(limbs: u64) -> u64 {
-    rounded_to(limbs, SIGNIFICANT_BITS)
-}
-
 impl Estimates {
     pub fn exact(&mut self, model: &Model, problem: &Problem, free_bytes: u64) -> Cost {
         let Problem { long, short, ref window, square } = *problem;
@@ -57,7 +53,10 @@ impl Estimates {
     /// The cost of a product like this one, with half as much scratch space again to allow for the
     /// difference. `None` if the `free_bytes` of scratch space may decide its method.
     pub fn rough(&mut self, model: &Model, problem: &Problem, free_bytes: u64) -> Option<Cost> {
-        let (long, short, total) = (rounded(problem.long), rounded(problem.short), problem.total());
+        // An operand of under an eighth of the other's length hardly changes the cost.
+        let short_bits = if 8 * problem.short < problem.long { 1 } else { SIGNIFICANT_BITS };
+        let long = rounded_to(problem.long, SIGNIFICANT_BITS);
+        let (short, total) = (rounded_to(problem.short, short_bits), problem.total());
         let quarters = |limb: u64| (4 * limb + total / 2) / total;
         let start = quarters(problem.window.start).min(3);
         let window = [start, quarters(problem.window.end).clamp(start + 1, 4)];
