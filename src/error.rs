@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use rustix::process::{Resource, getrlimit};
+use crate::system;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -72,16 +72,14 @@ impl Error {
     pub(crate) fn io(action: impl std::fmt::Display, cause: io::Error) -> Self {
         let fix = match cause.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "; free some space",
-            io::ErrorKind::FileTooLarge if getrlimit(Resource::Fsize).current.is_some() => {
+            io::ErrorKind::FileTooLarge if system::file_size_limit().is_some() => {
                 "; raise the file size limit (ulimit -f)"
             }
             io::ErrorKind::FileTooLarge => {
                 "; its file system limits the size of a file, as FAT32 does to 4GiB, so use another"
             }
             io::ErrorKind::OutOfMemory => "; lower --memory or raise the limit (ulimit -v)",
-            _ if cause.raw_os_error() == Some(rustix::io::Errno::MFILE.raw_os_error()) => {
-                "; raise the limit on open files (ulimit -n)"
-            }
+            _ if system::is_out_of_handles(&cause) => "; raise the limit on open files (ulimit -n)",
             _ => "",
         };
         let message = format!("cannot {action}: {cause}{fix}");

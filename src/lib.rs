@@ -45,6 +45,7 @@ mod multiply;
 mod number;
 mod series;
 mod store;
+mod system;
 #[cfg(test)]
 mod testing;
 mod timings;

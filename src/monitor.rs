@@ -1,17 +1,13 @@
 //! What every layer reports to, and is stopped through: progress, counts, warnings, cancellation.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
 
+pub use crate::system::lock;
 use crate::{Error, ErrorKind, Result};
-
-/// Locks a mutex whose contents stay valid even if another holder panicked.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 #[derive(Clone, Copy)]
 pub enum Counter {

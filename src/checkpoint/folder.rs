@@ -1,9 +1,8 @@
 //! One of a run's folders: its lock, its manifest or its marker, and which of its files are ours.
 
 use std::collections::HashSet;
-use std::fs::{self, File};
-use std::io::{ErrorKind as IoKind, Read, Write};
-use std::os::unix::fs::MetadataExt;
+use std::fs;
+use std::io::ErrorKind as IoKind;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -11,11 +10,10 @@ use super::lock::{self, LOCK_NAME, Lock};
 use super::manifest::{Manifest, Opened};
 use super::marker::{MARKER_NAME, Marker};
 use crate::error::At;
-use crate::monitor::Monitor;
 use crate::store::disk::is_scratch_name;
 use crate::store::hidden::is_hidden_name;
-use crate::store::os::open_without_following;
 use crate::store::output::{folder_of, sync_folder};
+use crate::system::{self, File, Open};
 use crate::{Error, Result};
 
 /// The integer part, the point and the converted digits, waiting to be delivered.
@@ -102,11 +100,7 @@ impl FoundRun {
 
     /// The disk space that the run takes in this folder.
     pub fn bytes(&self) -> u64 {
-        self.own_files()
-            .iter()
-            .filter_map(|entry| entry.metadata().ok())
-            .map(|file| 512 * file.blocks())
-            .sum()
+        self.own_files().iter().filter_map(|file| system::allocated_bytes(&file.path()).ok()).sum()
     }
 
     /// The name of the file that the run's digits go to, given its manifest.
@@ -123,10 +117,9 @@ impl FoundRun {
     pub fn manifest(&self) -> Result<(Option<Manifest>, Vec<String>)> {
         let (mut intact, mut complaints, mut missing) = (None, Vec::new(), 0);
         for path in MANIFEST_NAMES.map(|name| self.path.join(name)) {
-            let mut bytes = Vec::new();
-            match File::open(&path)
-                .and_then(|file| file.take(MAX_MANIFEST_BYTES).read_to_end(&mut bytes))
-            {
+            let read =
+                File::open(&path, Open::Read).and_then(|file| file.read_up_to(MAX_MANIFEST_BYTES));
+            let bytes = match read {
                 Err(error) if error.kind() == IoKind::NotFound => {
                     missing += 1;
                     complaints.push(format!("{path:?} is missing"));
@@ -135,8 +128,8 @@ impl FoundRun {
                 Err(error) if error.kind() == IoKind::PermissionDenied => {
                     return Err(error).at("read", &path);
                 }
-                _ => {}
-            }
+                read => read.unwrap_or_default(),
+            };
             match Manifest::open(&bytes) {
                 Opened::Intact(manifest) => intact = intact.or(Some(manifest)),
                 Opened::Damaged => complaints.push(format!("{path:?} is damaged")),
@@ -169,60 +162,40 @@ impl RunFolder {
     }
 
     /// Makes the names in the folder durable, if it is still ours.
-    pub(super) fn sync_names(
-        &self,
-        #[cfg_attr(not(test), expect(unused))] monitor: &Monitor,
-    ) -> Result<()> {
+    pub(super) fn sync_names(&self) -> Result<()> {
         self.lock.confirm()?;
-        sync_folder(&self.path)?;
-        #[cfg(test)]
-        monitor.faults.sync().at("sync", &self.path)?;
-        #[cfg(test)]
-        monitor.faults.durable(crate::testing::Durable::FolderSynced(&self.path));
-        Ok(())
+        sync_folder(&self.path)
     }
 
     /// Replaces a file atomically. Its new name is not yet durable.
-    fn replace(
-        &self,
-        name: &str,
-        bytes: &[u8],
-        #[cfg_attr(not(test), expect(unused))] monitor: &Monitor,
-    ) -> Result<()> {
+    fn replace(&self, name: &str, bytes: &[u8]) -> Result<()> {
         let (next, path) = (self.path.join(NEXT_NAME), self.path.join(name));
-        let mut file = open_without_following(&next, true).at("create", &next)?;
-        let written = file.set_len(0).and_then(|()| file.write_all(bytes));
+        let file = File::open(&next, Open::Always).at("create", &next)?;
+        let written = file.set_len(0).and_then(|()| file.append(bytes));
         written.and_then(|()| file.sync_data()).at("write", &next)?;
-        #[cfg(test)]
-        monitor.faults.sync().at("write", &next)?;
-        #[cfg(test)]
-        monitor.faults.durable(crate::testing::Durable::FileSynced(&next));
         drop(file);
-        fs::rename(&next, &path).at("replace", &path)?;
-        #[cfg(test)]
-        monitor.faults.durable(crate::testing::Durable::Renamed);
-        Ok(())
+        system::rename(&next, &path).at("replace", &path)
     }
 
     /// Replaces both copies. The files that the manifest names must be synced already, and those
     /// that the last one named must stay until this returns.
-    pub(super) fn write_manifest(&self, manifest: &Manifest, monitor: &Monitor) -> Result<()> {
+    pub(super) fn write_manifest(&self, manifest: &Manifest) -> Result<()> {
         let bytes = manifest.seal();
-        self.sync_names(monitor)?;
-        MANIFEST_NAMES.iter().try_for_each(|name| self.replace(name, &bytes, monitor))?;
-        self.sync_names(monitor)
+        self.sync_names()?;
+        MANIFEST_NAMES.iter().try_for_each(|name| self.replace(name, &bytes))?;
+        self.sync_names()
     }
 
-    pub(super) fn write_marker(&self, marker: &Marker, monitor: &Monitor) -> Result<()> {
-        self.replace(MARKER_NAME, &marker.seal(), monitor)?;
-        self.sync_names(monitor)
+    pub(super) fn write_marker(&self, marker: &Marker) -> Result<()> {
+        self.replace(MARKER_NAME, &marker.seal())?;
+        self.sync_names()
     }
 
     /// Deletes one of our own files of numbers or digits, and nothing else, whatever the name.
     pub(super) fn delete_data_file(&self, name: &str) {
         if is_data_name(name) {
             // What stays is swept up when the run ends or resumes.
-            let _ = fs::remove_file(self.path.join(name));
+            let _ = system::remove_file(&self.path.join(name));
         }
     }
 
@@ -244,7 +217,7 @@ impl RunFolder {
             |name: &str| (name == LOCK_NAME, name == MARKER_NAME, !MANIFEST_NAMES.contains(&name));
         files.sort_by_key(|entry| rank(&entry.file_name().to_string_lossy()));
         for path in files.iter().map(fs::DirEntry::path) {
-            match fs::remove_file(&path) {
+            match system::remove_file(&path) {
                 Err(error) if error.kind() != IoKind::NotFound => {
                     return Err(error).at("delete", &path);
                 }
@@ -289,7 +262,7 @@ mod tests {
         fs::hard_link(path.join(LOCK_NAME), &lingering).unwrap();
         std::thread::scope(|scope| {
             scope.spawn(|| {
-                File::open(&lingering).unwrap().lock().unwrap();
+                fs::File::open(&lingering).unwrap().lock().unwrap();
                 fs::remove_file(&lingering).unwrap();
             });
             folder.remove().unwrap();

@@ -11,7 +11,6 @@ use super::folder::{FoundRun, RunFolder};
 use super::manifest::{Manifest, SavedFolder, SavedStep};
 use super::marker::Marker;
 use super::path::{SavedPath, existing_ancestor, resolved};
-use crate::monitor::Monitor;
 use crate::store::output::sync_folder;
 use crate::{Error, ErrorKind, Result};
 
@@ -37,9 +36,9 @@ impl HeldRun {
     }
 
     /// Takes all the folders that `manifest` lists into use. The next manifest says so.
-    pub fn gather(first: RunFolder, manifest: &Manifest, monitor: &Monitor) -> Result<Self> {
+    pub fn gather(first: RunFolder, manifest: &Manifest) -> Result<Self> {
         if manifest.folders.iter().any(|folder| !folder.is_in_use) {
-            first.write_manifest(manifest, monitor)?;
+            first.write_manifest(manifest)?;
         }
         let mut run = Self::lock(first, manifest.folders.clone())?;
         // Another run may have taken a new folder before it was locked.
@@ -50,7 +49,7 @@ impl HeldRun {
             let first = SavedPath(resolved(&run.first.path));
             let marker = Marker { id: listed.id.clone(), first };
             if Marker::read(&folder.path)?.is_none_or(|found| found != marker) {
-                folder.write_marker(&marker, monitor)?;
+                folder.write_marker(&marker)?;
             }
             listed.is_in_use = true;
         }
@@ -76,9 +75,9 @@ impl HeldRun {
     }
 
     /// As [`RunFolder::write_manifest`], once the names of the parts in the other folders are durable.
-    pub fn write_manifest(&self, manifest: &Manifest, monitor: &Monitor) -> Result<()> {
-        self.others.iter().try_for_each(|folder| folder.sync_names(monitor))?;
-        self.first.write_manifest(manifest, monitor)
+    pub fn write_manifest(&self, manifest: &Manifest) -> Result<()> {
+        self.others.iter().try_for_each(|folder| folder.sync_names())?;
+        self.first.write_manifest(manifest)
     }
 
     /// Deletes every part of one of our own files, and nothing else, whatever the name.
@@ -95,21 +94,17 @@ impl HeldRun {
     }
 
     /// Deletes the run from all its folders. `job` is what its manifest says was asked for.
-    pub fn remove(self, job: serde_json::Value, monitor: &Monitor) -> Result<()> {
+    pub fn remove(self, job: serde_json::Value) -> Result<()> {
         if !self.others.is_empty() {
             let unused = |folder| SavedFolder { is_in_use: false, ..folder };
             let folders = self.listed.into_iter().map(unused).collect();
             // A full disk must not stop a deletion. Only a crash before its end would show the lack.
-            let _ = self
-                .first
-                .write_manifest(&Manifest { job, folders, ..Manifest::default() }, monitor);
+            let _ = self.first.write_manifest(&Manifest { job, folders, ..Manifest::default() });
         }
         for folder in self.others {
             let path = folder.path.clone();
             folder.remove()?;
             sync_folder(existing_ancestor(&path))?;
-            #[cfg(test)]
-            monitor.faults.durable(crate::testing::Durable::FolderSynced(&path));
         }
         self.first.remove()
     }

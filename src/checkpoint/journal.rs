@@ -74,7 +74,7 @@ impl<'a> Journal<'a> {
         interval: Duration,
     ) -> Result<Self> {
         let manifest = Manifest { folders: run.listed.clone(), ..manifest };
-        run.write_manifest(&manifest, &store.monitor)?;
+        run.write_manifest(&manifest)?;
         run.sweep(&manifest);
         let text_stripes = manifest.has_digits().then(|| manifest.text_stripes.clone());
         let staged_name = run.found().staged_name(&manifest);
@@ -120,7 +120,7 @@ impl<'a> Journal<'a> {
         state.staged = None;
         state.retire(|entry| stands_for_digits(&entry.name));
         let mut parts = self.run.places(self.staged_name).filter(|path| path.exists());
-        parts.try_for_each(|path| std::fs::remove_file(&path).at("delete", &path))
+        parts.try_for_each(|path| crate::system::remove_file(&path).at("delete", &path))
     }
 
     /// After a failure, goes back to the top, so that the run can be walked again.
@@ -154,7 +154,7 @@ impl<'a> Journal<'a> {
             folders: self.run.listed.clone(),
             text_stripes: state.text_stripes.clone().unwrap_or_default(),
         };
-        let written = self.run.write_manifest(&manifest, &self.store.monitor);
+        let written = self.run.write_manifest(&manifest);
         self.store.disk()?.must_succeed(written)?;
         state.durable.retain(|name, file| {
             let named =

@@ -1,12 +1,11 @@
 //! Keeps a second process out of a run's folder.
 //!
-//! That is `flock` wherever the file system has it. Elsewhere a process leaves a *claim*, an empty
+//! That is done by a file lock wherever the file system has them. Elsewhere a process leaves a *claim*, an empty
 //! file that is named after it, and then looks for others. Of two that do so at once, at least one
 //! sees the other and withdraws.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, TryLockError};
 use std::io::{ErrorKind as IoKind, Result as IoResult};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -14,8 +13,8 @@ use crossbeam::channel::{RecvTimeoutError, Sender, bounded};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::At;
-use crate::store::os;
 use crate::store::owner::{Owner, SILENCE};
+use crate::system::{self, File, Identity, Open};
 use crate::{Error, ErrorKind, Result};
 
 pub const LOCK_NAME: &str = "ludolph-lock";
@@ -59,23 +58,20 @@ fn live_claim(folder: &Path) -> Option<(PathBuf, Owner)> {
 
 /// Whether some process holds the folder.
 pub fn is_held(folder: &Path) -> bool {
-    let is_locked = |file: File| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock));
-    File::open(folder.join(LOCK_NAME)).is_ok_and(is_locked) || live_claim(folder).is_some()
+    let file = File::open(&folder.join(LOCK_NAME), Open::Read);
+    file.is_ok_and(|file| file.is_locked_by_another()) || live_claim(folder).is_some()
 }
 
 impl Claim {
     fn make(folder: &Path) -> Result<Self> {
         let path = folder.join(format!("{CLAIM_PREFIX}{}", Owner::new_tag()));
-        File::create_new(&path).at("create", &path)?;
+        File::open(&path, Open::New).at("create", &path)?;
         let (sender, dropped) = bounded(0);
         let claim = Self { path: path.clone(), _heartbeat: sender };
         let beat = move || {
             while dropped.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout) {
                 // If this keeps failing, the claim may be taken, which `Lock::confirm` then finds.
-                let _ = File::options()
-                    .write(true)
-                    .open(&path)
-                    .and_then(|file| file.set_modified(std::time::SystemTime::now()));
+                let _ = File::open(&path, Open::Existing).and_then(|file| file.touch());
             }
         };
         std::thread::Builder::new().spawn(beat).map_err(Error::no_thread)?;
@@ -115,20 +111,20 @@ impl Lock {
         let path = folder.join(LOCK_NAME);
         fs::create_dir_all(folder).at("create", folder)?;
         // The last holder may be removing the run, before the opening or after it.
-        let file = match os::open_without_following(&path, true) {
+        let file = match File::open(&path, Open::Always) {
             Err(error) if error.kind() == IoKind::NotFound => return Ok(None),
             opened => opened.at("create", &path)?,
         };
         let claim = match file.try_lock() {
             Ok(()) => None,
             Err(TryLockError::WouldBlock) => return Ok(None),
-            Err(TryLockError::Error(error)) if os::lacks_locks(&error) => {
+            Err(TryLockError::Error(error)) if system::lacks_locks(&error) => {
                 Some(Claim::make(folder)?)
             }
             Err(TryLockError::Error(error)) => return Err(error).at("lock", &path),
         };
-        let inode = |file: IoResult<fs::Metadata>| file.ok().map(|file| file.ino());
-        if inode(path.symlink_metadata()).is_none_or(|named| Some(named) != inode(file.metadata()))
+        let inode = |file: IoResult<Identity>| file.ok().map(|file| file.number);
+        if inode(system::identity(&path)).is_none_or(|named| Some(named) != inode(file.identity()))
         {
             return Ok(None);
         }
@@ -147,7 +143,7 @@ impl Lock {
     /// Fails if another machine took the folder while this process was suspended or cut off.
     pub fn confirm(&self) -> Result<()> {
         let Some(Claim { path, .. }) = &self.claim else { return Ok(()) };
-        match File::open(path) {
+        match File::open(path, Open::Read) {
             Err(error) if error.kind() == IoKind::NotFound => Err(Error::new(
                 ErrorKind::Io,
                 format!("another process has taken over the run, and deleted the claim {path:?}"),
@@ -162,9 +158,10 @@ mod tests {
     use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
     use super::*;
-    use crate::store::os::testing::{Refusal, refusing};
+    use crate::system::support::linux::numbers::{ENOSYS, SYS_flock};
+    use crate::system::support::linux::{Refusal, refusing};
 
-    const NO_LOCKS: [Refusal; 1] = [Refusal::fails(libc::SYS_flock, libc::ENOSYS)];
+    const NO_LOCKS: [Refusal; 1] = [Refusal::fails(SYS_flock, ENOSYS)];
 
     #[test]
     fn claimants_never_hold_a_folder_together() {

@@ -1,7 +1,6 @@
 //! The file that ties each of a run's folders after the first to that run.
 
-use std::fs::File;
-use std::io::{ErrorKind as IoKind, Read};
+use std::io::ErrorKind as IoKind;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -9,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::manifest::{Envelope, Opened};
 use super::path::SavedPath;
 use crate::error::At;
+use crate::system::{File, Open};
 use crate::{Error, Result};
 
 pub const MARKER_NAME: &str = "ludolph-folder.json";
@@ -31,8 +31,9 @@ pub fn is_marked(folder: &Path) -> bool {
 impl Marker {
     /// The marker in `folder`, unless it is missing or damaged.
     pub fn read(folder: &Path) -> Result<Option<Self>> {
-        let (path, mut bytes) = (folder.join(MARKER_NAME), Vec::new());
-        match File::open(&path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes)) {
+        let path = folder.join(MARKER_NAME);
+        let bytes = match File::open(&path, Open::Read).and_then(|file| file.read_up_to(MAX_BYTES))
+        {
             Err(error) if matches!(error.kind(), IoKind::NotFound | IoKind::NotADirectory) => {
                 return Ok(None);
             }

@@ -16,7 +16,5 @@ pub use held::{HeldRun, changed_meanwhile};
 pub use journal::Journal;
 pub use manifest::{Envelope, Manifest, Opened};
 pub use marker::is_marked;
-pub use path::{
-    SavedPath, existing_ancestor, is_same_place, is_unprintable, quoted, resolved, shell_word,
-};
+pub use path::{SavedPath, existing_ancestor, is_same_place, quoted, resolved};
 pub use roster::{Home, Missing, OtherFolders, Roster};

@@ -9,10 +9,10 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::signals::StopSignal;
-use crate::checkpoint::{is_run, is_unprintable, quoted};
+use crate::checkpoint::{is_run, quoted};
 use crate::job::Plan;
 use crate::monitor::{Monitor, Progress, lock};
+use crate::system::{StopSignal, is_unprintable};
 use crate::{Error, ErrorKind, Result};
 
 /// After a signal, a job has this long to save its latest steps; then its last checkpoint stands.
@@ -150,6 +150,11 @@ fn say_unread(folder: &Path) {
     suggest("Or print its digits with:\n  ", "resume", folder);
 }
 
+/// From now on, Ctrl-C and its like only set the result, and do not end the process.
+pub fn listen_for_stop() -> Result<StopSignal> {
+    StopSignal::listen().map_err(|cause| Error::io("handle signals", cause))
+}
+
 /// Runs a job while showing its progress and warnings, and stops it on a signal.
 pub fn supervise(
     plan: Option<&Plan>,
@@ -167,7 +172,7 @@ pub fn supervise_with(
     say_stopped: impl Fn() + Sync,
     job: impl FnOnce(&Arc<Monitor>) -> Result<ExitCode>,
 ) -> Result<ExitCode> {
-    let (monitor, signal) = (Arc::new(Monitor::default()), StopSignal::listen()?);
+    let (monitor, signal) = (Arc::new(Monitor::default()), listen_for_stop()?);
     plan.inspect(|plan| announce(plan, quiet));
     let folder = plan.and_then(|plan| plan.folder.as_deref());
     let planned_seconds = plan.map_or(0.0, Plan::seconds);

@@ -11,7 +11,6 @@ mod resources;
 mod resume;
 mod runs;
 mod shard;
-mod signals;
 mod stress;
 mod tune;
 mod values;
@@ -21,7 +20,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::checkpoint::is_unprintable;
+use crate::system::{self, is_unprintable};
 use crate::{ErrorKind, Result};
 
 const EXAMPLES: &str = "\
@@ -141,7 +140,10 @@ fn is_stray_flag(word: std::ffi::OsString) -> bool {
 
 /// The `ludolph` binary. Not part of the library's interface.
 pub fn run_command_line() -> ExitCode {
-    signals::survive_file_size_limit();
+    system::run_main(main)
+}
+
+fn main() -> ExitCode {
     run(arguments().command).unwrap_or_else(|error| {
         if error.is_closed_pipe() {
             return ExitCode::SUCCESS;

@@ -74,7 +74,8 @@ pub fn run(dir: Option<PathBuf>, arguments: resources::Arguments) -> Result<Exit
             run.path
         )));
     };
-    let parent = run.path.canonicalize().ok().and_then(|path| Some(path.parent()?.to_owned()));
+    let parent =
+        crate::system::canonical(&run.path).ok().and_then(|path| Some(path.parent()?.to_owned()));
     let others = dirs.into_iter().filter(|dir| !is_same_place(dir, &run.path));
     given.scratch = [parent.unwrap_or(run.path.clone())].into_iter().chain(others).collect();
     given.run_folder = Some(run.path);

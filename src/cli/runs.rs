@@ -11,7 +11,6 @@ use crate::checkpoint::{
     is_same_place, quoted,
 };
 use crate::job::{DEFAULT_SCRATCH, Job, Size};
-use crate::monitor::Monitor;
 use crate::store::hidden;
 use crate::store::output::follow_links;
 
@@ -137,7 +136,7 @@ impl Findings {
             (Job::of(&manifest), self.other_folders(run));
         sizes
             .extend(present.iter().map(|folder| (folder.path.0.clone(), bytes_in(&folder.path.0))));
-        HeldRun::lock(first, present)?.remove(manifest.job, &Monitor::default())?;
+        HeldRun::lock(first, present)?.remove(manifest.job)?;
         for (path, _) in job.iter().flat_map(|job| job.task.outputs()) {
             hidden::sweep_beside(&follow_links(path));
         }

@@ -4,8 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use super::console::{note, print, spoken};
-use super::signals::StopSignal;
+use super::console::{listen_for_stop, note, print, spoken};
 use super::{resources, values};
 use crate::Result;
 use crate::job::stress::{Failure, Finished, Record, Schedule, Status, Stress, Test};
@@ -112,7 +111,7 @@ impl Arguments {
         let Self { time, test: tests, one_at_a_time, keep_going, .. } = self;
         let schedule = Schedule { time, tests, one_at_a_time, keep_going };
         let stress = Stress::new(schedule, report, self.resources.resources())?;
-        let (signal, mut printed_failures) = (StopSignal::listen()?, 0);
+        let (signal, mut printed_failures) = (listen_for_stop()?, 0);
         let mut show = |record: &Record| {
             if record.rounds.is_empty() && !record.pinned {
                 note(format_args!(

@@ -3,14 +3,13 @@
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use flate2::read::MultiGzDecoder;
 
 use super::PIECE_BYTES;
 use super::origin::{Opened, Origin};
-use crate::{Error, Result};
+use crate::{Error, Result, system};
 
 const GZIP_MARK: [u8; 2] = [0x1f, 0x8b];
 
@@ -89,7 +88,9 @@ impl Input {
         match &mut self.bytes {
             Bytes::File { file, length } => {
                 let count = length.saturating_sub(offset).min(buffer.len() as u64) as usize;
-                file.read_exact_at(&mut buffer[..count], offset).map(|()| count)
+                FileReader { file: file.clone(), offset }
+                    .read_exact(&mut buffer[..count])
+                    .map(|()| count)
             }
             Bytes::Held(bytes) => Ok(copy_from(bytes, offset, buffer)),
             Bytes::Stream(stream) => stream.read_at(offset, buffer),
@@ -109,11 +110,11 @@ impl Bytes {
         let mut mark = [0; GZIP_MARK.len()];
         let (raw, packed): (Box<dyn Read + Send>, _) = match opened {
             Opened::File(file) => {
-                fill(&mut FromStart { file: file.clone(), offset: 0 }, &mut mark)?;
+                fill(&mut FileReader { file: file.clone(), offset: 0 }, &mut mark)?;
                 if mark != GZIP_MARK {
                     return Ok(Self::File { length: file.metadata()?.len(), file });
                 }
-                (Box::new(FromStart { file: file.clone(), offset: 0 }), Some(file))
+                (Box::new(FileReader { file: file.clone(), offset: 0 }), Some(file))
             }
             Opened::Pipe(mut pipe) => {
                 let length = fill(&mut pipe, &mut mark)?;
@@ -175,15 +176,16 @@ fn fill(source: &mut impl Read, buffer: &mut [u8]) -> io::Result<usize> {
     Ok(length)
 }
 
-/// Reads a file in order, and leaves alone the offset that its other readers share.
-struct FromStart {
+/// Reads a file in order, at an offset that its other readers do not share.
+struct FileReader {
     file: Arc<File>,
     offset: u64,
 }
 
-impl Read for FromStart {
+impl Read for FileReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.file.read_at(buffer, self.offset).inspect(|&length| self.offset += length as u64)
+        system::read_at(&self.file, buffer, self.offset)
+            .inspect(|&length| self.offset += length as u64)
     }
 }
 

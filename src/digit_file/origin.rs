@@ -3,13 +3,11 @@
 use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, Read, Seek, Write};
-use std::os::fd::AsFd;
-use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use crate::{Error, Result};
+use crate::{Error, Result, system};
 
 /// The argument that stands for standard input.
 pub const STANDARD_INPUT: &str = "-";
@@ -49,8 +47,7 @@ impl Origin {
 
     /// The path that will lead to the same digits later. A pipe has none.
     pub fn lasting_path(&self) -> Option<&Path> {
-        let is_pipe = || self.path.metadata().is_ok_and(|found| found.file_type().is_fifo());
-        (!self.is_standard_input() && !is_pipe()).then_some(&self.path)
+        (!self.is_standard_input() && !system::is_pipe(&self.path)).then_some(&self.path)
     }
 
     /// Lets a pipe be opened again once it has been read to its end, by keeping a copy in `folder`.
@@ -103,10 +100,10 @@ impl Origin {
                 let advice = "standard input is a terminal; pipe the digits in, or name a file";
                 return Err(Error::invalid(advice));
             }
-            return io::stdin().as_fd().try_clone_to_owned().map(File::from).map_err(refuse);
+            return system::standard_input().map_err(refuse);
         }
-        let kind = fs::metadata(&self.path).map_err(refuse)?.file_type();
-        if kind.is_file() || kind.is_fifo() && self.may_be_pipe {
+        let is_allowed_pipe = self.may_be_pipe && system::is_pipe(&self.path);
+        if is_allowed_pipe || fs::metadata(&self.path).map_err(refuse)?.is_file() {
             return File::open(&self.path).map_err(refuse);
         }
         Err(Error::invalid(format!(
@@ -117,8 +114,7 @@ impl Origin {
 
 /// Standard input may be a regular file of which another program has read a part.
 fn is_whole_file(mut file: &File) -> bool {
-    file.metadata().is_ok_and(|found| found.is_file())
-        && file.stream_position().is_ok_and(|offset| offset == 0)
+    system::is_regular_file(file) && file.stream_position().is_ok_and(|offset| offset == 0)
 }
 
 impl fmt::Display for Origin {

@@ -15,8 +15,9 @@ use crate::formula::Constant;
 use crate::kernel::simd::processor_name;
 use crate::monitor::{Counter, Monitor};
 use crate::multiply::{Engine, Multiplier, Strategy};
+use crate::store::Store;
 use crate::store::disk::WORK_SUFFIX;
-use crate::store::{Store, memory, os};
+use crate::system;
 use crate::{Error, ErrorKind, Result};
 
 pub struct Benchmark {
@@ -104,7 +105,7 @@ impl Benchmark {
         let (plan, digits) = (&self.plan, self.expansion.digits);
         let started_unix_seconds =
             SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs());
-        let (started, time_before) = (Instant::now(), os::processor_time());
+        let (started, time_before) = (Instant::now(), system::processor_time());
         monitor.begin(&plan.phases, 0.0);
         let store = Store::new(plan.model.limits, plan.disks.folders.clone(), monitor.clone())?;
         let multiplier = Multiplier::new(store, plan.model);
@@ -119,7 +120,7 @@ impl Benchmark {
             pieces.convert(run.calc, staged)
         })?;
         let seconds = started.elapsed().as_secs_f64();
-        let processor_seconds = (os::processor_time() - time_before).as_secs_f64();
+        let processor_seconds = (system::processor_time() - time_before).as_secs_f64();
 
         let (threads, phases) = (plan.useful_threads(), monitor.phase_times().into_iter());
         let phases = phases.filter(|phase| phase.name != "output");
@@ -142,7 +143,7 @@ impl Benchmark {
             // The threads that move data and show progress can take the ratio a little above 1.
             busy: (processor_seconds / (seconds * threads as f64)).min(1.0),
             memory_bytes: plan.machine.memory_bytes,
-            peak_memory_bytes: memory::peak_resident_bytes().unwrap_or(store.budget.peak_bytes()),
+            peak_memory_bytes: system::peak_resident_bytes().unwrap_or(store.budget.peak_bytes()),
             peak_scratch_bytes: store.disk().map_or(0, |disk| disk.peak_bytes()),
             bytes_read: monitor.total(Counter::BytesRead),
             bytes_written: monitor.total(Counter::BytesWritten),

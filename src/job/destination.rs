@@ -16,7 +16,8 @@ use crate::number::Calc;
 use crate::store::output::{
     OutputFile, can_link, folder_of, follow_links, has_other_names, sync_folder,
 };
-use crate::store::{Folder, Store, Stripes, os, probe};
+use crate::store::{Folder, Store, Stripes, probe};
+use crate::system;
 use crate::{Error, Result};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -41,7 +42,7 @@ fn check_room(folder: &Path, bytes: u64, expansion: &Expansion, plan: &Plan) -> 
         // While the output is copied, the run holds its digits and their pieces.
         bytes + (expansion.spelled_digits()? + 8 * expansion.limbs()?).saturating_sub(saved)
     };
-    let free = os::free_bytes(folder).at("measure", folder)?;
+    let free = system::free_bytes(folder).at("measure", folder)?;
     if needed > free {
         return Err(Error::no_room(format!(
             "writing the output takes {}, and {folder:?} has {} free; free some, or give -o another disk",
@@ -181,8 +182,6 @@ impl Destination {
         if !is_linked {
             self.copy(expansion, converted, calc)?;
         }
-        #[cfg(test)]
-        store.monitor.faults.durable(crate::testing::Durable::Published);
         Ok(())
     }
 

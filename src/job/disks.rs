@@ -8,7 +8,8 @@ use crate::checkpoint::{FoundRun, Roster, RunFolder, existing_ancestor};
 use crate::error::At;
 use crate::multiply::{Model, Rates};
 use crate::store::output::folder_of;
-use crate::store::{Folder, MAX_FOLDERS, combined_bytes_a_second, os, probe};
+use crate::store::{Folder, MAX_FOLDERS, combined_bytes_a_second, probe};
+use crate::system;
 use crate::{Error, Result};
 
 /// Room that an output needs on one file system.
@@ -29,8 +30,7 @@ pub struct Disks {
 /// Refuses a scratch folder that cannot be made or written, without touching it.
 pub fn check_scratch(scratch: &Path) -> Result<()> {
     let folder = existing_ancestor(scratch);
-    let access =
-        rustix::fs::access(folder.join("."), rustix::fs::Access::WRITE_OK).at("write in", folder);
+    let access = system::check_writable(folder).at("write in", folder);
     access.map_err(|error| error.refusal("give --scratch a folder that can be written"))
 }
 
@@ -95,13 +95,13 @@ impl Disks {
             let nearest = existing_ancestor(path);
             let volume = probe::volume(nearest)?;
             let (copies_on_write, saved_bytes) =
-                (os::copies_on_write(nearest), FoundRun { path: path.to_owned() }.bytes());
+                (system::copies_on_write(nearest), FoundRun { path: path.to_owned() }.bytes());
             if copies_on_write && saved_bytes > 0 {
                 // The files that the stopped run deleted may not yet count as free.
-                os::reclaim_space(nearest);
+                system::reclaim_space(nearest);
             }
             let room =
-                rooms.entry(volume).or_insert(os::free_bytes(nearest).at("measure", nearest)?);
+                rooms.entry(volume).or_insert(system::free_bytes(nearest).at("measure", nearest)?);
             *room = room.saturating_add(saved_bytes);
             let speed = |rates: &Rates| rates.disk_bytes_a_second;
             let bytes_a_second = rates.as_ref().map_or(usual(speed), speed);

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use super::{Plan, Size, Task};
 use crate::checkpoint::existing_ancestor;
-use crate::store::{os, probe};
+use crate::store::probe;
+use crate::system;
 use crate::{Error, Result};
 
 /// Probes the run's folders and those of the task's outputs, and returns the warnings.
@@ -36,7 +37,7 @@ pub fn check_file_fits(folder: &Path, bytes: u64, fix: &str) -> Result<()> {
 
 /// Fails now, and not hours in, if the process may not write a file this large.
 pub fn check_file_size_limit(bytes: u64) -> Result<()> {
-    match os::file_size_limit() {
+    match system::file_size_limit() {
         Some(limit) if limit < bytes => {
             let action =
                 format_args!("write a file of {} under a limit of {}", Size(bytes), Size(limit));

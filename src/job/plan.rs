@@ -10,7 +10,8 @@ use crate::monitor::Phase;
 use crate::multiply::{Cost, Engine, Model};
 use crate::number::{Calc, dry_run};
 use crate::store::output::folder_of;
-use crate::store::{os, probe};
+use crate::store::probe;
+use crate::system;
 use crate::{Error, Result};
 
 /// The memory that a job in RAM may use for tasks and shared transforms, however little it needs.
@@ -47,7 +48,9 @@ pub struct Plan {
 
 /// Adds what the user should know of the folders that a job will run in.
 fn remark_on(roster: Roster, notes: &mut Vec<String>, warnings: &mut Vec<String>) {
-    for (_, folder) in roster.folders().filter(|(_, path)| os::is_tmpfs(existing_ancestor(path))) {
+    for (_, folder) in
+        roster.folders().filter(|(_, path)| system::is_tmpfs(existing_ancestor(path)))
+    {
         let scratch = folder_of(folder);
         warnings
             .push(format!("{scratch:?} is on tmpfs, which is memory; --memory does not count it"));

@@ -5,8 +5,9 @@ use serde_json::json;
 use super::{Destination, Plan, SavedPath};
 use crate::checkpoint::resolved;
 use crate::monitor::Counter;
+use crate::store::Store;
 use crate::store::output::{OutputFile, follow_links};
-use crate::store::{Store, memory};
+use crate::system;
 use crate::{Error, Result};
 
 /// What a finished job has to say.
@@ -70,7 +71,7 @@ pub fn write(
         "iterations": summary.trace,
         "seconds": phases.iter().map(|phase| phase.seconds).sum::<f64>(),
         "phases": by_phase,
-        "peak_memory_bytes": memory::peak_resident_bytes().unwrap_or(store.budget.peak_bytes()),
+        "peak_memory_bytes": system::peak_resident_bytes().unwrap_or(store.budget.peak_bytes()),
         "peak_scratch_bytes": store.disk().map_or(0, |disk| disk.peak_bytes()),
         "planned_scratch_bytes": plan.scratch_bytes,
         "bytes_read": total(Counter::BytesRead),

@@ -10,7 +10,8 @@ use super::{Pool, Size, tune};
 use crate::checkpoint::{Roster, is_marked, is_same_place};
 use crate::kernel::simd::Isa;
 use crate::multiply::{Engine, Model, Rates, Strategy};
-use crate::store::{Limits, memory};
+use crate::store::Limits;
+use crate::system;
 use crate::timings::Timings;
 use crate::{Error, ErrorKind, Result};
 
@@ -169,7 +170,7 @@ impl Resources {
         let processors = processors();
         // This process's limit says nothing about the machine that a plan imagines.
         let is_imagined = self.aim.is_some() && self.memory_bytes.is_some();
-        let Some(space) = memory::claim_address_space().filter(|_| !is_imagined) else {
+        let Some(space) = system::claim_address_space().filter(|_| !is_imagined) else {
             return Ok((self.threads.unwrap_or(processors), None));
         };
         // Left to choose, keep most of it for the numbers.
@@ -192,7 +193,7 @@ impl Resources {
     }
 
     fn memory(&self, address_space: Option<u64>, notes: &mut Vec<String>) -> Result<u64> {
-        let available = [memory::available_bytes(), address_space].into_iter().flatten().min();
+        let available = [system::available_bytes(), address_space].into_iter().flatten().min();
         let default = (available.unwrap_or(FALLBACK_MEMORY_BYTES) / 4 * 3).max(MIN_MEMORY_BYTES);
         match self.memory_bytes {
             None => Ok(default),

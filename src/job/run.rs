@@ -61,7 +61,7 @@ fn hold(
             return Err(error);
         }
     }
-    Ok((HeldRun::gather(first, &manifest, monitor)?, manifest))
+    Ok((HeldRun::gather(first, &manifest)?, manifest))
 }
 
 impl<'a> Run<'a> {
@@ -119,7 +119,7 @@ impl<'a> Run<'a> {
         drop(run);
         drop(journal);
         if let Some(held) = held.filter(|_| unfinished.is_none()) {
-            held.remove(job.saved(), monitor)?;
+            held.remove(job.saved())?;
         }
         outcome
     }

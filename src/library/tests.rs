@@ -22,7 +22,7 @@ fn exercise(workspace: &Workspace, file: &std::path::Path) -> Result<Vec<u8>> {
 
 #[test]
 fn a_fault_in_any_value_is_mended_or_reported() {
-    let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let scratch = crate::system::support::quick_folder();
     let workspace = super::Options::new().memory(32 << 20).threads(1).open(&scratch).unwrap();
     let (faults, file) = (&workspace.store().monitor.faults, scratch.path().join("saved"));
     for site in [Site::Rest, Site::ShortProduct] {

@@ -14,7 +14,8 @@ use crate::job::{MIN_MEMORY_BYTES, Pool, Resources, Size, check_scratch};
 use crate::monitor::{Monitor, Progress, lock, watching};
 use crate::multiply::Multiplier;
 use crate::number::{Calc, dry_run};
-use crate::store::{Folder, Store, os};
+use crate::store::{Folder, Store};
+use crate::system;
 use crate::{Error, Result};
 
 /// Operands this short between them take less time than waking another thread does.
@@ -66,7 +67,7 @@ impl Options {
         std::fs::create_dir_all(&scratch).at("create", &scratch)?;
         let folder = tempfile::Builder::new().prefix("integers-").tempdir_in(&scratch);
         let folder = RunFolder::lock(&folder.at("write in", &scratch)?.keep())?;
-        let model = machine.spilling(os::free_bytes(&scratch).at("measure", &scratch)?);
+        let model = machine.spilling(system::free_bytes(&scratch).at("measure", &scratch)?);
         let multiplier = Multiplier::new(
             Store::new(model.limits, vec![Folder::only(&folder.path)], Arc::default())?,
             model,

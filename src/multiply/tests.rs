@@ -15,6 +15,7 @@ use crate::kernel::arrays::{Factor, Output, Shifted};
 use crate::kernel::ntt::Shape;
 use crate::kernel::simd::Isa;
 use crate::monitor::Counter;
+use crate::system::support;
 use crate::testing::{Operand, Rig, Site, oracle};
 
 #[track_caller]
@@ -215,7 +216,6 @@ fn a_flipped_bit_is_redone_and_a_lasting_fault_is_an_error() {
 /// Two pages that change places leave a number the same modulo 2^64 - 1.
 #[test]
 fn a_wrapped_product_notices_pages_that_have_changed_places() {
-    use std::os::unix::fs::FileExt;
     let rig = Rig::chunked(Some(512), Strategy::TwoPass);
     let [a, b] = [1, 2].map(|seed| Operand::Random.limbs(20_480, seed));
     let (x, y, window) = (rig.stored(&a), rig.stored(&b), 20_480..20_490);
@@ -228,10 +228,8 @@ fn a_wrapped_product_notices_pages_that_have_changed_places() {
     let file = &x.filed().unwrap().0.file;
     file.sync().unwrap();
     let swapped = [&a[1024..1536], &a[512..1024]].concat();
-    let raw = std::fs::File::options().write(true).open(file.path()).unwrap();
-    raw.write_all_at(bytemuck::cast_slice(&swapped), 8 * 512)
-        .and_then(|()| raw.sync_all())
-        .unwrap();
+    support::overwrite(file.path(), 8 * 512, bytemuck::cast_slice(&swapped)).unwrap();
+    file.sync().unwrap();
     let error = rig.multiplier.draft(&x, &y, window, near).err().unwrap();
     assert_eq!(error.kind(), ErrorKind::Damaged);
 }
@@ -253,19 +251,19 @@ fn an_operand_that_has_changed_in_memory_is_never_accepted() {
 #[test]
 fn a_changed_or_cut_file_is_named() {
     let rig = Rig::chunked(Some(512), Strategy::TwoPass);
-    let flip = |file: &std::fs::File| std::os::unix::fs::FileExt::write_all_at(file, b"?", 9001);
-    for harm in [flip, |file: &std::fs::File| file.set_len(9001)] {
+    let flip = |path: &std::path::Path| support::overwrite(path, 9001, b"?");
+    for harm in [flip, |path: &std::path::Path| support::truncate(path, 9001)] {
         let x = rig.stored(&Operand::AllOnes.limbs(3000, 0));
         let file = &x.filed().unwrap().0.file;
         file.sync().unwrap();
-        harm(&std::fs::File::options().write(true).open(file.path()).unwrap()).unwrap();
+        harm(file.path()).unwrap();
         let store = &rig.multiplier.store;
         for error in [rig.multiplier.product(&x, &x).err(), x.slice(1100..1110).to_vec(store).err()]
         {
             let error = error.unwrap();
             assert!(
                 error.kind() == ErrorKind::Damaged
-                    && error.to_string().contains(file.path().to_str().unwrap())
+                    && error.to_string().contains(&format!("{:?}", file.path()))
             );
         }
     }

@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 
-use super::os::HUGE_PAGE_BYTES;
-use super::pages::{Pages, page_bytes};
+use crate::system::{HUGE_PAGE_BYTES, Pages, page_bytes};
 
 const HUGE: usize = HUGE_PAGE_BYTES as usize;
 

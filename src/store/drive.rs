@@ -1,27 +1,20 @@
 //! One scratch folder in use, and the part of a file that lies in it.
 
-use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use super::Folder;
 use super::write_back::{Releaser, WriteBack};
-use super::{Folder, os};
 use crate::error::At;
 use crate::monitor::{Counter, Monitor, lock};
+use crate::system::{self, Direction, File, PAGE_BYTES, WHOLE_FILE};
 use crate::{Error, Result};
 
 /// Transfers through the page cache let this much build up there before releasing it.
 const CACHED_BYTES: u64 = 2 << 20;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Direction {
-    Read,
-    Write,
-}
 
 /// The first sign that written data may not have reached a disk. Linux reports such a failure
 /// once and marks the pages clean, so a second sync succeeds without writing anything.
@@ -41,7 +34,7 @@ impl LostWrite {
 
 pub(super) struct Drive {
     pub folder: Folder,
-    pub monitor: Arc<Monitor>,
+    monitor: Arc<Monitor>,
     /// In all its parts.
     pub used_bytes: AtomicU64,
     /// By direction.
@@ -67,8 +60,7 @@ impl Drive {
         monitor: Arc<Monitor>,
         delete_spares: impl Fn() + Send + Sync + 'static,
     ) -> Result<Self> {
-        let write_back =
-            File::open(&folder.path).map_or(WriteBack::WholeFile, |open| WriteBack::of(&open));
+        let write_back = WriteBack::of(&folder.path);
         let (lost, place) = (lost_write.clone(), folder.path.clone());
         let failed = move |cause| _ = lost.record(Err(cause).at("write in", &place));
         Ok(Self {
@@ -93,7 +85,7 @@ impl Drive {
             Err(error) if matches!(error.kind(), StorageFull | QuotaExceeded) => {
                 (self.delete_spares)();
                 if self.folder.copies_on_write {
-                    os::reclaim_space(&self.folder.path);
+                    system::reclaim_space(&self.folder.path);
                 }
                 call()
             }
@@ -106,13 +98,6 @@ impl Drive {
             if direction == Direction::Read { Counter::BytesRead } else { Counter::BytesWritten };
         self.monitor.count(counter, bytes);
         self.moved_bytes[direction as usize].fetch_add(bytes, Relaxed);
-    }
-
-    /// Counts a piece of a stream, which the system moves ahead of the stream or behind it.
-    pub fn count_streamed(&self, direction: Direction, bytes: u64) {
-        self.count(direction, bytes);
-        #[cfg(test)]
-        self.monitor.faults.delay_stream(self.folder.number, bytes);
     }
 }
 
@@ -138,7 +123,7 @@ pub(super) struct Part {
 
 impl Part {
     pub fn new(drive: &Arc<Drive>, file: File, path: PathBuf, bytes: u64, kept: bool) -> Self {
-        os::read_only_on_request(&file);
+        file.disable_read_ahead();
         drive.used_bytes.fetch_add(bytes, Relaxed);
         let (mode, cached_bytes) = (Mutex::new(Mode::Undecided), AtomicU64::new(0));
         let (file, drive) = (Arc::new(file), drive.clone());
@@ -149,7 +134,7 @@ impl Part {
     pub fn renew(&mut self, name: &str, bytes: u64) -> Result<()> {
         let path = self.path.with_file_name(name);
         if path != self.path {
-            fs::rename(&self.path, &path).at("rename", &self.path)?;
+            system::rename(&self.path, &path).at("rename", &self.path)?;
             self.path = path;
         }
         if bytes < self.bytes {
@@ -163,28 +148,20 @@ impl Part {
     }
 
     pub fn reserve(&self) -> Result<()> {
-        #[cfg(test)]
-        self.drive.monitor.faults.io().at("reserve space for", &self.path)?;
-        let reserved = self.drive.taking_space(|| os::reserve(&self.file, self.bytes));
+        let reserved = self.drive.taking_space(|| self.file.reserve(self.bytes));
         reserved.at("reserve space for", &self.path)
     }
 
     fn stated_block_bytes(&self) -> Option<u64> {
-        *self.drive.direct_block_bytes.get_or_init(|| {
-            #[cfg(test)]
-            if let Some(sectors) = self.drive.monitor.faults.sectors.get() {
-                return Some(sectors.stated_bytes);
-            }
-            os::direct_block_bytes(&self.file)
-        })
+        *self.drive.direct_block_bytes.get_or_init(|| self.file.direct_block_bytes())
     }
 
     /// Whether whole pages go past the page cache, which they do if they can.
     pub fn goes_direct(&self) -> bool {
         let (mode, refused) = (&mut *lock(&self.mode), self.drive.direct_refused.load(Relaxed));
         if *mode == Mode::Undecided {
-            let paged = !refused && self.stated_block_bytes() == Some(os::PAGE_BYTES);
-            *mode = if paged && os::bypass_cache(&self.file) { Mode::Direct } else { Mode::Cached };
+            let paged = !refused && self.stated_block_bytes() == Some(PAGE_BYTES);
+            *mode = if paged && self.file.bypass_cache() { Mode::Direct } else { Mode::Cached };
         }
         *mode == Mode::Direct && !refused
     }
@@ -192,7 +169,7 @@ impl Part {
     fn use_cache(&self) -> Result<()> {
         let mode = &mut *lock(&self.mode);
         if *mode == Mode::Direct {
-            os::use_cache(&self.file).at("stop direct I/O on", &self.path)?;
+            self.file.use_cache().at("stop direct I/O on", &self.path)?;
         }
         *mode = Mode::Cached;
         Ok(())
@@ -211,27 +188,15 @@ impl Part {
     }
 
     fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
-        #[cfg(test)]
-        self.drive.monitor.faults.transfer(&self.file, offset, bytes).at("read", &self.path)?;
-        let (wanted, mut done) = (self.existing_bytes(offset, bytes.len()), 0);
-        while done < wanted {
-            match self.file.read_at(&mut bytes[done..], offset + done as u64) {
-                Ok(0) => return Err(self.read_failure(io::ErrorKind::UnexpectedEof.into())),
-                Ok(length) => done += length,
-                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
-                Err(cause) => return Err(self.read_failure(cause)),
-            }
-        }
-        Ok(())
+        let existing_bytes = self.existing_bytes(offset, bytes.len());
+        self.file.read_at(offset, bytes, existing_bytes).map_err(|cause| self.read_failure(cause))
     }
 
     fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        #[cfg(test)]
-        self.drive.monitor.faults.transfer(&self.file, offset, bytes).at("write", &self.path)?;
         // On NFS a write through the page cache may report the failure of an earlier one, which
         // repeating it would hide. That failure matters later only in a file that outlives it.
         let can_repeat = self.drive.folder.copies_on_write || *lock(&self.mode) == Mode::Direct;
-        let write = || self.file.write_all_at(bytes, offset);
+        let write = || self.file.write_at(offset, bytes);
         let written = if can_repeat { self.drive.taking_space(write) } else { write() };
         let written = written.at("write", &self.path);
         if self.kept.load(Relaxed) { self.drive.lost_write.record(written) } else { written }
@@ -255,7 +220,7 @@ impl Part {
         self.use_cache()?;
         attempt()?;
         // The page cache holds whole blocks.
-        let block = self.stated_block_bytes().unwrap_or(0).max(os::system_page_bytes());
+        let block = self.stated_block_bytes().unwrap_or(0).max(system::page_bytes() as u64);
         if self.cached_bytes.fetch_add(block + length, Relaxed) > CACHED_BYTES {
             self.release_cache()?;
         }
@@ -265,9 +230,9 @@ impl Part {
     /// Writes back what transfers have left in the page cache, and drops it.
     pub fn release_cache(&self) -> Result<()> {
         if self.cached_bytes.swap(0, Relaxed) > 0 {
-            let clean = self.drive.write_back.finish(&self.file, os::WHOLE_FILE);
+            let clean = self.drive.write_back.finish(&self.file, WHOLE_FILE);
             self.drive.lost_write.record(clean.at("write", &self.path))?;
-            os::drop_cache(&self.file, os::WHOLE_FILE);
+            self.file.drop_cache(WHOLE_FILE);
         }
         Ok(())
     }
@@ -275,7 +240,7 @@ impl Part {
     /// Reads any bytes, through the page cache.
     pub fn read_at(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
         self.use_cache()?;
-        self.drive.count_streamed(Direction::Read, bytes.len() as u64);
+        self.drive.count(Direction::Read, bytes.len() as u64);
         self.read(offset, bytes)
     }
 
@@ -283,9 +248,7 @@ impl Part {
     pub fn write_behind(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         let (drive, range): (_, Range<u64>) = (&self.drive, offset..offset + bytes.len() as u64);
         self.use_cache()?;
-        #[cfg(test)]
-        drive.monitor.faults.io().at("write", &self.path)?;
-        drive.count_streamed(Direction::Write, bytes.len() as u64);
+        drive.count(Direction::Write, bytes.len() as u64);
         self.write(offset, bytes)?;
         let started = drive.write_back.start(&self.file, range.clone());
         drive.lost_write.record(started.at("write", &self.path))?;
@@ -297,16 +260,11 @@ impl Part {
     pub fn sync(&self) -> Result<()> {
         self.drive.lost_write.report()?;
         let synced = self.file.sync_data();
-        #[cfg(test)]
-        let synced = synced.and_then(|()| self.drive.monitor.faults.sync());
         if synced.is_err() {
             // The next process must read what the disk holds, and not what the cache remembers.
-            os::drop_cache(&self.file, os::WHOLE_FILE);
+            self.file.drop_cache(WHOLE_FILE);
         }
-        self.drive.lost_write.record(synced.at("sync", &self.path))?;
-        #[cfg(test)]
-        self.drive.monitor.faults.durable(crate::testing::Durable::FileSynced(&self.path));
-        Ok(())
+        self.drive.lost_write.record(synced.at("sync", &self.path))
     }
 }
 
@@ -315,7 +273,7 @@ impl Drop for Part {
         self.drive.used_bytes.fetch_sub(self.bytes, Relaxed);
         if !self.kept.load(Relaxed) {
             // A file left behind is swept up when the run ends or resumes.
-            let _ = fs::remove_file(&self.path);
+            let _ = system::remove_file(&self.path);
         }
     }
 }

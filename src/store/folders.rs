@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::os;
+use crate::system;
 
 #[derive(Clone, Debug)]
 pub struct Folder {
@@ -21,7 +21,7 @@ pub struct Folder {
 impl Folder {
     /// For a run with no other folder.
     pub fn only(path: &Path) -> Self {
-        let (copies_on_write, path) = (os::copies_on_write(path), path.to_owned());
+        let (copies_on_write, path) = (system::copies_on_write(path), path.to_owned());
         Self {
             number: 0,
             path,

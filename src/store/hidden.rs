@@ -1,23 +1,22 @@
 //! The hidden name that an output has until it is whole, and the removal of any that a kill left.
 
 use std::ffi::OsStr;
-use std::fs::{self, File};
+use std::fs;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::os;
-use super::output::folder_of;
 use super::owner::Owner;
+use super::paths::folder_of;
+use crate::system::{self, File, Open};
 
 const PREFIX: &str = ".ludolph-";
 const SUFFIX: &str = ".part";
 
 /// Stands for the name of `target`, which may be too long to be part of another.
 fn target_tag(target: &Path) -> String {
-    format!("{:08x}", xxh3_64(target.file_name().unwrap_or_default().as_bytes()) as u32)
+    format!("{:08x}", xxh3_64(target.file_name().unwrap_or_default().as_encoded_bytes()) as u32)
 }
 
 /// A new name for what will become `target`. It says which process is writing it.
@@ -83,23 +82,23 @@ impl Hidden {
     }
 
     pub fn create(&self) -> io::Result<File> {
-        File::create_new(&self.0)
+        File::open(&self.0, Open::New)
     }
 
     /// Renames the file to `target`, and fails with `AlreadyExists` if that name is taken.
     pub fn rename_to_new(self, target: &Path) -> io::Result<Exclusion> {
         // A file system with no links, such as exFAT, answers that they are not permitted.
         let is_refusal = |error: &io::Error| {
-            os::is_unsupported(error) || error.kind() == io::ErrorKind::PermissionDenied
+            system::is_unsupported(error) || error.kind() == io::ErrorKind::PermissionDenied
         };
-        let atomic = os::rename_without_replacing(&self.0, target).or_else(|error| {
-            if is_refusal(&error) { fs::hard_link(&self.0, target) } else { Err(error) }
+        let atomic = system::rename_to_new(&self.0, target).or_else(|error| {
+            if is_refusal(&error) { system::hard_link(&self.0, target) } else { Err(error) }
         });
         match atomic {
             Err(error) if is_refusal(&error) => match fs::symlink_metadata(target) {
                 Ok(_) => Err(io::ErrorKind::AlreadyExists.into()),
                 Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
-                Err(_) => fs::rename(&self.0, target).map(|()| Exclusion::Checked),
+                Err(_) => system::rename(&self.0, target).map(|()| Exclusion::Checked),
             },
             outcome => outcome.map(|()| Exclusion::Atomic),
         }
@@ -109,7 +108,7 @@ impl Hidden {
 impl Drop for Hidden {
     fn drop(&mut self) {
         // What stays is swept up once this process has ended.
-        let _ = fs::remove_file(&self.0);
+        let _ = system::remove_file(&self.0);
     }
 }
 
@@ -136,7 +135,7 @@ mod tests {
             (format!("{PREFIX}notes{SUFFIX}"), long_ago, true),
         ];
         for (name, changed, _) in &files {
-            File::create(folder.path().join(name)).unwrap().set_modified(*changed).unwrap();
+            fs::File::create(folder.path().join(name)).unwrap().set_modified(*changed).unwrap();
         }
         sweep_beside(&target);
         for (name, _, stays) in files {

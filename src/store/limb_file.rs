@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use super::budget::{Buffer, Charge};
 use super::disk::DiskFile;
-use super::drive::{Direction, Part};
+use super::drive::Part;
 use super::loading::Loading;
-use super::transfer::{Batch, PAGE_WORDS, Slot};
-use super::{Store, os};
+use super::transfer::{Batch, Slot};
+use super::{PAGE_WORDS, Store};
 use crate::kernel::arrays::{STREAM_BYTES, for_runs};
 use crate::kernel::checksum::{Checksum, Residue, RunningChecksum};
 use crate::monitor::Counter;
+use crate::system::{Direction, Mapping};
 use crate::{Error, Result};
 
 /// A file has at most this many checksums, so they take little memory, and checking part of it
@@ -200,10 +201,10 @@ impl LimbFile {
         *asked = ahead.end;
         let (part, bytes) = self.file.spans(8 * limbs.start..8 * end).next().expect("some limbs");
         let charge = store.budget.charge(bytes.end - bytes.start);
-        let map = os::Mapping::new(&part.file, bytes.clone());
+        let map = part.file.map(bytes.clone());
         let contents = match map.map_err(|cause| part.read_failure(cause))? {
             Some(map) => {
-                part.drive.count_streamed(Direction::Read, map.len() as u64);
+                part.drive.count(Direction::Read, map.len() as u64);
                 Contents::Mapped { map, _charge: charge }
             }
             None => {
@@ -263,16 +264,16 @@ impl LimbFile {
 
 /// Some of a file's limbs, which leave the page cache when dropped.
 struct Window<'a> {
-    contents: Option<Contents>,
+    contents: Option<Contents<'a>>,
     first_limb: u64,
     part: &'a Part,
     /// In the part.
     bytes: Range<u64>,
 }
 
-enum Contents {
+enum Contents<'a> {
     Mapped {
-        map: os::Mapping,
+        map: Mapping<'a>,
         _charge: Charge,
     },
     /// Read with ordinary calls, because the file could not be mapped.
@@ -292,14 +293,14 @@ impl Window<'_> {
     /// It is called after their use, since that can happen at any time.
     fn check(&self) -> Result<()> {
         let Some(Contents::Mapped { map, .. }) = &self.contents else { return Ok(()) };
-        map.check(&self.part.file).map_err(|cause| self.part.read_failure(cause))
+        map.check().map_err(|cause| self.part.read_failure(cause))
     }
 }
 
 impl Drop for Window<'_> {
     fn drop(&mut self) {
         self.contents = None;
-        os::drop_cache_behind(&self.part.file, self.bytes.clone());
+        self.part.file.drop_cache_behind(self.bytes.clone());
     }
 }
 

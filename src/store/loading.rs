@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::disk_file::DiskFile;
+use super::disk::DiskFile;
 use super::transfer::{Batch, Slot};
 use super::{Buffer, PAGE_WORDS, Store};
 use crate::Result;

@@ -3,7 +3,6 @@
 mod arena;
 mod budget;
 pub mod disk;
-mod disk_file;
 mod draft;
 mod drive;
 mod folders;
@@ -11,11 +10,9 @@ pub mod hidden;
 mod limb_file;
 mod limbs;
 mod loading;
-pub mod memory;
-pub mod os;
 pub mod output;
 pub mod owner;
-mod pages;
+pub mod paths;
 mod placeholder;
 pub mod probe;
 mod resident;
@@ -38,7 +35,7 @@ pub use loading::Loading;
 pub use placeholder::Magnitude;
 pub use scatter::{Piece, Scatter};
 pub use stripes::{MAX_FOLDERS, Stripes};
-pub use transfer::{Batch, PAGE_WORDS, Slot};
+pub use transfer::{Batch, Slot};
 pub use writer::Writer;
 
 use crate::monitor::Monitor;
@@ -48,6 +45,8 @@ use disk::Disk;
 #[cfg(target_endian = "big")]
 compile_error!("limbs are mapped from little-endian files");
 
+/// The words in one page of a direct transfer.
+pub const PAGE_WORDS: u64 = crate::system::PAGE_BYTES / 8;
 /// All the numbers and work space of a task's subtree, in multiples of its root's size.
 const TASK_FOOTPRINT: u64 = 30;
 /// Larger tasks would take too long between checkpoints, and gain nothing.
@@ -153,5 +152,5 @@ impl Store {
     }
 }
 
-#[cfg(all(test, target_os = "linux"))]
+#[cfg(test)]
 mod tests;

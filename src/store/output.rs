@@ -2,46 +2,30 @@
 
 mod link;
 
-use std::fs::{self, File};
-use std::io::{self, ErrorKind::NotFound, Write};
+use std::fs;
+use std::io::{self, ErrorKind::NotFound};
 use std::path::{Path, PathBuf};
 
-pub use link::{can_link, has_other_names};
+pub use link::can_link;
 
 use super::hidden::{self, Exclusion, Hidden};
-use super::os;
+pub use super::paths::{folder_of, follow_links, has_other_names};
 use super::write_back::WriteBack;
 use crate::error::At;
+use crate::system::{self, File};
 use crate::{Error, Result};
 
-/// Linux follows no more symbolic links than this in one path.
-pub const MAX_LINKS: usize = 40;
 /// Write-back starts after each stride, and is waited for when it is this far behind.
 const STRIDE_BYTES: u64 = 2 << 20;
 const LAG_BYTES: u64 = 4 * STRIDE_BYTES;
 
-/// The folder that holds `path`.
-pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Where a file written to `path` lands: past any symbolic links, even one that points to nothing.
-pub fn follow_links(path: &Path) -> PathBuf {
-    let next = |link: &PathBuf| fs::read_link(link).ok().map(|to| folder_of(link).join(to));
-    let chain = std::iter::successors(Some(path.components().collect()), next);
-    let end = chain.take(MAX_LINKS + 1).last().unwrap_or_default();
-    match (fs::canonicalize(folder_of(&end)), end.file_name()) {
-        (Ok(folder), Some(name)) => folder.join(name),
-        _ => end,
-    }
-}
-
 /// Makes the names in a folder durable. It is `false` where there is no way to ask for that: on
 /// SMB, or in a folder that may be written but not read.
 pub fn try_sync_folder(folder: &Path) -> Result<bool> {
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
+    match system::sync_folder(folder) {
         Err(error)
-            if os::is_unsupported(&error) || error.kind() == io::ErrorKind::PermissionDenied =>
+            if system::is_unsupported(&error)
+                || error.kind() == io::ErrorKind::PermissionDenied =>
         {
             Ok(false)
         }
@@ -67,7 +51,7 @@ impl Naming {
         let (folder, first, second) =
             (folder_of(target), Hidden::beside(target), Hidden::beside(target));
         let links_unnamed_files =
-            os::create_unnamed(folder).is_some_and(|file| os::link(&file, first.path()).is_ok());
+            File::create_unnamed(folder).is_some_and(|file| file.link(first.path()).is_ok());
         if !links_unnamed_files {
             first.create().at("write in", folder)?;
         }
@@ -92,7 +76,7 @@ impl OutputFile {
     /// Refuses a path that cannot be written, or that exists unless `replace` is set. A symbolic
     /// link stays, and the file that it points to is written.
     pub fn create(path: &Path, replace: bool) -> Result<Self> {
-        let names_folder = path.as_os_str().as_encoded_bytes().ends_with(b"/");
+        let names_folder = path.to_string_lossy().ends_with(std::path::is_separator);
         if names_folder || path.file_name().is_none() || path.exists() && !path.is_file() {
             return Err(Error::invalid(format!(
                 "the output {path:?} is not a regular file; give a file's name"
@@ -116,11 +100,11 @@ impl OutputFile {
         hidden::sweep_beside(&target);
         let naming = Naming::rehearse(&target).map_err(refuse)?;
         let (folder, hidden) = (folder_of(&target), Hidden::beside(&target));
-        let unnamed = naming.links_unnamed_files.then(|| os::create_unnamed(folder)).flatten();
+        let unnamed = naming.links_unnamed_files.then(|| File::create_unnamed(folder)).flatten();
         let is_unnamed = unnamed.is_some();
         let file =
             unnamed.map_or_else(|| hidden.create(), Ok).at("write in", folder).map_err(refuse)?;
-        let write_back = WriteBack::of(&file);
+        let write_back = WriteBack::of(folder);
         Ok(Self { file, hidden, is_unnamed, path: target, replace, write_back, written: 0 })
     }
 
@@ -134,8 +118,7 @@ impl OutputFile {
     /// Appends, writing back and dropping the page cache behind.
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         for piece in bytes.chunks(STRIDE_BYTES as usize) {
-            let mut file = &self.file;
-            file.write_all(piece).at("write", &self.path)?;
+            self.file.append(piece).at("write", &self.path)?;
             let full = (self.written + piece.len() as u64) / STRIDE_BYTES * STRIDE_BYTES;
             if full > self.written {
                 self.release_before(full).at("write", &self.path)?;
@@ -155,7 +138,7 @@ impl OutputFile {
         };
         if !old.is_empty() {
             self.write_back.finish(&self.file, old.clone())?;
-            os::drop_cache(&self.file, old);
+            self.file.drop_cache(old);
         }
         Ok(())
     }
@@ -164,12 +147,12 @@ impl OutputFile {
     pub fn publish(self) -> Result<()> {
         self.file.sync_data().at("write", &self.path)?;
         if self.is_unnamed {
-            os::link(&self.file, self.hidden.path()).at("write", &self.path)?;
+            self.file.link(self.hidden.path()).at("write", &self.path)?;
         }
         let Self { file, hidden, path, replace, .. } = self;
         drop(file);
         let named = match replace {
-            true => fs::rename(hidden.path(), &path),
+            true => system::rename(hidden.path(), &path),
             false => hidden.rename_to_new(&path).map(drop),
         };
         match named {

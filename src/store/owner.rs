@@ -3,15 +3,14 @@
 
 use std::fs;
 use std::hash::{BuildHasher, RandomState};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use rustix::io::Errno;
-use rustix::process::{Pid, test_kill_process};
 use xxhash_rust::xxh3::xxh3_64;
+
+use crate::system::{self, Process};
 
 /// A process on another machine counts as ended once its file has not changed for this long.
 pub const SILENCE: Duration = Duration::from_secs(60);
@@ -20,28 +19,15 @@ pub const SILENCE: Duration = Duration::from_secs(60);
 pub struct Owner {
     machine: u64,
     process: u32,
-    /// In clock ticks since the machine started. It tells the process from a later one of its number.
+    /// The time that [`Process::StartedAt`] gives, or 0 if that is unknown.
     started: u64,
 }
 
 /// Stands for this boot of this machine or container, within which process numbers have a meaning.
 fn this_machine() -> u64 {
     static MACHINE: OnceLock<u64> = OnceLock::new();
-    let known = || {
-        let boot = fs::read("/proc/sys/kernel/random/boot_id").ok()?;
-        let container = fs::read_link("/proc/self/ns/pid").ok()?;
-        Some(xxh3_64(&[&boot, container.as_os_str().as_bytes()].concat()))
-    };
+    let known = || system::machine_identity().map(|bytes| xxh3_64(&bytes));
     *MACHINE.get_or_init(|| known().unwrap_or_else(|| RandomState::new().hash_one(())))
-}
-
-/// When a process started, and whether it has died and only waits for its parent.
-fn start_and_death(process: u32) -> Option<(u64, bool)> {
-    let status = fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
-    // The state and the start are fields 3 and 22. Field 2 is a name in brackets, of any characters.
-    let mut fields = status.rsplit_once(')')?.1.split_whitespace();
-    let is_dead = fields.next()? == "Z";
-    Some((fields.nth(18)?.parse().ok()?, is_dead))
 }
 
 impl Owner {
@@ -49,7 +35,8 @@ impl Owner {
     pub fn new_tag() -> String {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
         let process = std::process::id();
-        let started = start_and_death(process).map_or(0, |(started, _)| started);
+        let started =
+            if let Process::StartedAt(time) = system::find_process(process) { time } else { 0 };
         format!("{:016x}-{process}-{started}-{}", this_machine(), SERIAL.fetch_add(1, Relaxed))
     }
 
@@ -77,18 +64,15 @@ impl Owner {
             let changed = fs::File::open(path).and_then(|file| file.metadata()?.modified());
             return changed.is_ok_and(|time| time.elapsed().is_ok_and(|age| age > SILENCE));
         }
-        match start_and_death(self.process) {
-            Some((started, is_dead)) => is_dead || started != self.started,
-            // The system may only be hiding another user's process.
-            None => i32::try_from(self.process)
-                .ok()
-                .and_then(Pid::from_raw)
-                .is_none_or(|process| test_kill_process(process) == Err(Errno::SRCH)),
+        match system::find_process(self.process) {
+            Process::StartedAt(time) => time != self.started,
+            Process::Hidden => false,
+            Process::Ended => true,
         }
     }
 }
 
-#[cfg(all(test, target_os = "linux"))]
+#[cfg(all(test, any(target_os = "linux", windows)))]
 mod tests {
     use super::*;
 

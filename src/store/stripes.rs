@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::os::PAGE_BYTES;
+use crate::system::PAGE_BYTES;
 
 pub const MAX_FOLDERS: usize = 64;
 /// A longer cycle would follow the shares more closely than a disk's speed can be known.

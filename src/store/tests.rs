@@ -1,17 +1,18 @@
 //! Files in several folders, and transfers on systems that refuse the quickest way.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use tempfile::TempDir;
 
 use super::disk::{LIMBS_SUFFIX, WORK_SUFFIX};
-use super::os::testing::{Refusal, cached_share, refusing, refusing_at_times};
-use super::{Batch, Folder, Limits, PAGE_WORDS, Slot, Store, Writer, os};
+use super::{Batch, Folder, Limits, PAGE_WORDS, Slot, Store, Writer};
 use crate::ErrorKind;
-use crate::error::At;
-use crate::monitor::Monitor;
-use crate::testing::{Operand, Sectors};
+use crate::system::vfs::{Vfs, mount};
+use crate::system::{Call, PAGE_BYTES, support};
+use crate::testing::Operand;
+use crate::testing::disks::{FailingDisk, LargeSectors, takes_space};
 
 const LIMITS: Limits = Limits {
     memory_bytes: 16 << 20,
@@ -21,7 +22,7 @@ const LIMITS: Limits = Limits {
 };
 
 /// Folders on file systems of their own, as far as the store can tell, with so much room in each.
-fn with_rooms(rooms: &[u64], monitor: Arc<Monitor>) -> (Store, TempDir) {
+fn with_rooms(rooms: &[u64]) -> (Store, TempDir) {
     // The usual temporary folder may be a tmpfs, whose pages never leave.
     let root = tempfile::tempdir_in(std::env::current_exe().unwrap().parent().unwrap()).unwrap();
     let folder = |(number, &room_bytes): (u8, &u64)| {
@@ -30,11 +31,11 @@ fn with_rooms(rooms: &[u64], monitor: Arc<Monitor>) -> (Store, TempDir) {
         let (volume, copies_on_write) = (number.into(), false);
         Folder { number, volume, room_bytes, copies_on_write, ..Folder::only(&path) }
     };
-    (Store::new(LIMITS, (0..).zip(rooms).map(folder).collect(), monitor).unwrap(), root)
+    (Store::new(LIMITS, (0..).zip(rooms).map(folder).collect(), Arc::default()).unwrap(), root)
 }
 
-pub fn on_real_disk(folders: usize, monitor: Arc<Monitor>) -> (Store, TempDir) {
-    with_rooms(&vec![1 << 40; folders], monitor)
+pub fn on_real_disk(folders: usize) -> (Store, TempDir) {
+    with_rooms(&vec![1 << 40; folders])
 }
 
 /// The bytes of the files in each folder.
@@ -83,69 +84,102 @@ fn write_and_read_pieces(store: &Store) {
         assert!(**slot.wait().unwrap() == limbs);
         slot.wait().unwrap().fill(u64::from(is_last));
     }
-    assert!(file.parts.iter().all(|part| cached_share(&part.file) < 0.1));
+    #[cfg(target_os = "linux")]
+    assert!(file.parts.iter().all(|part| support::linux::cached_share(&part.path) < 0.1));
 }
 
-#[test]
-fn transfers_work_whatever_the_system_refuses() {
-    let refusals = [
-        &[][..],
-        &[Refusal::fails(libc::SYS_io_submit, libc::EAGAIN)],
-        &[Refusal::fails(libc::SYS_io_setup, libc::ENOSYS)],
-        &[Refusal::fails(libc::SYS_fcntl, libc::EINVAL).with_flags(2, libc::O_DIRECT)],
-    ];
-    for (refusals, folders) in refusals.into_iter().flat_map(|each| [(each, 1), (each, 3)]) {
-        refusing(refusals, || {
-            let (store, _root) = on_real_disk(folders, Arc::default());
-            write_and_read_numbers(&store);
-            write_and_read_pieces(&store);
-            assert_eq!((bytes_held(&store), store.budget.release_spares()), (vec![0; folders], 0));
-        });
+fn write_and_read_everything() {
+    for folders in [1, 3] {
+        let (store, _root) = on_real_disk(folders);
+        write_and_read_numbers(&store);
+        write_and_read_pieces(&store);
+        assert_eq!((bytes_held(&store), store.budget.release_spares()), (vec![0; folders], 0));
     }
 }
 
-const SECTOR_BYTES: u64 = 16 << 10;
+#[test]
+fn transfers_work_in_one_folder_and_in_three() {
+    write_and_read_everything();
+}
 
-/// Runs `work` on a disk with such sectors, and returns the direct transfers that it refused.
-fn refused_on_large_sectors(stated_bytes: u64, work: fn(&Store)) -> u64 {
-    let monitor = Arc::<Monitor>::default();
-    let sectors = Sectors { bytes: SECTOR_BYTES, stated_bytes, ..Sectors::default() };
-    let sectors = monitor.faults.sectors.get_or_init(|| sectors);
-    work(&on_real_disk(1, monitor.clone()).0);
-    sectors.refused.load(Relaxed)
+#[cfg(target_os = "linux")]
+#[test]
+fn transfers_work_whatever_the_system_refuses() {
+    use support::linux::{Refusal, numbers::*, refusing};
+    for refusal in [
+        Refusal::fails(SYS_io_submit, EAGAIN),
+        Refusal::fails(SYS_io_setup, ENOSYS),
+        Refusal::fails(SYS_fcntl, EINVAL).with_flags(2, O_DIRECT),
+    ] {
+        refusing(&[refusal], write_and_read_everything);
+    }
+}
+
+#[cfg(any(target_os = "linux", windows))]
+#[test]
+fn a_queued_request_that_fails_is_repeated_and_a_lasting_failure_is_reported() {
+    let is_queued = |_: &Path, call: Call| matches!(call, Call::Transfer(it) if it.is_queued);
+    // The first 700 requests are writes, and the next 700 are reads.
+    for request in [0, 350, 699, 700, 1399] {
+        let (store, root) = on_real_disk(1);
+        let disk = FailingDisk::mount(root.path(), request..request + 1, is_queued);
+        write_and_read_pieces(&store);
+        assert!(disk.calls() > request);
+    }
+    // The number's only write is queued, and is still under way when `adopt` returns.
+    let (store, root) = on_real_disk(1);
+    let _disk = FailingDisk::mount(root.path(), 1..u64::MAX, takes_space);
+    let buffer = store.budget.number(100_000).unwrap();
+    let number = store.adopt(buffer, 0..100_000).unwrap().finish(&store);
+    assert_eq!(number.to_vec(&store).unwrap_err().kind(), ErrorKind::Io);
+    assert_eq!(number.filed().unwrap().0.file.sync().unwrap_err().kind(), ErrorKind::Io);
 }
 
 #[test]
 fn large_sectors_go_through_the_page_cache_and_a_refusal_is_the_last() {
+    const SECTOR_BYTES: u64 = 16 << 10;
     for work in [write_and_read_numbers, write_and_read_pieces] {
-        assert_eq!(refused_on_large_sectors(SECTOR_BYTES, work), 0);
-        // Each lane may have tried once.
-        assert!((1..=3).contains(&refused_on_large_sectors(os::PAGE_BYTES, work)));
+        // Where the size is not stated, each of three threads may have tried once.
+        for (stated_bytes, allowed_calls) in [(SECTOR_BYTES, 0..=0), (PAGE_BYTES, 1..=3)] {
+            let (store, root) = on_real_disk(1);
+            let sectors = LargeSectors { bytes: SECTOR_BYTES, stated_bytes, ..Default::default() };
+            let disk = mount(root.path(), sectors);
+            let refusals =
+                || [&disk.refused_calls, &disk.refused_requests].map(|n| n.load(Relaxed));
+            work(&store);
+            let [calls, requests] = refusals();
+            assert!(allowed_calls.contains(&calls) && requests <= calls, "{calls}, {requests}");
+            work(&store);
+            assert_eq!(refusals(), [calls, requests]);
+        }
     }
 }
 
 #[test]
 fn a_part_that_is_changed_or_cut_is_named() {
-    let (store, _root) = on_real_disk(3, Arc::default());
-    let flip = |file: &std::fs::File| std::os::unix::fs::FileExt::write_all_at(file, b"?", 9001);
-    for harm in [flip, |file: &std::fs::File| file.set_len(9001)] {
+    let (store, _root) = on_real_disk(3);
+    let flip = |path: &Path| support::overwrite(path, 9001, b"?");
+    for harm in [flip, |path: &Path| support::truncate(path, 9001)] {
         let mut buffer = store.budget.number(100_000).unwrap();
         buffer.fill(1);
         let filed = store.adopt(buffer, 0..100_000).unwrap().finish(&store);
         let file = &filed.filed().unwrap().0.file;
         file.sync().unwrap();
         let path = &file.parts[2].path;
-        harm(&std::fs::File::options().write(true).open(path).unwrap()).unwrap();
+        harm(path).unwrap();
         for error in [filed.loaded(&store).err().unwrap(), filed.verify(&store).unwrap_err()] {
             assert!(error.kind() == ErrorKind::Damaged, "{error}");
-            assert!(error.to_string().contains(path.to_str().unwrap()), "{error}");
+            assert!(error.to_string().contains(&format!("{path:?}")), "{error}");
         }
     }
 }
 
+/// Windows does not let a mapped file be cut short.
+#[cfg(unix)]
 #[test]
 fn a_file_that_is_cut_short_under_its_mapping_is_an_error() {
-    let (store, root) = on_real_disk(1, Arc::default());
+    use crate::error::At;
+    let (store, root) = on_real_disk(1);
     let window = store.window_limbs();
     // Cutting off less than a page raises no signal, and those bytes read as zeros.
     let cases = [(3 * window, 0), (window, 0), (window, 8 * window - 8)];
@@ -157,7 +191,7 @@ fn a_file_that_is_cut_short_under_its_mapping_is_an_error() {
         let filed = writer.finish().unwrap();
         let file = &filed.filed().unwrap().0.file;
         let outcome = filed.visit(&store, |piece| {
-            file.parts[0].file.set_len(bytes_left).unwrap();
+            support::truncate(file.path(), bytes_left).unwrap();
             if is_read_by_the_kernel {
                 let copy = root.path().join("copy");
                 return std::fs::write(&copy, bytemuck::cast_slice(piece)).at("write", &copy);
@@ -174,7 +208,7 @@ fn a_file_that_is_cut_short_under_its_mapping_is_an_error() {
 #[test]
 fn no_folder_is_filled_past_its_room() {
     let rooms = [1 << 20, 20 << 20, 6 << 20];
-    let (store, _root) = with_rooms(&rooms, Arc::default());
+    let (store, _root) = with_rooms(&rooms);
     let create = |bytes| store.disk().unwrap().create(WORK_SUFFIX, bytes).unwrap();
     let _files = [9 << 20, 4096, 8 << 20, 100 << 10, 5 << 20, 3 << 20].map(create);
     assert!(bytes_held(&store).into_iter().zip(rooms).all(|(held, room)| held <= room));
@@ -183,7 +217,7 @@ fn no_folder_is_filled_past_its_room() {
 #[test]
 fn spare_files_serve_again_and_keep_to_the_scratch_space() {
     for folders in [1, 3] {
-        let (store, _root) = on_real_disk(folders, Arc::default());
+        let (store, _root) = on_real_disk(folders);
         let disk = store.disk().unwrap();
         disk.keep_spares(true);
         let name = disk.create(WORK_SUFFIX, 2 << 20).unwrap().name();
@@ -203,18 +237,24 @@ fn spare_files_serve_again_and_keep_to_the_scratch_space() {
 
 #[test]
 fn a_full_disk_is_tried_again_without_the_spare_files() {
-    for call in [libc::SYS_fallocate, libc::SYS_pwrite64] {
-        let (store, root) = on_real_disk(1, Arc::default());
+    struct FullWhileItExists(std::path::PathBuf, fn(Call) -> bool);
+    impl Vfs for FullWhileItExists {
+        fn before(&self, path: &Path, call: Call) -> std::io::Result<()> {
+            let is_full = takes_space(path, call) && self.1(call) && self.0.exists();
+            if is_full { Err(std::io::ErrorKind::StorageFull.into()) } else { Ok(()) }
+        }
+    }
+    let reservations: fn(Call) -> bool = |call| matches!(call, Call::Reserve { .. });
+    for is_refused in [reservations, |call| matches!(call, Call::Transfer(_))] {
+        let (store, root) = on_real_disk(1);
         let disk = store.disk().unwrap();
         disk.keep_spares(true);
         let spare = root.path().join("0").join(disk.create(WORK_SUFFIX, 4 << 20).unwrap().name());
         assert!(spare.exists());
-        let full_while_it_exists = || spare.exists().then_some(libc::ENOSPC);
-        refusing_at_times(call, full_while_it_exists, || {
-            let mut writer = Writer::to_file(&store, 1000).unwrap();
-            writer.push(&[7; 1000]).unwrap();
-            assert_eq!(writer.finish().unwrap().to_vec(&store).unwrap(), [7; 1000]);
-        });
+        let _disk = mount(root.path(), FullWhileItExists(spare, is_refused));
+        let mut writer = Writer::to_file(&store, 1000).unwrap();
+        writer.push(&[7; 1000]).unwrap();
+        assert_eq!(writer.finish().unwrap().to_vec(&store).unwrap(), [7; 1000]);
         assert_eq!(bytes_held(&store), [0]);
     }
 }
@@ -231,7 +271,7 @@ fn a_file_system_that_copies_on_write_has_no_spare_files() {
 
 #[test]
 fn a_file_that_a_backup_has_linked_is_not_used_again() {
-    let (store, root) = on_real_disk(1, Arc::default());
+    let (store, root) = on_real_disk(1);
     let (disk, backup) = (store.disk().unwrap(), root.path().join("backup"));
     disk.keep_spares(true);
     for byte in [1, 2] {

@@ -8,15 +8,11 @@ use std::sync::{Arc, Mutex};
 use std::thread::{Builder, JoinHandle};
 
 use super::budget::Buffer;
-use super::disk::DiskFile;
-use super::drive::{Direction, Part};
-use super::os::PAGE_BYTES;
-use super::os::queue::{self, Queued};
+use super::drive::Part;
 use crate::kernel::threads::{joined, linger};
-use crate::monitor::lock;
+use crate::system::{self, Direction, Queued, lock};
 use crate::{Error, Result};
 
-pub const PAGE_WORDS: u64 = PAGE_BYTES / 8;
 /// Longer pieces are cut, so that a disk can work on several parts of one.
 const MAX_REQUEST_BYTES: u64 = 1 << 20;
 /// A batch of less than this is done on the spot.
@@ -47,40 +43,30 @@ impl Batch {
         Self { direction: Direction::Write, requests: Vec::new() }
     }
 
-    /// Pairs some words of the buffer with those from word `at` on in the file. Both are whole
-    /// pages, and each piece lies after the one before in the buffer.
-    pub fn add(&mut self, file: &DiskFile, at: u64, words: Range<usize>) -> Result<()> {
-        let (mut next, length) = (8 * words.start, words.len() as u64);
-        assert!([at, words.start as u64, length].iter().all(|x| x.is_multiple_of(PAGE_WORDS)));
-        assert!(self.requests.last().is_none_or(|last| last.bytes.end <= next));
-        assert!(8 * (at + length) <= file.bytes.next_multiple_of(PAGE_BYTES));
-        file.written()?;
-        for (part, span) in file.spans(8 * at..8 * (at + length)) {
-            for offset in span.clone().step_by(MAX_REQUEST_BYTES as usize) {
-                let bytes = next..next + (span.end - offset).min(MAX_REQUEST_BYTES) as usize;
-                next = bytes.end;
-                self.requests.push(Request { part: part.clone(), offset, bytes });
-            }
+    /// Pairs the range `span` of a part with the bytes from `start` on in the buffer, and returns
+    /// where those end.
+    pub(super) fn push(&mut self, part: &Arc<Part>, span: Range<u64>, mut start: usize) -> usize {
+        assert!(self.requests.last().is_none_or(|last| last.bytes.end <= start));
+        for offset in span.clone().step_by(MAX_REQUEST_BYTES as usize) {
+            let bytes = start..start + (span.end - offset).min(MAX_REQUEST_BYTES) as usize;
+            start = bytes.end;
+            self.requests.push(Request { part: part.clone(), offset, bytes });
         }
-        Ok(())
+        start
     }
 
     fn bytes(&self) -> usize {
         self.requests.iter().map(|request| request.bytes.len()).sum()
     }
 
-    fn queue(&self, buffer: Buffer) -> std::result::Result<Queued, Buffer> {
+    fn queue(&self, buffer: Buffer) -> std::result::Result<Queued<Buffer>, Buffer> {
         let mut requests = Vec::with_capacity(self.requests.len());
         for Request { part, offset, bytes } in &self.requests {
-            #[cfg(test)]
-            if part.drive.monitor.faults.sectors.get().is_some() {
-                return Err(buffer);
-            }
             if !part.goes_direct() {
                 return Err(buffer);
             }
             let (offset, least_bytes) = (*offset, part.existing_bytes(*offset, bytes.len()));
-            requests.push(queue::Request {
+            requests.push(system::Request {
                 file: &part.file,
                 offset,
                 bytes: bytes.clone(),
@@ -131,7 +117,7 @@ fn lane() -> Builder {
 enum State {
     #[default]
     Idle,
-    Queued(Queued, Batch),
+    Queued(Queued<Buffer>, Batch),
     OnThread(JoinHandle<(Buffer, Result<()>)>),
 }
 
@@ -140,19 +126,12 @@ pub struct Slot {
     /// Empty while the disks have it.
     buffer: Buffer,
     state: State,
-    #[cfg(test)]
-    throttled_until: Option<std::time::Instant>,
 }
 
 impl Slot {
     /// The buffer must start at a page, as work space does.
     pub fn new(buffer: Buffer) -> Self {
-        Self {
-            buffer,
-            state: State::Idle,
-            #[cfg(test)]
-            throttled_until: None,
-        }
+        Self { buffer, state: State::Idle }
     }
 
     /// Hands the buffer to the disks.
@@ -160,15 +139,6 @@ impl Slot {
         self.wait()?;
         for Request { part, bytes, .. } in &batch.requests {
             part.drive.count(batch.direction, bytes.len() as u64);
-            #[cfg(test)]
-            {
-                let faults = &part.drive.monitor.faults;
-                let done = faults.delay(part.drive.folder.number, bytes.len() as u64);
-                self.throttled_until = self.throttled_until.max(done);
-                if batch.direction == Direction::Write {
-                    crate::error::At::at(faults.io(), "write", &part.path)?;
-                }
-            }
         }
         if batch.bytes() < BACKGROUND_BYTES {
             return batch.run(&mut self.buffer);
@@ -188,10 +158,6 @@ impl Slot {
 
     /// The buffer, once the disks are done with it.
     pub fn wait(&mut self) -> Result<&mut Buffer> {
-        #[cfg(test)]
-        if let Some(time) = self.throttled_until.take() {
-            std::thread::sleep(time.saturating_duration_since(std::time::Instant::now()));
-        }
         let outcome;
         match std::mem::take(&mut self.state) {
             State::Idle => outcome = Ok(()),

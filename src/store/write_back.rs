@@ -1,13 +1,13 @@
 //! Keeps written data from piling up in the page cache, which only drops pages that are clean.
 
-use std::fs::File;
 use std::io;
 use std::ops::Range;
+use std::path::Path;
 use std::sync::{Arc, Weak};
 
 use crossbeam::channel::{Sender, bounded};
 
-use super::os;
+use crate::system::{self, File};
 use crate::{Error, Result};
 
 /// How a file system's pages are made clean.
@@ -19,17 +19,17 @@ pub enum WriteBack {
 }
 
 impl WriteBack {
-    /// For the file system that holds this file or folder.
-    pub fn of(file: &File) -> Self {
-        if os::writes_back_ranges(file) { Self::Ranges } else { Self::WholeFile }
+    /// For the file system that holds `folder`.
+    pub fn of(folder: &Path) -> Self {
+        if system::writes_back_ranges(folder) { Self::Ranges } else { Self::WholeFile }
     }
 
     pub fn start(self, file: &File, bytes: Range<u64>) -> io::Result<()> {
         match self {
-            Self::Ranges => os::start_write_back(file, bytes),
+            Self::Ranges => file.start_write_back(bytes),
             Self::WholeFile => {
                 // Being asked to drop dirty pages makes the kernel start writing them.
-                os::drop_cache(file, bytes);
+                file.drop_cache(bytes);
                 Ok(())
             }
         }
@@ -38,7 +38,7 @@ impl WriteBack {
     /// Waits until the range is clean. A failure is reported here, and never again by a sync.
     pub fn finish(self, file: &File, bytes: Range<u64>) -> io::Result<()> {
         match self {
-            Self::Ranges => os::finish_write_back(file, bytes),
+            Self::Ranges => file.finish_write_back(bytes),
             Self::WholeFile => file.sync_data(),
         }
     }
@@ -76,7 +76,7 @@ impl Releaser {
                                 method.finish(&file, bytes.clone()).unwrap_or_else(&failed);
                                 clean = handle;
                             }
-                            os::drop_cache_behind(&file, bytes);
+                            file.drop_cache_behind(bytes);
                         }
                     }
                 }
@@ -103,22 +103,23 @@ impl Releaser {
 #[cfg(all(test, target_os = "linux"))]
 mod tests {
     use crate::store::disk::LIMBS_SUFFIX;
-    use crate::store::os::testing::{Refusal, cached_share, refusing};
     use crate::store::tests::on_real_disk;
+    use crate::system::support::linux::numbers::{ENOSYS, SYS_sync_file_range};
+    use crate::system::support::linux::{Refusal, cached_share, refusing};
 
     /// The call does nothing on overlayfs, and a test cannot mount that, so here it is missing.
     #[test]
     fn writes_leave_the_page_cache_where_ranges_cannot_be_written_back() {
         let piece = vec![7; 1 << 18];
-        let cached = refusing(&[Refusal::fails(libc::SYS_sync_file_range, libc::ENOSYS)], || {
-            let (store, _folder) = on_real_disk(1, Default::default());
+        let cached = refusing(&[Refusal::fails(SYS_sync_file_range, ENOSYS)], || {
+            let (store, _folder) = on_real_disk(1);
             let disk = store.disk().unwrap();
             let file = disk.create(LIMBS_SUFFIX, 2 << 20).unwrap();
             for offset in (0..2 << 20).step_by(piece.len()) {
                 file.write_behind(offset, &piece).unwrap();
             }
             disk.settle().unwrap();
-            cached_share(&file.parts[0].file)
+            cached_share(file.path())
         });
         assert!(cached < 0.1, "{cached}");
     }

@@ -3,8 +3,8 @@
 use super::budget::Buffer;
 use super::disk::{DiskFile, LIMBS_SUFFIX};
 use super::limb_file::{BlockSums, LimbFile, block_limbs, sums_of_blocks};
-use super::transfer::{Batch, PAGE_WORDS, Slot};
-use super::{Draft, Limbs, Store};
+use super::transfer::{Batch, Slot};
+use super::{Draft, Limbs, PAGE_WORDS, Store};
 use crate::kernel::arrays::copy;
 use crate::{Error, Result};
 

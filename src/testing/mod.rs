@@ -1,5 +1,6 @@
 //! For the tests alone: seeded operands, an independent oracle, and injected faults.
 
+pub mod disks;
 pub mod expressions;
 mod faults;
 pub mod fixed;
@@ -14,7 +15,7 @@ use proptest::prelude::ProptestConfig;
 use tempfile::TempDir;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-pub use faults::{Durable, Faults, Sectors, Site};
+pub use faults::{Faults, Site};
 
 use crate::exact::Int;
 use crate::job::Resources;

@@ -200,6 +200,7 @@ fn the_most_that_the_first_release_allowed_in_the_least_memory_still_works() {
     }
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 fn scratch_in_memory_gets_a_warning() {
     let memory = tempfile::tempdir_in("/dev/shm").unwrap();

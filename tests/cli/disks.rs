@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 
 use crate::folder::Folder;
-use crate::truth;
+use crate::{support, truth};
 
 /// The fixture's job. Its scratch folders have moved since it was made.
 const JOB: &str = "compute pi 40000 --memory 16MiB --chunk-size 4KiB --checkpoint-every 0s";
@@ -93,7 +92,7 @@ fn a_run_remembers_its_folders_and_resumes_from_any() {
 #[test]
 fn one_folder_by_several_names_is_one_folder() {
     let folder = Folder::new();
-    symlink("a", folder.path("link")).unwrap();
+    support::symlink("a", folder.path("link")).unwrap();
     stop(&folder, &format!("{JOB} --scratch a --scratch ./a/ --scratch link"));
     let manifest = folder.json(&format!("a/{RUN}/ludolph-run.json"));
     assert!(manifest["version"] == 1 && !manifest.to_string().contains("stripes"));
@@ -258,10 +257,11 @@ fn a_dry_run_without_room_prints_each_plan_once_and_needs_the_space_of_the_small
 #[cfg(target_os = "linux")]
 #[test]
 fn the_output_is_linked_from_whichever_folder_shares_its_file_system() {
+    use support::linux::{Refusal, numbers::SYS_write, refusing};
     let (folder, memory) = (Folder::new(), tempfile::tempdir_in("/dev/shm").unwrap());
     let job = format!("{JOB} --scratch {} --scratch b -o pi.txt", memory.path().display());
-    let killed_by_a_copy = crate::kernel::Refusal::kills(libc::SYS_write).at_least(2, 30_000);
+    let killed_by_a_copy = Refusal::kills(SYS_write).at_least(2, 30_000);
     let job = job.replace("--chunk-size 4KiB", "");
-    crate::kernel::refusing(&[killed_by_a_copy], || folder.exits(0, &job));
+    refusing(&[killed_by_a_copy], || folder.exits(0, &job));
     assert!(folder.get("pi.txt") == truth::text(10, 40_000, truth::pi).as_bytes());
 }

@@ -102,17 +102,8 @@ impl Folder {
 
     /// Runs a line of shell, with the binary on its path.
     pub fn shell(&self, line: &str) -> Output {
-        let binary = Path::new(env!("CARGO_BIN_EXE_ludolph")).parent().unwrap();
-        let path = format!("{}:{}", binary.display(), std::env::var("PATH").unwrap());
-        Command::new("sh")
-            .args([
-                "-c",
-                &line.replace("--scratch s", &format!("--scratch s{}", self.more_scratch())),
-            ])
-            .env("PATH", path)
-            .current_dir(&self.0)
-            .output()
-            .unwrap()
+        let line = line.replace("--scratch s", &format!("--scratch s{}", self.more_scratch()));
+        crate::support::shell(&line, Path::new(env!("CARGO_BIN_EXE_ludolph")), self.0.path())
     }
 
     /// Standard output and standard error.

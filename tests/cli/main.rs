@@ -7,15 +7,13 @@ mod digit_files;
 mod disks;
 mod folder;
 mod formulas;
-#[cfg(target_os = "linux")]
-#[path = "../../src/store/os/testing.rs"]
-mod kernel;
 mod positions;
 mod recovery;
 #[cfg(target_os = "linux")]
 mod slurm;
-#[cfg(target_os = "linux")]
 mod stress;
+#[path = "../../src/system/support/mod.rs"]
+mod support;
 #[cfg(target_os = "linux")]
 mod systems;
 #[path = "../../src/testing"]

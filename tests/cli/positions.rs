@@ -1,7 +1,6 @@
 //! `digit` and `merge`.
 
 use std::io::{BufRead, BufReader};
-use std::os::unix::fs::MetadataExt;
 use std::process::Stdio;
 
 use serde_json::{Value, json};
@@ -214,11 +213,13 @@ fn a_check_changes_no_digit() {
 #[test]
 fn a_finished_shard_does_nothing() {
     let (folder, shard) = (Folder::new(), "digit pi 1e5 --base 16 --shard 1/2 -o . --scratch s");
-    let file = || folder.path("part-1-of-2.json").metadata().unwrap().ino();
+    let file =
+        || std::fs::File::options().write(true).open(folder.path("part-1-of-2.json")).unwrap();
     let is_skipped = |options: &str| {
-        let before = file();
+        let long_ago = std::time::UNIX_EPOCH + std::time::Duration::from_secs(1 << 30);
+        file().set_modified(long_ago).unwrap();
         let said = folder.exits(0, &format!("{shard} {options}")).1.contains("already done");
-        assert_eq!(said, file() == before, "{options}");
+        assert_eq!(said, file().metadata().unwrap().modified().unwrap() == long_ago, "{options}");
         said
     };
     folder.exits(0, shard);

@@ -2,23 +2,17 @@
 
 use std::fs;
 use std::io::Read;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, kill_process};
-
 use crate::folder::Folder;
-use crate::{FOLDERS, MILLION_DIGITS_MD5, md5, truth};
+use crate::{FOLDERS, MILLION_DIGITS_MD5, md5, support, truth};
 
 const MILLION: &str =
     "compute pi 1e6 -o pi.txt --memory 16MiB --chunk-size 128KiB --checkpoint-every 0s";
 
-fn signal(child: &Child, signal: Signal) {
-    kill_process(Pid::from_child(child), signal).unwrap();
-}
-
 fn killed(mut child: Child) {
-    child.kill().unwrap();
+    support::kill(&mut child);
     child.wait().unwrap();
 }
 
@@ -38,9 +32,9 @@ fn run_between_kills(folder: &Folder, mut lifetime: impl FnMut() -> Duration) ->
             .spawn()
             .unwrap();
         std::thread::sleep(lifetime());
-        child.kill().unwrap();
+        support::kill(&mut child);
         let output = child.wait_with_output().unwrap();
-        assert!(output.status.code().is_none_or(|code| code == 0), "{output:?}");
+        assert!([Some(0), support::KILLED].contains(&output.status.code()), "{output:?}");
         if output.status.success() {
             assert_finished(folder, "s");
             return kills;
@@ -73,18 +67,12 @@ fn a_hundred_seeded_kills_and_one_every_quarter() {
 
 #[test]
 fn a_signal_prints_a_command_that_resumes() {
-    let all = [Signal::INT, Signal::TERM, Signal::HUP, Signal::USR1, Signal::USR2, Signal::XCPU];
-    for sent in all.into_iter().step_by(FOLDERS.get()) {
-        // The tests may themselves run under nohup. A signal that is handled here has its default
-        // action in a child.
-        if sent == Signal::HUP {
-            signal_hook::flag::register(sent.as_raw(), std::sync::Arc::default()).unwrap();
-        }
+    for (signal, exit_code) in support::stop_signals().into_iter().step_by(FOLDERS.get()) {
         let (folder, scratch) = (Folder::new(), r#""it's a \$dir""#);
         let child = folder.start_and_save(&format!("{MILLION} --scratch {scratch}"), scratch);
-        signal(&child, sent);
+        support::send(&child, signal);
         let output = child.wait_with_output().unwrap();
-        assert_eq!(output.status.code(), Some(128 + sent.as_raw()));
+        assert_eq!(output.status.code(), Some(exit_code));
         let message = String::from_utf8(output.stderr).unwrap();
         assert!(Folder::new().shell(message.lines().last().unwrap()).status.success(), "{message}");
         assert_finished(&folder, "it's a $dir");
@@ -93,11 +81,11 @@ fn a_signal_prints_a_command_that_resumes() {
 
 #[test]
 fn a_hangup_stays_ignored_under_nohup() {
-    let (folder, mut nohup) = (Folder::new(), Command::new("nohup"));
+    let (folder, mut nohup) = (Folder::new(), std::process::Command::new("nohup"));
     let job = folder.command(&format!("{MILLION} --scratch s"));
     nohup.arg(job.get_program()).args(job.get_args()).current_dir(folder.path(""));
     let child = folder.spawn_and_save(nohup, "s");
-    signal(&child, Signal::HUP);
+    support::send(&child, support::Signal::HUP);
     assert!(child.wait_with_output().unwrap().status.success());
     assert_finished(&folder, "s");
 }
@@ -143,7 +131,7 @@ fn runs_share_a_folder_but_not_a_run() {
     let folder = Folder::new();
     killed(folder.start_and_save(&format!("{MILLION} --scratch s --algorithm agm"), "s"));
     let child = folder.start_and_save(&format!("{MILLION} --scratch s"), "s");
-    signal(&child, Signal::STOP);
+    support::suspend(&child);
     folder.put("s/notes.txt", "mine");
     folder.put("s/pi-1000000-base10-agm/notes.txt", "mine");
 
@@ -164,7 +152,7 @@ fn runs_share_a_folder_but_not_a_run() {
     );
     assert_eq!(folder.names("s/pi-1000000-base10-agm"), ["notes.txt"]);
 
-    signal(&child, Signal::CONT);
+    support::resume(&child);
     assert!(child.wait_with_output().unwrap().status.success());
     assert_eq!(md5(&folder.get("pi.txt")), MILLION_DIGITS_MD5);
 }

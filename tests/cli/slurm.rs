@@ -1,11 +1,11 @@
 //! `examples/slurm/submit.sh`, against the mock of Slurm in `tests/fixtures/slurm`.
 
 use std::fs;
-use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::process::Output;
 
 use crate::folder::Folder;
+use crate::support::symlink;
 use crate::truth;
 
 struct Cluster(Folder);

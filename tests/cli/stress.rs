@@ -3,9 +3,8 @@
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
 
-use rustix::process::{Pid, Signal, kill_process};
-
 use crate::folder::Folder;
+use crate::support;
 
 /// Starts a test of an hour, and waits for the report of its first round's start.
 fn start(folder: &Folder, options: &str) -> Child {
@@ -45,6 +44,7 @@ fn a_clean_run_has_a_line_for_each_round_and_a_report() {
     assert!(folder.has_no_runs("s"));
 }
 
+#[cfg(any(target_os = "linux", windows))]
 #[test]
 fn chosen_tests_run_on_one_processor_at_a_time() {
     let folder = Folder::new();
@@ -71,19 +71,13 @@ fn each_worker_is_pinned_and_a_signal_ends_with_the_summary() {
     assert!(report["status"] == "running" && report["running"] == "vector");
     let processors = report["processors"].as_array().unwrap();
     let is_pinned = |processor: &serde_json::Value| {
-        let threads = std::fs::read_dir(format!("/proc/{}/task", child.id())).unwrap().flatten();
-        let mut statuses =
-            threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("status")).ok());
-        statuses.any(|status| {
-            status.contains(&format!("Name:\tprocessor {processor}\n"))
-                && status.contains(&format!("Cpus_allowed_list:\t{processor}\n"))
-        })
+        support::has_worker_pinned_to(&child, processor.as_u64().unwrap() as usize)
     };
     let pinned = (0..2000).any(|_| {
         std::thread::sleep(std::time::Duration::from_millis(5));
         processors.iter().all(is_pinned)
     });
-    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+    support::send(&child, support::stop_signals()[0].0);
     let output = child.wait_with_output().unwrap();
     assert!(pinned && output.status.code() == Some(130) && folder.has_no_runs("s"));
     assert!(
@@ -106,9 +100,7 @@ fn run_with_damage(options: &str) -> (String, serde_json::Value) {
     while child.try_wait().unwrap().is_none() {
         let files = std::fs::read_dir(folder.path("s/stress")).into_iter().flatten().flatten();
         for file in files.filter(|file| file.file_name().to_string_lossy().ends_with(".limbs")) {
-            let file = std::fs::File::options().write(true).open(file.path());
-            let _ = file
-                .and_then(|file| std::os::unix::fs::FileExt::write_all_at(&file, b"damage", 500));
+            let _ = support::overwrite(&file.path(), 500, b"damage");
         }
         std::thread::sleep(std::time::Duration::from_millis(2));
     }

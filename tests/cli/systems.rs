@@ -1,14 +1,12 @@
 //! Systems that refuse a call. A seccomp filter gives the binary the answers that each one gives.
 
 use std::fs::{self, File};
-use std::os::unix::fs::{MetadataExt, symlink};
 use std::time::{Duration, SystemTime};
 
-use libc::*;
-use rustix::process::{Pid, Signal, kill_process};
-
 use crate::folder::Folder;
-use crate::kernel::{Refusal, refusing, refusing_at_times};
+use crate::support::linux::numbers::*;
+use crate::support::linux::{Refusal, attribute, refusing, refusing_at_times, set_attribute};
+use crate::support::{MetadataExt, suspend, symlink};
 use crate::truth;
 
 /// It goes through files at every stage, and takes a moment.
@@ -138,7 +136,7 @@ fn without_locks_a_run_is_still_held_resumed_and_cleaned() {
     let job = "compute pi 1e6 --scratch s --chunk-size 128KiB --checkpoint-every 0s -o pi.txt";
     refusing(&[NO_LOCKS], || {
         let mut child = folder.start_and_save(job, "s");
-        kill_process(Pid::from_child(&child), Signal::STOP).unwrap();
+        suspend(&child);
         let (second, cleaning) = (folder.command(job).output(), folder.command("clean s").output());
         child.kill().unwrap();
         child.wait().unwrap();
@@ -202,13 +200,8 @@ fn a_linked_output_has_the_permissions_of_a_new_file_in_its_folder() {
         ["s", "out"].iter().for_each(|name| fs::create_dir(folder.path(name)).unwrap());
         if !listed.is_empty() {
             // Where lists or the change of group are refused, the modes are still compared.
-            let (path, flags) = (folder.path(listed), rustix::fs::XattrFlags::empty());
-            let _ = rustix::fs::setxattr(
-                path,
-                "system.posix_acl_default",
-                &default_access_list(),
-                flags,
-            );
+            let list = default_access_list();
+            let _ = set_attribute(&folder.path(listed), "system.posix_acl_default", &list);
             folder.shell(&format!("chgrp 4321 {listed}; chmod g+s {listed}"));
         }
         let job = "ludolph compute sqrt2 1e5 --scratch s -o out/root.txt";
@@ -221,10 +214,9 @@ fn a_linked_output_has_the_permissions_of_a_new_file_in_its_folder() {
         assert!(refusing(&[KILLED_AT_THE_OUTPUT], || folder.shell(&line)).status.success());
 
         let access = |name: &str| {
-            let (path, mut list) = (folder.path(name), [0; 256]);
-            let length = rustix::fs::getxattr(&path, "system.posix_acl_access", &mut list[..]);
-            let file = path.metadata().unwrap();
-            (file.mode(), file.gid(), file.nlink(), list[..length.unwrap_or(0)].to_vec())
+            let file = folder.path(name).metadata().unwrap();
+            let list = attribute(&folder.path(name), "system.posix_acl_access");
+            (file.mode(), file.gid(), file.nlink(), list)
         };
         assert_eq!(access("out/root.txt"), access("out/new"), "{listed}");
     }
@@ -268,10 +260,7 @@ fn a_failure_to_create_a_file_names_the_error_of_the_system() {
     let (_, error) = refusing(&[too_many], || folder.exits(3, JOB));
     assert!(error.contains("(os error 24); raise the limit on open files"), "{error}");
 
-    #[cfg(target_arch = "x86_64")]
     let no_folders = Refusal::fails(SYS_mkdir, EUCLEAN);
-    #[cfg(not(target_arch = "x86_64"))]
-    let no_folders = Refusal::fails(SYS_mkdirat, EUCLEAN);
     let set = "compute pi 100 -o set.ycd --block-size 50";
     let (_, error) = refusing(&[no_folders], || folder.exits(2, set));
     assert!(error.contains(&format!("(os error {EUCLEAN})")), "{error}");

@@ -236,8 +236,7 @@ fn a_damaged_dividend_is_found_by_a_division_by_a_word() {
         .flatten()
         .filter(|file| file.metadata().unwrap().len() > 9000)
     {
-        let file = std::fs::File::options().write(true).open(file.path()).unwrap();
-        std::os::unix::fs::FileExt::write_all_at(&file, b"damage", 5000).unwrap();
+        crate::support::overwrite(&file.path(), 5000, b"damage").unwrap();
     }
     assert_eq!((&long % 11).unwrap_err().kind(), ErrorKind::Damaged);
 }

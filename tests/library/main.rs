@@ -4,6 +4,8 @@ mod integers;
 mod jobs;
 mod reals;
 mod released;
+#[path = "../../src/system/support/mod.rs"]
+mod support;
 #[path = "../../src/testing/truth.rs"]
 mod truth;
 

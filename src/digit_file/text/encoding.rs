@@ -6,7 +6,7 @@ use byteorder::{BigEndian, ByteOrder, LittleEndian};
 
 use crate::digit_file::input::Input;
 use crate::digit_file::{PIECE_BYTES, all_digits};
-use crate::store::os::PAGE_BYTES;
+use crate::system::PAGE_BYTES;
 use crate::{Error, Result};
 
 /// A buffer of this size holds any piece, with the rest of a character that the piece would cut.

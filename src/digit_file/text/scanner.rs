@@ -1,12 +1,11 @@
 //! Feeds a file to its [`Body`] piece by piece, and passes over stretches that are digits alone.
 
-use memmap2::MmapMut;
-
 use super::body::{Body, LONG_LINE_BYTES};
 use super::encoding::{BUFFER_BYTES, Decoder};
 use super::{grammar, opening, point};
 use crate::digit_file::input::Input;
 use crate::digit_file::{Head, Hints, MOST_INTEGER_DIGITS};
+use crate::system::AlignedBuffer;
 use crate::{Error, Result};
 
 /// The first piece has at least this many digits, from which the base is inferred.
@@ -42,7 +41,7 @@ pub struct TextReader {
     body: Body,
     /// Pieces start on a page, as reads do: the kernel's copy is several times slower on some
     /// processors if its two sides are a few bytes out of step.
-    buffer: MmapMut,
+    buffer: AlignedBuffer,
     left_over: usize,
     /// The length of a piece that was digits alone, and so stays in the buffer.
     plain_digits: usize,
@@ -76,7 +75,7 @@ impl TextReader {
 
     fn start(mut input: Input, hints: Hints) -> Result<Self> {
         let mut decoder = Decoder::new(&mut input)?;
-        let mut buffer = MmapMut::map_anon(PIECE_OFFSET + BUFFER_BYTES)
+        let mut buffer = AlignedBuffer::map_anon(PIECE_OFFSET + BUFFER_BYTES)
             .map_err(|cause| Error::io(format_args!("read {}", input.origin()), cause))?;
         let (length, _) = decoder.read(&mut input, &mut buffer[PIECE_OFFSET..], 10)?;
         let head = &buffer[PIECE_OFFSET..][..length];

@@ -1,8 +1,7 @@
 //! The folder of a new set of blocks, which appears whole or not at all.
 
 use std::ffi::{OsStr, OsString};
-use std::fs::{self, Permissions};
-use std::os::unix::fs::PermissionsExt;
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use tempfile::{Builder, TempDir};
@@ -12,7 +11,7 @@ use crate::digit_file::input::Input;
 use crate::error::At;
 use crate::store::hidden;
 use crate::store::output::{OutputFile, folder_of, sync_folder};
-use crate::{Error, Result};
+use crate::{Error, Result, system};
 
 /// A set being written under a temporary name. Dropping it unpublished removes it.
 pub struct OutputFolder {
@@ -32,7 +31,7 @@ impl OutputFolder {
             )));
         };
         // Replacing a symbolic link replaces the set that it points to.
-        let path = fs::canonicalize(path).unwrap_or_else(|_| path.components().collect());
+        let path = system::canonical(path).unwrap_or_else(|_| path.components().collect());
         check_replaceable(&path, &name, replace)?;
         hidden::sweep_beside(&path);
         let temporary =
@@ -56,12 +55,12 @@ impl OutputFolder {
         if check_replaceable(path, &self.name, self.replace)? {
             // After a kill this may be the only copy, so its name is not one that is swept up.
             let aside = folder_beside(path, Builder::new().prefix(".ludolph-").suffix(".part"))?;
-            fs::rename(path, aside.path()).at("replace", path)?;
+            system::rename(path, aside.path()).at("replace", path)?;
             old = Some(aside);
         }
-        if let Err(cause) = fs::rename(self.temporary.path(), path) {
+        if let Err(cause) = system::rename(self.temporary.path(), path) {
             if let Some(aside) = old.map(TempDir::keep) {
-                fs::rename(&aside, path).at("restore the old set from", &aside)?;
+                system::rename(&aside, path).at("restore the old set from", &aside)?;
             }
             return Err(cause).at("write", path);
         }
@@ -71,9 +70,7 @@ impl OutputFolder {
 }
 
 fn folder_beside(path: &Path, name: &mut Builder) -> Result<TempDir> {
-    name.permissions(Permissions::from_mode(0o777))
-        .tempdir_in(folder_of(path))
-        .at("write in", folder_of(path))
+    name.tempdir_in(folder_of(path)).at("write in", folder_of(path))
 }
 
 fn unwritable(error: Error) -> Error {

@@ -2,13 +2,12 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::header::{Block, Header};
 use crate::digit_file::Origin;
 use crate::error::At;
-use crate::{Error, Result};
+use crate::{Error, Result, system};
 
 /// The names of a set's blocks: `NAME - k.ycd`.
 pub struct Names {
@@ -26,11 +25,11 @@ impl Names {
 }
 
 /// Splits a block's file name into the set's name, the block's number, and that number as written.
-pub fn split_block_name(file_name: &OsStr) -> Option<(&OsStr, u64, &str)> {
-    let stem = file_name.as_bytes().strip_suffix(b".ycd")?;
+pub fn split_block_name(file_name: &OsStr) -> Option<(OsString, u64, &str)> {
+    let stem = file_name.as_encoded_bytes().strip_suffix(b".ycd")?;
     let dash = memchr::memmem::rfind(stem, b" - ")?;
     let number = str::from_utf8(&stem[dash + 3..]).ok().filter(|text| !text.starts_with('+'))?;
-    Some((OsStr::from_bytes(&stem[..dash]), number.parse().ok()?, number))
+    Some((system::os_string_from_bytes(&stem[..dash]), number.parse().ok()?, number))
 }
 
 /// A folder with blocks from 0 on. It keeps no list, so its size does not grow with theirs.
@@ -83,7 +82,7 @@ fn survey(folder: &Path) -> Result<(Names, u64)> {
     let mut found: Option<(OsString, u64)> = None;
     for entry in fs::read_dir(folder).at("list", folder)? {
         let file_name = entry.at("list", folder)?.file_name();
-        let hidden = file_name.as_bytes().starts_with(b"._");
+        let hidden = file_name.as_encoded_bytes().starts_with(b"._");
         if hidden || !super::is_named(Path::new(&file_name)) {
             continue;
         }
@@ -91,8 +90,8 @@ fn survey(folder: &Path) -> Result<(Names, u64)> {
             let stranger = Origin::from(&folder.join(&file_name));
             return Err(mismatch(&stranger, "it is not named \"NAME - k.ycd\""));
         };
-        let (known, last_id) = found.get_or_insert_with(|| (name.to_owned(), id));
-        if known != name {
+        let (known, last_id) = found.get_or_insert_with(|| (name.clone(), id));
+        if *known != name {
             return Err(Error::invalid(format!(
                 "{folder:?} holds blocks of both {known:?} and {name:?}; give each set a folder"
             )));

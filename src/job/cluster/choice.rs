@@ -15,7 +15,8 @@ use crate::multiply::Model;
 use crate::number::{Cover, Real};
 use crate::series::shares::Shares;
 use crate::store::output::folder_of;
-use crate::store::{Folder, Store, os};
+use crate::store::{Folder, Store};
+use crate::system;
 use crate::{Error, ErrorKind, Result};
 
 /// The memory for checking the parts, before the job has its own budget.
@@ -75,7 +76,7 @@ pub fn paths_in(places: &[PathBuf], extension: Option<&str>) -> Result<Vec<PathB
 
 /// A store that can only read parts.
 fn reader(path: &Path) -> Result<Store> {
-    os::allow_many_files();
+    system::allow_many_files();
     let limits = Model::for_short_numbers(MEMORY_BYTES)?.limits;
     Store::new(limits, vec![Folder::only(folder_of(path))], Arc::default())
 }

@@ -83,7 +83,7 @@ fn request_words(Expansion { formula, digits, base, .. }: &Expansion) -> String 
         Source::Text(text) => text.split_whitespace().collect::<Vec<_>>().join(" "),
         Source::Config { name, .. } => format!("./{name}"),
     };
-    let mut words = format!("{} {digits}", crate::checkpoint::shell_word(text.as_bytes()));
+    let mut words = format!("{} {digits}", crate::system::shell_word(text.as_ref()));
     if *base != 10 {
         words += &format!(" --base {base}");
     }

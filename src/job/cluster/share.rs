@@ -16,8 +16,8 @@ use crate::job::{Expansion, Job, Plan, Resources, Run, SavedPath, Size, Task};
 use crate::monitor::Monitor;
 use crate::number::{Calc, Cover, Real, Supply};
 use crate::series::shares::Shares;
-use crate::store::os;
 use crate::store::output::{OutputFile, folder_of};
+use crate::system;
 use crate::{Error, Result};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -98,7 +98,7 @@ impl Share {
         };
         let ((mut plan, bytes), folder) =
             (self.plan_for(resources, cover)?, folder_of(&self.output.0));
-        let free = os::free_bytes(existing_ancestor(folder)).at("measure", folder)?;
+        let free = system::free_bytes(existing_ancestor(folder)).at("measure", folder)?;
         if bytes > free {
             let (bytes, free) = (Size(bytes), Size(free));
             return Err(Error::no_room(format!(

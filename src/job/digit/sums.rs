@@ -29,8 +29,7 @@ fn batch_limbs(machine: &Machine) -> u64 {
 
 /// This machine's name: the one that Slurm knows it by, or else its host name.
 fn node_name() -> String {
-    std::env::var("SLURMD_NODENAME")
-        .unwrap_or_else(|_| rustix::system::uname().nodename().to_string_lossy().into_owned())
+    std::env::var("SLURMD_NODENAME").unwrap_or_else(|_| crate::system::host_name())
 }
 
 impl Digit {

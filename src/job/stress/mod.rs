@@ -15,7 +15,8 @@ use workload::Workload;
 use super::disks::with_own_folders;
 use super::{Machine, Resources, SavedPath, report};
 use crate::multiply::Model;
-use crate::store::{Folder, os};
+use crate::store::Folder;
+use crate::system;
 use crate::{Error, Result};
 
 /// Long enough to heat a processor, and short enough that throttling shows as it comes.
@@ -58,8 +59,8 @@ impl Stress {
         if schedule.tests.contains(&Test::Disk) && resources.scratch.is_empty() {
             return Err(Error::invalid("the disk test needs a scratch folder; pass --scratch"));
         }
-        let allowed =
-            os::allowed_processors().map_err(|cause| Error::io("list the processors", cause))?;
+        let allowed = system::allowed_processors()
+            .map_err(|cause| Error::io("list the processors", cause))?;
         let threads = resources.threads.unwrap_or(allowed.len());
         if threads > allowed.len() {
             return Err(Error::invalid(format!(
@@ -70,8 +71,8 @@ impl Stress {
         let machine = Resources { threads: Some(threads), ..resources.clone() }.resolve()?;
         report.as_ref().map_or(Ok(()), |path| report::check_path(path, None))?;
         let is_pinned = std::thread::scope(|scope| {
-            let trial =
-                std::thread::Builder::new().spawn_scoped(scope, || os::pin_to(allowed[0]).is_ok());
+            let trial = std::thread::Builder::new()
+                .spawn_scoped(scope, || system::pin_to(allowed[0]).is_ok());
             trial.map(crate::kernel::threads::joined).map_err(Error::no_thread)
         })?;
         let worker =
@@ -200,6 +201,7 @@ impl Stress {
 mod tests {
     use super::*;
     use crate::testing::Site;
+    use crate::testing::disks::{FailingDisk, takes_space};
 
     /// Arms the site in one worker, once the rounds before the test are over.
     fn record_with_fault(
@@ -209,7 +211,7 @@ mod tests {
         faulty: usize,
     ) -> (Record, usize) {
         let scratch = tempfile::tempdir().unwrap();
-        let threads = os::allowed_processors().unwrap().len().min(3);
+        let threads = system::allowed_processors().unwrap().len().min(3);
         let resources = Resources {
             scratch: vec![scratch.path().to_owned()],
             memory_bytes: Some(48 << 20),
@@ -258,7 +260,17 @@ mod tests {
     fn a_full_disk_is_no_fault_of_the_hardware() {
         for keep_going in [false, true] {
             let schedule = Schedule { keep_going, ..Schedule::default() };
-            let (record, _) = record_with_fault(schedule, Test::Disk, Site::Disk, 0);
+            let scratch = tempfile::tempdir().unwrap();
+            let _disk = FailingDisk::mount(scratch.path(), 0..u64::MAX, takes_space);
+            let resources = Resources {
+                scratch: vec![scratch.path().to_owned()],
+                memory_bytes: Some(48 << 20),
+                threads: Some(1),
+                ..Resources::default()
+            };
+            let schedule = Schedule { time: Duration::from_millis(50), ..schedule };
+            let stress = Stress::new(schedule, None, resources).unwrap();
+            let record = stress.run(&|| false, &mut |_| {}).unwrap();
             assert_eq!((record.status, record.rounds.len()), (Status::Error, Test::Disk as usize));
         }
     }

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::workload::{Test, Workload};
 use crate::monitor::Monitor;
-use crate::store::os;
+use crate::system;
 use crate::{Error, ErrorKind, Result};
 
 const STACK_BYTES: usize = 4 << 20;
@@ -97,7 +97,7 @@ impl Worker {
         };
         let work = || {
             if self.is_pinned {
-                os::pin_to(self.processor).map_err(|cause| Error::io("pin a worker", cause))?;
+                system::pin_to(self.processor).map_err(|cause| Error::io("pin a worker", cause))?;
             }
             test.run(workload, &mut credit)
         };

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::sync::Mutex;
 
 use super::*;
@@ -10,7 +9,9 @@ use crate::digit_file::Format;
 use crate::job::{Destination, SavedPath};
 use crate::monitor::{Counter, lock};
 use crate::multiply::Engine;
-use crate::testing::{Durable, truth};
+use crate::system::{self, identity};
+use crate::testing::disks::is_hidden;
+use crate::testing::truth;
 
 type Files = BTreeMap<PathBuf, Vec<u8>>;
 
@@ -29,22 +30,34 @@ struct Disk {
 }
 
 impl Disk {
-    fn see(&mut self, event: Durable) {
-        let listings = self.folders.iter().flat_map(fs::read_dir);
-        let entries: Vec<_> = listings.flatten().flatten().collect();
-        if let Durable::FileSynced(path) = event {
+    /// Adds the states that a crash could leave after this call, if it made anything durable.
+    fn see(&mut self, path: &Path, call: Call) {
+        let replaces_manifest =
+            matches!(call, Call::Rename { .. }) && path.ends_with("ludolph-run.next");
+        if is_hidden(path) || !(replaces_manifest || matches!(call, Call::Sync | Call::SyncFolder))
+        {
+            return;
+        }
+        let listings = self.folders.iter().flat_map(fs::read_dir).flatten().flatten();
+        let entries: Vec<_> = listings.filter(|entry| !is_hidden(&entry.path())).collect();
+        if let Call::Sync = call {
             let contents = fs::read(path).unwrap();
             self.named.entry(path.to_owned()).and_modify(|old| old.clone_from(&contents));
-            self.synced.insert(path.metadata().unwrap().ino(), contents);
+            self.synced.insert(identity(path).unwrap().number, contents);
         }
-        let synced = |entry: &fs::DirEntry| self.synced.get(&entry.metadata().ok()?.ino()).cloned();
+        let synced =
+            |entry: &fs::DirEntry| self.synced.get(&identity(&entry.path()).ok()?.number).cloned();
         let unsynced_lost: Files =
             entries.iter().map(|entry| (entry.path(), synced(entry).unwrap_or_default())).collect();
-        if let Durable::FolderSynced(folder) = event {
-            self.named.retain(|path, _| !path.starts_with(folder));
-            self.named.extend(
-                unsynced_lost.clone().into_iter().filter(|(path, _)| path.starts_with(folder)),
-            );
+        if let Call::SyncFolder = call {
+            // The sync of a run folder's parent makes the removal of that folder durable.
+            let is_settled = |file: &Path| {
+                let folder = file.parent().unwrap();
+                folder == path || folder.parent() == Some(path) && !folder.exists()
+            };
+            self.named.retain(|file, _| !is_settled(file));
+            self.named
+                .extend(unsynced_lost.clone().into_iter().filter(|(file, _)| is_settled(file)));
         }
         // A power cut may also keep the deletions since that sync, and lose the renames.
         let mut deletions_kept = self.named.clone();
@@ -63,15 +76,16 @@ fn resumes_after_every_crash(formula: Formula, truth: &str) {
 
 fn resumes_after_crashes(formula: Formula, truth: &str, is_sampled: bool) {
     // These thousands of runs need no real disk: the syncs are simulated.
-    let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let scratch = quick_folder();
     let places = truth.split_once('.').unwrap().1.len() as u64;
     let (task, monitor) = (task(formula, places, 10), Arc::<Monitor>::default());
-    let root = scratch.path().canonicalize().unwrap();
+    let root = system::canonical(scratch.path()).unwrap();
     let folders = run_folders(&root, &task);
     let disk = Arc::new(Mutex::new(Disk { folders: folders.clone(), ..Disk::default() }));
     let watched = disk.clone();
-    monitor.faults.watch(move |event| lock(&watched).see(event));
+    let watching = watch(&root, move |path, call| lock(&watched).see(path, call));
     assert!(run(&task, &tiny(&root), &monitor).unwrap() == truth);
+    drop(watching);
 
     let (crashes, mut resumed) = (std::mem::take(&mut lock(&disk).crashes), 0);
     // Every crash is tried that finds the folders joining the run or leaving it.
@@ -145,9 +159,9 @@ fn a_crash_just_after_publishing_is_finished_by_the_same_command() {
         let (task, monitor) =
             (Compute { output, ..task(Constant::Pi, 12_000, 10) }, Arc::<Monitor>::default());
         let folders = run_folders(scratch.path(), &task);
-        let originals = folders.clone();
-        monitor.faults.watch(move |event| {
-            for from in originals.iter().filter(|_| matches!(event, Durable::Published)) {
+        let (originals, output) = (folders.clone(), path.0.clone());
+        let watching = watch(scratch.path(), move |_, call| {
+            for from in originals.iter().filter(|_| publishes(call, &output)) {
                 let to = from.with_file_name("copy");
                 fs::create_dir(&to).unwrap();
                 fs::read_dir(from)
@@ -157,6 +171,7 @@ fn a_crash_just_after_publishing_is_finished_by_the_same_command() {
             }
         });
         run(&task, &tiny(scratch.path()), &monitor).unwrap();
+        drop(watching);
         let published = fs::read(&path.0).unwrap();
         assert!(
             run(&task, &tiny(scratch.path()), &Arc::default())

@@ -8,12 +8,14 @@ use crate::checkpoint::Envelope;
 use crate::job::{Plan, SavedPath};
 use crate::monitor::Counter;
 use crate::multiply::Rates;
+use crate::system::vfs::mount;
+use crate::testing::disks::SlowDisks;
 
 struct Rack(tempfile::TempDir);
 
 impl Rack {
     fn new() -> Self {
-        Self(tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap())
+        Self(quick_folder())
     }
 
     fn resources(&self, folders: usize) -> Resources {
@@ -102,7 +104,8 @@ fn three_slow_disks_against_one() {
     let seconds = [1, 3].map(|folders| {
         let (rack, monitor) = (Rack::new(), Arc::<Monitor>::default());
         (0..folders).for_each(|index| rack.tune(index, BYTES_A_SECOND));
-        monitor.faults.throttle.set(BYTES_A_SECOND).unwrap();
+        let disks = SlowDisks { bytes_a_second: BYTES_A_SECOND, ..SlowDisks::default() };
+        let _disks = mount(rack.0.path(), disks);
         let resources = Resources {
             chunk_bytes: None,
             memory_bytes: Some(32 << 20),

@@ -6,7 +6,9 @@ use super::*;
 use crate::ErrorKind;
 use crate::checkpoint::{Envelope, FoundRun};
 use crate::monitor::Counter;
-use crate::testing::{Durable, Site, truth};
+use crate::system::vfs::Mount;
+use crate::testing::disks::{FailingDisk, is_hidden, takes_space};
+use crate::testing::{Site, truth};
 
 struct Trial {
     scratch: tempfile::TempDir,
@@ -16,7 +18,7 @@ struct Trial {
 
 impl Trial {
     fn new() -> Self {
-        let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+        let scratch = quick_folder();
         Self {
             scratch,
             task: task(Constant::Pi, 30_000, 10),
@@ -42,17 +44,48 @@ impl Trial {
         (monitor.take_warnings(), monitor)
     }
 
-    /// About `count` visits to a site, spread over a whole run.
-    fn visits(&self, site: Site, count: u64) -> impl Iterator<Item = u64> {
-        let all = self.finish(site, 0..0).1.faults.visits();
-        assert!(all > 0);
-        (0..all).step_by(all.div_ceil(count) as usize)
+    /// The warnings of a run with no fault in its arithmetic.
+    #[track_caller]
+    fn resume(&self) -> (Vec<String>, Arc<Monitor>) {
+        self.finish(Site::Product, 0..0)
     }
 
-    /// Leaves a run stopped by a failure of the disk.
-    fn interrupt(&self, visit: u64) {
-        assert_eq!(self.run(Site::Disk, visit..u64::MAX).0.unwrap_err().kind(), ErrorKind::Io);
+    /// About `count` visits to a site, spread over a whole run.
+    fn visits(&self, site: Site, count: u64) -> impl Iterator<Item = u64> {
+        spread(self.finish(site, 0..0).1.faults.visits(), count)
     }
+
+    /// Counts the writes of numbers and digits, and the reservations of space for them.
+    fn failing_writes(&self, failing: std::ops::Range<u64>) -> Mount<FailingDisk> {
+        FailingDisk::mount(self.scratch.path(), failing, takes_space)
+    }
+
+    /// Counts the syncs of the run's folders and of its files in them.
+    fn failing_syncs(&self, failing: std::ops::Range<u64>) -> Mount<FailingDisk> {
+        let folders = run_folders(self.scratch.path(), &self.task);
+        FailingDisk::mount(self.scratch.path(), failing, move |path, call| {
+            let is_in_run = || folders.iter().any(|folder| path.starts_with(folder));
+            matches!(call, Call::Sync | Call::SyncFolder) && is_in_run() && !is_hidden(path)
+        })
+    }
+
+    /// The number of calls that `disk` counts in a whole run.
+    fn calls(&self, disk: Mount<FailingDisk>) -> u64 {
+        self.resume();
+        disk.calls()
+    }
+
+    /// Leaves a run stopped by a disk that fails from this write on.
+    fn interrupt(&self, write: u64) {
+        let _disk = self.failing_writes(write..u64::MAX);
+        assert_eq!(self.run(Site::Product, 0..0).0.unwrap_err().kind(), ErrorKind::Io);
+    }
+}
+
+/// About `count` numbers, spread evenly over `0..all`.
+fn spread(all: u64, count: u64) -> impl Iterator<Item = u64> {
+    assert!(all > 0);
+    (0..all).step_by(all.div_ceil(count) as usize)
 }
 
 #[test]
@@ -92,9 +125,9 @@ fn a_lasting_fault_ends_the_run_with_no_digits() {
 #[test]
 fn a_full_or_failing_disk_leaves_a_resumable_run() {
     let trial = Trial::new();
-    let resumed = trial.visits(Site::Disk, 40).filter(|&visit| {
+    let resumed = spread(trial.calls(trial.failing_writes(0..0)), 40).filter(|&visit| {
         trial.interrupt(visit);
-        let (warnings, monitor) = trial.finish(Site::Disk, 0..0);
+        let (warnings, monitor) = trial.resume();
         assert_eq!(warnings, [""; 0]);
         monitor.total(Counter::ValuesResumed) > 0
     });
@@ -105,17 +138,18 @@ fn a_full_or_failing_disk_leaves_a_resumable_run() {
 #[test]
 fn no_manifest_is_written_after_a_failed_sync() {
     let (trial, mut kinds) = (Trial::new(), std::collections::BTreeSet::new());
-    let syncs = trial.visits(Site::Sync, u64::MAX).count() as u64;
+    let syncs = trial.calls(trial.failing_syncs(0..0));
     // The last syncs are those of the digits and of the end of the run, which a sample may miss.
-    for visit in trial.visits(Site::Sync, 44).chain(syncs - 16..syncs) {
-        let monitor = Arc::<Monitor>::default();
-        monitor.faults.arm(Site::Sync, visit..visit + 1);
-        let watched = Arc::downgrade(&monitor);
-        monitor.faults.watch(move |event| {
-            let has_failed = watched.upgrade().unwrap().faults.visits() > visit;
-            assert!(!(has_failed && matches!(event, Durable::Renamed)), "after sync {visit}");
+    for visit in spread(syncs, 44).chain(syncs - 16..syncs) {
+        let disk = trial.failing_syncs(visit..visit + 1);
+        let watching = watch(trial.scratch.path(), move |path, call| {
+            let is_manifest =
+                matches!(call, Call::Rename { .. }) && path.ends_with("ludolph-run.next");
+            assert!(!(disk.calls() > visit && is_manifest), "after sync {visit}");
         });
-        let Err(error) = run(&trial.task, &tiny(trial.scratch.path()), &monitor) else {
+        let outcome = trial.run(Site::Product, 0..0).0;
+        drop(watching);
+        let Err(error) = outcome else {
             // Only the manifest that dismisses the other folders of a finished run may be lost.
             assert!(FOLDERS.get() > 1 && !trial.folder().exists() && visit + 4 >= syncs);
             continue;
@@ -125,7 +159,7 @@ fn no_manifest_is_written_after_a_failed_sync() {
         kinds.insert(name.rsplit(['.', '-']).next().unwrap().to_owned());
 
         // All that the last manifest names is still there.
-        let (warnings, _) = trial.finish(Site::Sync, 0..0);
+        let (warnings, _) = trial.resume();
         assert!(warnings.iter().all(|line| line.contains("copy.json")), "{warnings:?}");
     }
     assert_eq!(Vec::from_iter(kinds), ["chudnovsky", "limbs", "next", "text"]);
@@ -144,12 +178,11 @@ fn any_flipped_cut_or_missing_file_is_named_and_made_good() {
         |path| fs::File::options().write(true).open(path)?.set_len(99),
         |path| fs::remove_file(path),
     ];
-    let (last, mut kinds) =
-        (trial.visits(Site::Disk, u64::MAX).last(), std::collections::BTreeSet::new());
-    for (visit, harm) in trial
-        .visits(Site::Disk, if FOLDERS.get() > 1 { 2 } else { 5 })
+    let writes = trial.calls(trial.failing_writes(0..0));
+    let mut kinds = std::collections::BTreeSet::new();
+    for (visit, harm) in spread(writes, if FOLDERS.get() > 1 { 2 } else { 5 })
         .skip(1)
-        .chain(last)
+        .chain([writes - 1])
         .flat_map(|visit| harms.map(|harm| (visit, harm)))
     {
         for index in 0.. {
@@ -182,7 +215,7 @@ fn any_flipped_cut_or_missing_file_is_named_and_made_good() {
                 parts.retain(|part| part.metadata().is_ok_and(|part| part.len() > 100));
                 harm(&parts[index % parts.len()]).unwrap();
             }
-            let (warnings, _) = trial.finish(Site::Disk, 0..0);
+            let (warnings, _) = trial.resume();
             let Some(name) = names.get(index) else { break };
             assert!(warnings.iter().any(|warning| warning.contains(name)), "{name}: {warnings:?}");
             kinds.insert(name.rsplit(['.', '-']).next().unwrap().to_owned());
@@ -194,7 +227,7 @@ fn any_flipped_cut_or_missing_file_is_named_and_made_good() {
 #[test]
 fn a_manifest_cannot_reach_other_files() {
     let trial = Trial::new();
-    trial.interrupt(trial.visits(Site::Disk, 2).last().unwrap());
+    trial.interrupt(trial.calls(trial.failing_writes(0..0)).div_ceil(2));
     let (outside, inside) =
         (trial.scratch.path().join("thesis.limbs"), trial.folder().join("notes.txt"));
     let manifest = FoundRun { path: trial.folder() }.manifest().unwrap().0.unwrap();
@@ -203,13 +236,13 @@ fn a_manifest_cannot_reach_other_files() {
     for ((name, _), other) in
         manifest.steps.iter().flat_map(|step| step.files()).zip(others.iter().cycle())
     {
-        text = text.replace(name, other);
+        text = text.replace(&format!("{name:?}"), &format!("{other:?}"));
     }
     let sealed = Envelope { format: "ludolph-checkpoint", version: FOLDERS.get().min(2) as u64 }
         .seal(&text.parse::<serde_json::Value>().unwrap());
     fs::write(trial.folder().join("ludolph-run.json"), sealed).unwrap();
     [&outside, &inside].iter().for_each(|path| fs::write(path, "precious").unwrap());
-    assert!(!trial.finish(Site::Disk, 0..0).0.is_empty());
+    assert!(!trial.resume().0.is_empty());
     assert!([&outside, &inside].iter().all(|path| fs::read(path).unwrap() == b"precious"));
     assert_eq!(fs::read_dir(trial.folder()).unwrap().count(), 1);
 }

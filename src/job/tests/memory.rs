@@ -54,7 +54,7 @@ fn a_fault_in_any_value_of_a_run_in_memory_is_mended() {
 
 #[test]
 fn a_fault_in_any_value_of_a_run_with_checkpoints_is_mended() {
-    let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let scratch = quick_folder();
     let resources = Resources { threads: Some(1), ..tiny(scratch.path()) };
     for formula in [Constant::E.into(), typed("zeta3"), typed("sqrt2 + 3^30000 / 7^17000")] {
         let task = task(formula, 12_000, 10);
@@ -90,7 +90,7 @@ fn a_fault_in_a_shard_or_in_their_merge_is_mended() {
 
 #[test]
 fn memory_that_keeps_failing_ends_the_run_and_keeps_its_saved_work() {
-    let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let scratch = quick_folder();
     let (task, resources) = (task(Constant::E, 30_000, 10), tiny(scratch.path()));
     let monitor = Arc::<Monitor>::default();
     monitor.faults.arm(Site::Rest, 0..0);

@@ -19,6 +19,9 @@ use super::{Expansion, Resources};
 use crate::Result;
 use crate::formula::{Algorithm, Constant, Formula, Source};
 use crate::monitor::Monitor;
+use crate::system::Call;
+use crate::system::support::quick_folder;
+use crate::testing::disks::watch;
 use crate::testing::folders::{FOLDERS, also_with_three_folders};
 
 /// Between them, they have every kind of operation that is more than a pass.
@@ -82,6 +85,11 @@ fn run(task: &Compute, resources: &Resources, monitor: &Arc<Monitor>) -> Result<
         Ok(())
     })?;
     Ok(String::from_utf8(text).unwrap())
+}
+
+/// Whether the call gives a file the name `output`.
+fn publishes(call: Call, output: &Path) -> bool {
+    matches!(call, Call::Rename { to } | Call::Link { to } if to.file_name() == output.file_name())
 }
 
 fn digits(task: &Compute) -> String {

@@ -1,14 +1,14 @@
 //! The staged text becomes the output with no copy, and is never written once it has.
 
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 
 use super::*;
 use crate::checkpoint::TEXT_NAME;
 use crate::digit_file::Format;
 use crate::job::{Destination, SavedPath};
 use crate::monitor::Counter;
-use crate::testing::{Durable, Site, truth};
+use crate::system::identity;
+use crate::testing::{Site, truth};
 
 const DIGITS: u64 = 30_000;
 
@@ -42,14 +42,15 @@ impl Delivery {
     fn stop_after_publishing(&self, name: &str) {
         let (report, monitor) = (self.path("report"), Arc::<Monitor>::default());
         let task = Compute { report: Some(SavedPath(report.clone())), ..self.task(name, false) };
-        monitor.faults.watch(move |event| {
-            if let Durable::Published = event {
+        let output = self.path(name);
+        let _watch = watch(self.0.path(), move |_, call| {
+            if publishes(call, &output) {
                 fs::create_dir(&report).unwrap();
             }
         });
         run(&task, &tiny(self.0.path()), &monitor).unwrap_err();
         let staged = self.path(&task.expansion.folder_name()).join(TEXT_NAME);
-        assert_eq!(staged.metadata().unwrap().ino(), self.path(name).metadata().unwrap().ino());
+        assert_eq!(identity(&staged).unwrap().number, identity(&self.path(name)).unwrap().number);
     }
 }
 
@@ -82,8 +83,8 @@ fn wrong_digits_never_get_the_name() {
 fn a_file_that_takes_the_name_at_the_last_moment_is_kept() {
     let (delivery, monitor) = (Delivery::new(), Arc::<Monitor>::default());
     let path = delivery.path("root");
-    monitor.faults.watch(move |event| {
-        if matches!(event, Durable::FileSynced(file) if file.ends_with(TEXT_NAME)) {
+    let _watch = watch(delivery.0.path(), move |file, call| {
+        if matches!(call, Call::Sync) && file.ends_with(TEXT_NAME) {
             fs::write(&path, "mine").unwrap();
         }
     });
@@ -97,7 +98,7 @@ fn a_run_that_has_published_finishes_without_writing() {
     for force in [false, true] {
         let (delivery, monitor) = (Delivery::new(), Arc::<Monitor>::default());
         delivery.stop_after_publishing("root");
-        let inode = || delivery.path("root").metadata().unwrap().ino();
+        let inode = || identity(&delivery.path("root")).unwrap().number;
         let published = inode();
         delivery.run("root", force, &monitor).unwrap();
         assert!(delivery.is_right("root") && inode() == published);
@@ -118,7 +119,7 @@ fn a_published_file_is_neither_repaired_nor_shared_with_a_second_output() {
 
         delivery.run("second", false, &monitor).unwrap();
         assert!(delivery.is_right("second") && fs::read(delivery.path("first")).unwrap() == edited);
-        assert_eq!(delivery.path("second").metadata().unwrap().nlink(), 1);
+        assert_eq!(identity(&delivery.path("second")).unwrap().names, 1);
         assert_eq!(monitor.take_warnings(), [""; 0]);
     }
 }

@@ -1,7 +1,7 @@
 //! Every formula keeps to the scratch space of its plan, the plan asks for little more, and it
 //! foresees the traffic.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::*;
 use crate::digit_file::Format;
@@ -45,20 +45,27 @@ fn most_planned_bytes(task: &Compute, resources: &Resources, peak_bytes: u64) ->
 /// Runs each task with a checkpoint after every step, and lists those that overran their plan or
 /// whose plan was too large.
 fn misplanned(tasks: impl Iterator<Item = Compute>, chunk_bytes: Option<u64>) -> Vec<String> {
-    let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let scratch = quick_folder();
     let (resources, path) =
         (Resources { chunk_bytes, ..tiny(scratch.path()) }, scratch.path().join("report.json"));
     let fault = |task: Compute| {
         let (task, monitor) =
             (Compute { report: Some(SavedPath(path.clone())), ..task }, Arc::<Monitor>::default());
         let (plan, expansion) = (task.plan(&resources).unwrap(), &task.expansion);
+        let largest_file_bytes = Arc::new(AtomicU64::new(0));
+        let largest = largest_file_bytes.clone();
+        let _watch = watch(scratch.path(), move |_, call| {
+            if let Call::Reserve { bytes } = call {
+                largest.fetch_max(bytes, Relaxed);
+            }
+        });
         run(&task, &resources, &monitor).unwrap();
         let report: serde_json::Value =
             serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
         let (peak, planned) = (report["peak_scratch_bytes"].as_u64().unwrap(), plan.scratch_bytes);
         let allowed = peak..=most_planned_bytes(&task, &resources, peak);
         let text_bytes = expansion.output_bytes(Format::Text, None).unwrap();
-        let file_share = monitor.faults.largest_file_bytes.load(Relaxed) as f64
+        let file_share = largest_file_bytes.load(Relaxed) as f64
             / plan.largest_file_bytes(expansion.limbs().unwrap()).max(text_bytes) as f64;
         (!allowed.contains(&planned) || file_share > 1.0).then(|| {
             format!("{expansion}: {planned} bytes planned for {allowed:?}, {file_share:.3} of its largest file")
@@ -98,7 +105,7 @@ fn the_plan_foresees_the_traffic() {
         (Constant::Sqrt(2).into(), 12_000_000),
     ];
     for (formula, digits) in jobs {
-        let scratch = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+        let scratch = quick_folder();
         let (task, monitor) = (task(formula, digits, 10), Arc::<Monitor>::default());
         let resources =
             Resources { chunk_bytes: None, checkpoint_millis: None, ..tiny(scratch.path()) };

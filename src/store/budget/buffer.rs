@@ -4,9 +4,8 @@ use std::ops::{Deref, DerefMut, Range};
 use std::sync::Arc;
 
 use super::{MAX_SHELVED_BYTES, Purpose, Shelf};
-use crate::monitor::lock;
-use crate::store::pages::{Pages, page_bytes};
-use crate::store::transfer::PAGE_WORDS;
+use crate::store::PAGE_WORDS;
+use crate::system::{Pages, lock, page_bytes};
 
 /// Pages that go back to the shelf of the thread that took them.
 struct Loan {

@@ -13,8 +13,7 @@ use std::sync::{Arc, Mutex, Weak};
 pub use buffer::Buffer;
 
 use super::arena::Arena;
-use super::pages::{Pages, page_bytes};
-use crate::monitor::lock;
+use crate::system::{Pages, lock, page_bytes};
 use crate::{Error, Result};
 
 /// Numbers this short come from the heap, and count as part of the process's own overhead.

@@ -1,17 +1,7 @@
-//! The memory that the machine, the container and the process's own limits leave. It is all read
-//! from Linux's files, and is unknown on a system that lacks them.
+//! The memory that the machine and the container leave to this process.
 
 use std::fs::read_to_string;
 use std::path::Path;
-
-use rustix::process::{Resource, getrlimit};
-
-use super::os;
-
-/// Each of malloc's arenas but the first reserves this much address space, whatever it uses.
-const ARENA_BYTES: u64 = 64 << 20;
-/// Together they may take one part in this many of a limited address space.
-const ARENA_SHARE: u64 = 8;
 
 /// The number after `name` on the line that starts with it.
 fn field(text: &str, name: &str) -> Option<u64> {
@@ -88,21 +78,19 @@ pub fn peak_resident_bytes() -> Option<u64> {
     kib_field("/proc/self/status", "VmHWM:")
 }
 
-/// What `ulimit -v` and `ulimit -d` leave for this process to map, if either is set.
-///
-/// Left alone, malloc gives each thread an arena until none of the address space is left, and the
-/// next small allocation aborts the process. So this also holds malloc to a few, and sets their
-/// share aside.
-pub fn claim_address_space() -> Option<u64> {
-    let in_use = |name| kib_field("/proc/self/status", name).unwrap_or(0);
-    let mapped = getrlimit(Resource::As).current.map(|limit| {
-        let arenas = (limit / ARENA_SHARE / ARENA_BYTES).min(u64::from(u16::MAX) - 1);
-        os::limit_malloc_arenas(1 + arenas as u16);
-        limit.saturating_sub(in_use("VmSize:") + arenas * ARENA_BYTES)
-    });
-    let written =
-        getrlimit(Resource::Data).current.map(|limit| limit.saturating_sub(in_use("VmData:")));
-    [mapped, written].into_iter().flatten().min()
+/// The bytes that count against `ulimit -v`.
+pub fn mapped_bytes() -> u64 {
+    kib_field("/proc/self/status", "VmSize:").unwrap_or(0)
+}
+
+/// The bytes that count against `ulimit -d`.
+pub fn data_bytes() -> u64 {
+    kib_field("/proc/self/status", "VmData:").unwrap_or(0)
+}
+
+pub fn prefer_huge_pages(start: *mut u8, bytes: usize) {
+    // SAFETY: this advice changes no data. Only speed depends on it, so a kernel may refuse it.
+    unsafe { libc::madvise(start.cast(), bytes, libc::MADV_HUGEPAGE) };
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 //! Reading a mapped page that the file no longer has, or that the disk fails to deliver, raises
 //! SIGBUS. The first mapping therefore installs a handler for that signal. If the fault lies in one
 //! of our mappings, the handler replaces the mapping with zeros and marks it as lost, and
-//! [`Mapping::check`] reports the error. Any other SIGBUS goes to the handler that was there before.
+//! [`View::check`] reports the error. Any other SIGBUS goes to the handler that was there before.
 //!
 //! A program that later installs a handler of its own, or blocks the signal, is left to do so. It
 //! gets no more mappings, and the caller reads the file with ordinary calls.
@@ -11,15 +11,15 @@
 use std::ffi::{c_int, c_void};
 use std::fs::File;
 use std::io;
-use std::ops::{Deref, Range};
+use std::ops::Range;
 use std::ptr::{null, null_mut};
 use std::sync::{Mutex, Once, OnceLock};
 
 use libc::{SIGBUS, sigaction, siginfo_t};
 use memmap2::{Advice, Mmap, MmapOptions};
 
-use super::{signal_action, system, system_page_bytes};
-use crate::monitor::lock;
+use super::{signal_action, variant};
+use crate::system::{lock, page_bytes};
 
 /// The pages of one mapping.
 struct Region {
@@ -34,28 +34,16 @@ static REGIONS: Mutex<Vec<Region>> = Mutex::new(Vec::new());
 /// What the process did on SIGBUS before our handler was installed.
 static PREVIOUS_ACTION: OnceLock<sigaction> = OnceLock::new();
 
-/// Some bytes of a file. They can be trusted only if [`check`](Self::check) passes after their use.
-pub struct Mapping {
-    map: Mmap,
-    /// The offset in the file of the byte after the last.
-    end: u64,
+pub struct View {
+    pub map: Mmap,
 }
 
-fn check_length(file: &File, least_bytes: u64) -> io::Result<()> {
-    match file.metadata()?.len() < least_bytes {
-        true => Err(io::ErrorKind::UnexpectedEof.into()),
-        false => Ok(()),
-    }
-}
-
-impl Mapping {
-    /// Maps a range of a file and reads it in. Returns `None` if our handler would not receive a
-    /// SIGBUS, or if the file system refuses mappings, as FUSE does under `direct_io`.
+impl View {
+    /// Returns `None` if our handler would not receive a SIGBUS, or if the mapping is refused.
     pub fn new(file: &File, bytes: Range<u64>) -> io::Result<Option<Self>> {
         if !handler_is_in_force() {
             return Ok(None);
         }
-        check_length(file, bytes.end)?;
         let mut options = MmapOptions::new();
         options.offset(bytes.start).len((bytes.end - bytes.start) as usize);
         // SAFETY: we never write to a file while it is mapped. If another process changes it, the
@@ -63,22 +51,20 @@ impl Mapping {
         let Ok(map) = (unsafe { options.map(file) }) else { return Ok(None) };
         // The kernel's own read-ahead can be several megabytes, more than a small budget allows.
         let _ = map.advise(Advice::Random);
-        system::populate(&map).or_else(|error| check_length(file, bytes.end).and(Err(error)))?;
+        variant::populate(&map)?;
 
-        let (start, page) = (map.as_ptr().addr(), system_page_bytes() as usize);
+        let (start, page) = (map.as_ptr().addr(), page_bytes());
         let addresses = start / page * page..(start + map.len()).next_multiple_of(page);
         lock(&REGIONS).push(Region { addresses, is_lost: false });
-        Ok(Some(Self { map, end: bytes.end }))
+        Ok(Some(Self { map }))
     }
 
     fn is_in(&self, region: &Region) -> bool {
         region.addresses.contains(&self.map.as_ptr().addr())
     }
 
-    /// Fails if any bytes that were read so far may have been zeros in place of those of `file`.
-    pub fn check(&self, file: &File) -> io::Result<()> {
-        // The rest of the page in which a file now ends reads as zeros, with no signal.
-        check_length(file, self.end)?;
+    /// Fails if the handler has replaced the pages.
+    pub fn check(&self) -> io::Result<()> {
         match lock(&REGIONS).iter().any(|region| self.is_in(region) && region.is_lost) {
             true => Err(io::Error::from_raw_os_error(libc::EIO)),
             false => Ok(()),
@@ -86,15 +72,7 @@ impl Mapping {
     }
 }
 
-impl Deref for Mapping {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        &self.map
-    }
-}
-
-impl Drop for Mapping {
+impl Drop for View {
     fn drop(&mut self) {
         lock(&REGIONS).retain(|region| !self.is_in(region));
     }
@@ -132,7 +110,7 @@ fn replace_with_zeros(address: usize) -> bool {
     region.is_lost = true;
     let (start, length) = (region.addresses.start as *mut c_void, region.addresses.len());
     let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED;
-    // SAFETY: the pages belong to a `Mapping` that is being read, and that unmaps them when dropped.
+    // SAFETY: the pages belong to a `View` that is being read, and that unmaps them when dropped.
     unsafe { libc::mmap(start, length, libc::PROT_READ, flags, -1, 0) == start }
 }
 
@@ -210,13 +188,12 @@ mod tests {
     fn a_mapping_that_lost_its_pages_fails_even_if_the_file_has_grown_again() {
         let (file, other_file) = (file_of_ones(), file_of_ones());
         let [mapping, other] =
-            [&file, &other_file].map(|file| Mapping::new(file, 24..FILE_BYTES).unwrap().unwrap());
+            [&file, &other_file].map(|file| View::new(file, 24..FILE_BYTES).unwrap().unwrap());
         file.set_len(0).unwrap();
-        assert_eq!(last_byte(&mapping), 0);
-        assert_eq!(mapping.check(&file).unwrap_err().kind(), io::ErrorKind::UnexpectedEof);
+        assert_eq!(last_byte(&mapping.map), 0);
         file.set_len(FILE_BYTES).unwrap();
-        assert_eq!(mapping.check(&file).unwrap_err().raw_os_error(), Some(libc::EIO));
-        assert!(last_byte(&other) == 1 && other.check(&other_file).is_ok());
+        assert_eq!(mapping.check().unwrap_err().raw_os_error(), Some(libc::EIO));
+        assert!(last_byte(&other.map) == 1 && other.check().is_ok());
     }
 
     #[test]
@@ -229,9 +206,9 @@ mod tests {
             // SAFETY: the handler only sets a flag.
             unsafe { libc::signal(SIGBUS, count as *const () as usize) };
             let file = file_of_ones();
-            let mapping = Mapping::new(&file, 0..FILE_BYTES).unwrap().unwrap();
+            let mapping = View::new(&file, 0..FILE_BYTES).unwrap().unwrap();
             file.set_len(0).unwrap();
-            assert!(last_byte(&mapping) == 0 && !WAS_CALLED.load(Relaxed));
+            assert!(last_byte(&mapping.map) == 0 && !WAS_CALLED.load(Relaxed));
             // SAFETY: the call takes a plain integer.
             unsafe { libc::raise(SIGBUS) };
             assert!(WAS_CALLED.load(Relaxed));
@@ -244,9 +221,9 @@ mod tests {
     fn a_later_handler_stays_and_nothing_more_is_mapped() {
         let status = in_own_process(|| {
             let (file, was_called) = (file_of_ones(), Arc::new(AtomicBool::new(false)));
-            assert!(Mapping::new(&file, 0..FILE_BYTES).unwrap().is_some());
+            assert!(View::new(&file, 0..FILE_BYTES).unwrap().is_some());
             signal_hook::flag::register(SIGBUS, was_called.clone()).unwrap();
-            assert!(Mapping::new(&file, 0..FILE_BYTES).unwrap().is_none());
+            assert!(View::new(&file, 0..FILE_BYTES).unwrap().is_none());
             signal_hook::low_level::raise(SIGBUS).unwrap();
             assert!(was_called.load(Relaxed));
         });
@@ -262,7 +239,7 @@ mod tests {
                 libc::sigfillset(&mut all);
                 libc::pthread_sigmask(libc::SIG_BLOCK, &all, null_mut());
             }
-            Mapping::new(&file_of_ones(), 0..FILE_BYTES).unwrap().is_none()
+            View::new(&file_of_ones(), 0..FILE_BYTES).unwrap().is_none()
         });
         assert!(blocking.join().unwrap());
     }
@@ -273,7 +250,7 @@ mod tests {
             // SAFETY: the call takes plain integers.
             unsafe { libc::signal(SIGBUS, libc::SIG_DFL) };
             let file = file_of_ones();
-            let _ours = Mapping::new(&file, 0..FILE_BYTES).unwrap().unwrap();
+            let _ours = View::new(&file, 0..FILE_BYTES).unwrap().unwrap();
             // SAFETY: this process is meant to die of the change to the file.
             let theirs = unsafe { Mmap::map(&file) }.unwrap();
             file.set_len(0).unwrap();

@@ -1,11 +1,26 @@
-//! For the tests alone: makes the kernel refuse calls as other systems do, and looks into the page
-//! cache. The unit tests and those of the binary each compile it, and each uses only a part.
-#![allow(unsafe_code, dead_code)]
+//! Makes the kernel refuse calls as other systems do, and looks into the page cache.
 
 use std::fs::File;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 
+use std::path::Path;
+
 use libc::{BPF_ABS, BPF_JEQ, BPF_JGE, BPF_JMP, BPF_JSET, BPF_LD, BPF_RET, BPF_W, sock_filter};
+
+/// The numbers of the calls, flags and errors that the tests name.
+pub mod numbers {
+    #[cfg(target_arch = "x86_64")]
+    pub use libc::SYS_mkdir;
+    #[cfg(not(target_arch = "x86_64"))]
+    pub use libc::SYS_mkdirat as SYS_mkdir;
+    pub use libc::{
+        EAGAIN, EFBIG, EINTR, EINVAL, EIO, EMFILE, ENODEV, ENOLCK, ENOSYS, EOPNOTSUPP, EPERM,
+        EUCLEAN, EXDEV, MAP_SHARED, O_DIRECT, O_DIRECTORY, O_TMPFILE, RENAME_NOREPLACE,
+        SYS_fadvise64, SYS_fallocate, SYS_fcntl, SYS_fdatasync, SYS_flock, SYS_fsync,
+        SYS_ftruncate, SYS_io_setup, SYS_io_submit, SYS_linkat, SYS_madvise, SYS_mmap, SYS_openat,
+        SYS_renameat2, SYS_statfs, SYS_statx, SYS_sync_file_range, SYS_utimensat, SYS_write,
+    };
+}
 
 /// A system call that is not carried out, and what happens in its place.
 #[derive(Clone, Copy)]
@@ -128,13 +143,24 @@ fn answer_call(listener: &OwnedFd, error_now: impl FnOnce() -> Option<i32>) {
 }
 
 /// The share of the file's pages that are in the page cache.
-pub fn cached_share(file: &File) -> f64 {
+pub fn cached_share(path: &Path) -> f64 {
     // SAFETY: the mapping is never read, and `mincore` writes one byte for each of its pages.
     let pages = unsafe {
-        let map = memmap2::Mmap::map(file).unwrap();
+        let map = memmap2::Mmap::map(&File::open(path).unwrap()).unwrap();
         let mut pages = vec![0u8; map.len().div_ceil(libc::sysconf(libc::_SC_PAGESIZE) as usize)];
         assert_eq!(libc::mincore(map.as_ptr().cast_mut().cast(), map.len(), pages.as_mut_ptr()), 0);
         pages
     };
     pages.iter().filter(|&page| page & 1 == 1).count() as f64 / pages.len() as f64
+}
+
+/// The value of an extended attribute, which is empty if the file does not have it.
+pub fn attribute(path: &Path, name: &str) -> Vec<u8> {
+    let mut value = [0; 256];
+    let length = rustix::fs::getxattr(path, name, &mut value[..]);
+    value[..length.unwrap_or(0)].to_vec()
+}
+
+pub fn set_attribute(path: &Path, name: &str, value: &[u8]) -> std::io::Result<()> {
+    Ok(rustix::fs::setxattr(path, name, value, rustix::fs::XattrFlags::empty())?)
 }

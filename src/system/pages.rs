@@ -1,17 +1,20 @@
 //! Runs of anonymous memory that can be cut apart and joined again.
-#![allow(unsafe_code)]
 
 use std::io;
-use std::ptr::{null_mut, with_exposed_provenance_mut};
+use std::ptr::with_exposed_provenance_mut;
 use std::sync::LazyLock;
 
-use super::os;
+use super::native;
 
-/// The system's page size, which every length here is a multiple of.
+/// The system's page size, which is 16 or 64 KiB on some processors. Every length here is a
+/// multiple of it.
 pub fn page_bytes() -> usize {
-    static BYTES: LazyLock<u64> = LazyLock::new(os::system_page_bytes);
-    *BYTES as usize
+    static BYTES: LazyLock<usize> = LazyLock::new(native::page_bytes);
+    *BYTES
 }
+
+/// A buffer of zeros that starts at a page.
+pub type AlignedBuffer = memmap2::MmapMut;
 
 /// The sole owner of some mapped pages, which go back to the system when it is dropped.
 #[derive(Default)]
@@ -24,18 +27,7 @@ impl Pages {
     /// Pages of zeros, which take no memory until they are touched.
     pub fn map(bytes: usize) -> io::Result<Self> {
         assert!(bytes.is_multiple_of(page_bytes()));
-        let (access, kind) =
-            (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON);
-        // SAFETY: the system chooses the address, so no existing memory is affected.
-        let start = unsafe { libc::mmap(null_mut(), bytes, access, kind, -1, 0) };
-        if start == libc::MAP_FAILED {
-            return Err(io::Error::last_os_error());
-        }
-        // SAFETY: the range was just mapped, and advice changes no data. Only speed depends on it,
-        // so a kernel without huge pages may refuse it.
-        #[cfg(target_os = "linux")]
-        let _ = unsafe { libc::madvise(start, bytes, libc::MADV_HUGEPAGE) };
-        Ok(Self { address: start.expose_provenance(), bytes })
+        Ok(Self { address: native::map_pages(bytes)?.expose_provenance(), bytes })
     }
 
     pub fn address(&self) -> usize {
@@ -58,7 +50,7 @@ impl Pages {
         rest
     }
 
-    /// Takes in the pages that follow these.
+    /// Appends `next`, which must start where these pages end.
     pub fn join(&mut self, mut next: Pages) {
         assert_eq!(self.end(), next.address);
         self.bytes += std::mem::take(&mut next.bytes);
@@ -87,7 +79,7 @@ impl Drop for Pages {
     fn drop(&mut self) {
         if self.bytes > 0 {
             // SAFETY: these are whole pages that only `self` owns, and no borrow of them is left.
-            unsafe { libc::munmap(self.start().cast(), self.bytes) };
+            unsafe { native::unmap_pages(self.start().cast(), self.bytes) };
         }
     }
 }

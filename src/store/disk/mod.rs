@@ -1,16 +1,20 @@
 //! A run's scratch space: where new files go, and how much they all take.
 
+mod file;
+
 use std::io::ErrorKind::NotFound;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-pub use super::disk_file::DiskFile;
+pub use file::DiskFile;
+
 use super::drive::{Drive, LostWrite, Part};
-use super::output::has_other_names;
-use super::{Folder, Limits, Stripes, folders, os};
+use super::paths::has_other_names;
+use super::{Folder, Limits, Stripes, folders};
 use crate::error::At;
 use crate::monitor::{Monitor, lock};
+use crate::system::{self, File, Open, PAGE_BYTES};
 use crate::{Error, Result};
 
 /// Every scratch file is named by this, random letters and digits, and one of these endings.
@@ -36,12 +40,12 @@ pub fn is_scratch_name(name: &str) -> bool {
 fn unit_bytes(limits: &Limits, folders: usize) -> u64 {
     let window_bytes = 8 * limits.window_limbs();
     let share = window_bytes / folders.next_power_of_two() as u64;
-    share.max(SHORT_STRIPE_BYTES).min(window_bytes / 2).max(os::PAGE_BYTES)
+    share.max(SHORT_STRIPE_BYTES).min(window_bytes / 2).max(PAGE_BYTES)
 }
 
 /// Raises the limit on open files, and returns the value for [`Space::most_parts`].
 fn most_parts() -> usize {
-    usize::try_from(os::allow_many_files() / 2).unwrap_or(usize::MAX)
+    usize::try_from(system::allow_many_files() / 2).unwrap_or(usize::MAX)
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -308,8 +312,11 @@ impl Disk {
             };
             let Folder { path: folder, number, .. } = &drive.folder;
             // The builder's own way to create a file would hide the system's error code.
-            let created = drive.taking_space(|| builder.make_in(folder, os::create_private));
-            let (file, path) = created.and_then(|file| Ok(file.keep()?)).at("write in", folder)?;
+            let create = |path: &Path| File::open(path, Open::NewPrivate);
+            builder.disable_cleanup(true);
+            let created = drive.taking_space(|| builder.make_in(folder, create));
+            let (file, path) = created.at("write in", folder)?.into_parts();
+            let path = path.to_path_buf();
             parts.push(Part::new(drive, file, path, stripes.bytes_in(*number, bytes), false));
         }
         Ok(parts)
@@ -332,7 +339,8 @@ impl Disk {
                 Ok(found) if create || found.is_file() => {}
                 _ => return Err(Error::damaged(&path, "is missing")),
             }
-            let file = os::open_without_following(&path, create).at("open", &path)?;
+            let how = if create { Open::Always } else { Open::Existing };
+            let file = File::open(&path, how).at("open", &path)?;
             Ok(Part::new(drive, file, path, stripes.bytes_in(number, bytes), true))
         };
         let parts = stripes.folders().map(part).collect::<Result<_>>()?;
@@ -341,20 +349,18 @@ impl Disk {
 
     /// A file that is not the run's own, and is never written or deleted.
     pub fn open_to_read(self: &Arc<Self>, path: &Path, bytes: u64) -> Result<DiskFile> {
-        let (drive, file) = (&self.drives[0], std::fs::File::open(path).at("open", path)?);
+        let (drive, file) = (&self.drives[0], File::open(path, Open::Read).at("open", path)?);
         let part = Part::new(drive, file, path.to_owned(), bytes, true);
         Ok(self.track(Stripes::whole(drive.folder.number), vec![part], bytes))
     }
 
     fn track(self: &Arc<Self>, stripes: Stripes, parts: Vec<Part>, bytes: u64) -> DiskFile {
-        #[cfg(test)]
-        self.drives[0].monitor.faults.largest_file_bytes.fetch_max(bytes, Relaxed);
         lock(&self.space).add(bytes, parts.len());
         DiskFile::new(self.clone(), stripes, parts.into_iter().map(Arc::new).collect(), bytes)
     }
 
     /// Ends the use of a file.
-    pub(super) fn take_back(&self, stripes: Stripes, parts: Vec<Arc<Part>>, bytes: u64) {
+    fn take_back(&self, stripes: Stripes, parts: Vec<Arc<Part>>, bytes: u64) {
         let reusable = |part: &Part| {
             let name = part.path.file_name().unwrap_or_default().to_string_lossy();
             // A backup made of hard links shares the file, and must not see it change.

@@ -46,7 +46,7 @@ pub fn allowed_processors() -> io::Result<Vec<usize>> {
     })
 }
 
-/// Keeps this thread, and those that it starts, on one of those processors.
+/// Keeps this thread on one of those processors.
 pub fn pin_to(processor: usize) -> io::Result<()> {
     let mask = mask_of(processor);
     let (bytes, words) = (size_of_val(&*mask), mask.as_ptr());

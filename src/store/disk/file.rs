@@ -5,20 +5,20 @@ use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use super::budget::{Buffer, Leaving};
-use super::disk::Disk;
-use super::drive::{LostWrite, Part};
-use super::stripes::{Span, Stripes};
-use super::transfer::{Batch, Slot};
-use super::{Budget, os};
+use super::Disk;
 use crate::Result;
-use crate::monitor::lock;
+use crate::store::PAGE_WORDS;
+use crate::store::budget::{Budget, Buffer, Leaving};
+use crate::store::drive::{LostWrite, Part};
+use crate::store::stripes::{Span, Stripes};
+use crate::store::transfer::{Batch, Slot};
+use crate::system::{PAGE_BYTES, lock};
 
 pub struct DiskFile {
     pub stripes: Stripes,
     /// One for each folder of the stripes, in order.
-    pub(super) parts: Vec<Arc<Part>>,
-    pub(super) bytes: u64,
+    pub(in crate::store) parts: Vec<Arc<Part>>,
+    bytes: u64,
     disk: Arc<Disk>,
     last_write: Arc<LastWrite>,
 }
@@ -75,7 +75,7 @@ impl DiskFile {
     }
 
     /// For each stretch of a range, its part and its place in that.
-    pub(super) fn spans(
+    pub(in crate::store) fn spans(
         &self,
         bytes: Range<u64>,
     ) -> impl Iterator<Item = (&Arc<Part>, Range<u64>)> {
@@ -87,7 +87,7 @@ impl DiskFile {
 
     /// Starts the file's last write, and lets it run on. Its memory counts as free, since whoever
     /// needs that can wait for it.
-    pub(super) fn write_last(
+    pub(in crate::store) fn write_last(
         &self,
         budget: &Budget,
         mut buffer: Buffer,
@@ -102,7 +102,7 @@ impl DiskFile {
     }
 
     /// Waits for that write, and fails for good if it did.
-    pub(super) fn written(&self) -> Result<()> {
+    pub(in crate::store) fn written(&self) -> Result<()> {
         self.last_write.wait();
         self.last_write.failure.report()
     }
@@ -125,18 +125,33 @@ impl DiskFile {
 
     /// Starts reading a range into the page cache.
     pub fn read_ahead(&self, bytes: Range<u64>) {
-        self.spans(bytes).for_each(|(part, range)| os::read_ahead(&part.file, range));
+        self.spans(bytes).for_each(|(part, range)| part.file.read_ahead(range));
     }
 
     /// Drops a range that a stream has passed from the page cache.
     pub fn drop_behind(&self, bytes: Range<u64>) {
-        self.spans(bytes).for_each(|(part, range)| os::drop_cache_behind(&part.file, range));
+        self.spans(bytes).for_each(|(part, range)| part.file.drop_cache_behind(range));
     }
 
     /// Makes the contents durable. After one failure, it fails for every file of the run.
     pub fn sync(&self) -> Result<()> {
         self.written()?;
         self.parts.iter().try_for_each(|part| part.sync())
+    }
+}
+
+impl Batch {
+    /// Pairs the range `words` of the buffer with the words from `first_word` on in `file`. Both are
+    /// whole pages, and each range lies after the one that was added before it.
+    pub fn add(&mut self, file: &DiskFile, first_word: u64, words: Range<usize>) -> Result<()> {
+        let (mut next, length) = (8 * words.start, words.len() as u64);
+        assert!((first_word | words.start as u64 | length).is_multiple_of(PAGE_WORDS));
+        assert!(8 * (first_word + length) <= file.bytes.next_multiple_of(PAGE_BYTES));
+        file.written()?;
+        for (part, span) in file.spans(8 * first_word..8 * (first_word + length)) {
+            next = self.push(part, span, next);
+        }
+        Ok(())
     }
 }
 
