@@ -10,6 +10,7 @@ mod outputs;
 mod plans;
 mod positions;
 mod retries;
+mod ties;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
