@@ -35,6 +35,7 @@ mod digits;
 mod error;
 mod exact;
 mod extract;
+mod faults;
 mod formula;
 mod functions;
 mod job;

@@ -110,8 +110,7 @@ pub struct Monitor {
     tallies: Tallies,
     timeline: Mutex<Timeline>,
     warnings: Mutex<Vec<String>>,
-    #[cfg(test)]
-    pub faults: crate::testing::Faults,
+    pub faults: crate::faults::Faults,
 }
 
 impl Monitor {

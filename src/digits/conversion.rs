@@ -11,6 +11,7 @@ use super::converted::{Converted, Form};
 use super::radix::{Powers, Radix};
 use super::spell::DigitSum;
 use crate::digit_file::all_digits;
+use crate::faults::Site;
 use crate::kernel::arrays::fork;
 use crate::kernel::residue::MERSENNE_61;
 use crate::monitor::Counter;
@@ -341,8 +342,7 @@ fn spell_piece(
             }
             staged.fill(calc.store(), range.clone(), |digits, hand_over| {
                 let take = |place, digits: &mut [u8]| {
-                    #[cfg(test)]
-                    calc.multiplier.monitor().faults.flip(crate::testing::Site::Digits, digits);
+                    calc.multiplier.monitor().faults.expose(Site::Digits, digits);
                     hand_over(place, digits)
                 };
                 let stretch_digits = STRETCH_DIGITS.max(digits.len().div_ceil(STRETCHES));

@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::check::{Check, Sums};
 use super::fraction::Fraction;
 use super::summation::{Summation, check_range, end_after, share_seconds};
+use crate::faults::Site;
 use crate::kernel::arrays::for_runs;
 use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
@@ -105,10 +106,7 @@ impl<'a> Driver<'a> {
             });
             let mut total = total.clone();
             added.into_iter().flatten().try_for_each(|sum| sum.map(|sum| total += &sum))?;
-            #[cfg(test)]
-            if self.monitor.faults.strikes(crate::testing::Site::Sum) {
-                total += &Fraction::dyadic(1, 20, method.words());
-            }
+            self.monitor.faults.expose(Site::Sum, &mut total);
             Ok(total)
         };
         let sum = add(self.method, &sums.sum)?;

@@ -201,8 +201,7 @@ impl Recipe {
                 }
                 None => (self.expression.evaluate(calc)?, Vec::new()),
             };
-            #[cfg(test)]
-            let value = calc.multiplier.monitor().faults.spoiled(calc, value)?;
+            let value = operations::exposed_to_faults(calc, value);
             Ok(Evaluation { value, iteration_errors })
         })?;
         if self.is_pi {

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::scheme::{Raw, Wrap};
 use super::{Multiplier, Problem};
+use crate::faults::Site;
 use crate::kernel::arrays::{Factor, Output};
 use crate::kernel::checksum::{Checksum, Residue, RunningChecksum};
 use crate::kernel::residue::ALL_ONES;
@@ -82,10 +83,8 @@ pub struct Sink<'a> {
 }
 
 impl Sink<'_> {
-    pub fn push(&mut self, limbs: &[u64]) -> Result<()> {
-        #[cfg(test)]
-        let limbs =
-            &self.multiplier.monitor().faults.flipped(crate::testing::Site::Stream, limbs)[..];
+    pub fn push(&mut self, limbs: &mut [u64]) -> Result<()> {
+        self.multiplier.monitor().faults.expose(Site::Stream, limbs);
         let place = |at: u64| at.saturating_sub(self.position).min(limbs.len() as u64) as usize;
         let (start, end) = (place(self.window.start), place(self.window.end));
         self.position += limbs.len() as u64;
@@ -143,9 +142,9 @@ impl Multiplier {
         window: &Range<u64>,
         expected: Expected,
     ) -> Result<Candidate> {
-        let Raw { limbs, skipped, overflow, wrap } = raw;
-        #[cfg(test)]
-        let limbs = self.monitor().faults.miscomputed(limbs, self.model.checks(length));
+        let Raw { mut limbs, skipped, overflow, wrap } = raw;
+        let site = if self.model.checks(length) { Site::Product } else { Site::ShortProduct };
+        self.monitor().faults.expose(site, &mut limbs[..]);
         let mut outside = Checksum::default();
         if !matches!(expected, Expected::Nothing) {
             // The limbs past the end of a result that has not wrapped around are only padding.

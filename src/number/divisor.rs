@@ -2,6 +2,7 @@
 
 use super::{Calc, Real};
 use crate::Result;
+use crate::faults::Site;
 use crate::kernel::checksum::Residue;
 use crate::kernel::limbs::invert_odd;
 use crate::multiply::{Prepared, Problem, Safeguard, Term};
@@ -65,11 +66,8 @@ impl Divisor {
     /// The quotient of an exact number that it reaches, or `None` if that was no multiple.
     pub fn divide(&self, calc: Calc, x: &Real) -> Result<Option<Real>> {
         let (store, multiplier) = (calc.store(), calc.multiplier);
-        #[cfg(test)]
-        let x = &match multiplier.monitor().faults.strikes(crate::testing::Site::Multiple) {
-            true => calc.exact().add(x, &Real::word(1).shifted_limbs(x.exponent()))?,
-            false => x.clone(),
-        };
+        let x = &mut x.clone();
+        multiplier.monitor().faults.expose(Site::Multiple, &mut (calc, &mut *x));
         let window = 0..(x.len() + 1).saturating_sub(self.value.len());
         let mut quotient = multiplier.prepared_draft(
             x.mantissa(),

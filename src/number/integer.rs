@@ -4,6 +4,7 @@
 use std::cmp::Ordering;
 
 use super::{Calc, Real, Saved};
+use crate::faults::Site;
 use crate::kernel::arrays::fork;
 use crate::kernel::limbs::{grow_by_word, pack_words};
 use crate::{Error, Result};
@@ -83,8 +84,7 @@ impl Calc<'_> {
         let rest = calc.sub(&a.with_sign(false), &calc.mul(&quotient, &divisor)?)?;
         let mut rest = calc.expecting(rest, divisor.log2() - 1.0)?;
         for _ in 0..MAX_CORRECTIONS {
-            #[cfg(test)]
-            self.multiplier.monitor().faults.strikes(crate::testing::Site::Round);
+            self.multiplier.monitor().faults.expose(Site::Round, &mut ());
             if rest.is_negative() {
                 (quotient, rest) = (calc.sub(&quotient, &one)?, calc.add(&rest, &divisor)?);
             } else if calc.compare(&rest, &divisor)?.is_ge() {
@@ -105,8 +105,7 @@ impl Calc<'_> {
         let (calc, one) = (self.exact(), Real::word(1));
         let mut root = self.at(a.top() as u64 / 2 + 3).sqrt(a)?.cut_at(0).midpoint();
         for _ in 0..MAX_CORRECTIONS {
-            #[cfg(test)]
-            self.multiplier.monitor().faults.strikes(crate::testing::Site::Round);
+            self.multiplier.monitor().faults.expose(Site::Round, &mut ());
             let rest =
                 calc.expecting(calc.sub(a, &calc.square(&root)?)?.confirmed()?, root.log2())?;
             if rest.is_negative() {

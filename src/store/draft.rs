@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::budget::Buffer;
 use super::resident::{Prefixes, Resident, measure};
 use super::{LimbFile, Limbs, Store};
+use crate::faults::Site;
 use crate::kernel::checksum::{Checksum, Residue};
 
 pub struct Draft(Place);
@@ -83,12 +84,10 @@ impl Draft {
     }
 
     /// The finished number, which may have no residue. The caller checks whatever it makes of it.
-    #[cfg_attr(not(test), expect(unused_variables))]
     pub fn finish_unchecked(self, store: &Store) -> Limbs {
         match self.0 {
-            Place::Ram { buffer, residue, measured } => {
-                #[cfg(test)]
-                let buffer = store.monitor.faults.damaged_at_rest(buffer);
+            Place::Ram { mut buffer, residue, measured } => {
+                store.monitor.faults.expose(Site::Rest, &mut buffer[..]);
                 Resident::new(buffer, residue, measured.map(|(_, prefixes)| prefixes)).into()
             }
             Place::File(file) => file.into(),

@@ -13,6 +13,7 @@ use super::transfer::{Batch, Slot};
 use super::writer::new_file;
 use super::{Draft, PAGE_WORDS, Store};
 use crate::Result;
+use crate::faults::Site;
 use crate::kernel::arrays::{STREAM_BYTES, for_runs};
 use crate::kernel::checksum::Checksum;
 use crate::kernel::limbs::Overflow;
@@ -95,9 +96,10 @@ impl<'a> Scatter<'a> {
                 filing.add_sums(words, pieces);
                 let mut batch = Batch::writing();
                 for piece in pieces {
-                    #[cfg(test)]
-                    (self.store.monitor.faults)
-                        .flip(crate::testing::Site::Scratch, &mut words[piece.in_slot.clone()]);
+                    self.store
+                        .monitor
+                        .faults
+                        .expose(Site::Scratch, &mut words[piece.in_slot.clone()]);
                     filing.file_piece(words, piece, &mut batch)?;
                 }
                 slot.start(batch)

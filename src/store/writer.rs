@@ -5,6 +5,7 @@ use super::disk::{DiskFile, LIMBS_SUFFIX};
 use super::limb_file::{BlockSums, LimbFile, block_limbs, sums_of_blocks};
 use super::transfer::{Batch, Slot};
 use super::{Draft, Limbs, PAGE_WORDS, Store};
+use crate::faults::Site;
 use crate::kernel::arrays::copy;
 use crate::{Error, Result};
 
@@ -31,10 +32,8 @@ pub(super) fn new_file(store: &Store, limbs: u64) -> Result<DiskFile> {
 }
 
 /// The writing of `limbs` from limb `at` on, which must be followed by their padding.
-#[cfg_attr(not(test), expect(unused_variables))]
 fn writing(store: &Store, file: &DiskFile, at: u64, limbs: &mut [u64]) -> Result<Batch> {
-    #[cfg(test)]
-    store.monitor.faults.flip(crate::testing::Site::Scratch, limbs);
+    store.monitor.faults.expose(Site::Scratch, limbs);
     let mut batch = Batch::writing();
     batch.add(file, at, 0..limbs.len().next_multiple_of(PAGE_WORDS as usize))?;
     Ok(batch)

@@ -15,7 +15,7 @@ use proptest::prelude::ProptestConfig;
 use tempfile::TempDir;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-pub use faults::{Faults, Site};
+pub use crate::faults::Site;
 
 use crate::exact::Int;
 use crate::job::Resources;

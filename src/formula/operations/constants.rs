@@ -140,9 +140,7 @@ impl Operation for CheckedPi {
     }
 
     fn evaluate(&self, calc: Calc, operands: &[Real]) -> Attempt {
-        let pi = operands[0].clone();
-        #[cfg(test)]
-        let pi = calc.multiplier.monitor().faults.spoiled(calc, pi)?;
+        let pi = super::exposed_to_faults(calc, operands[0].clone());
         check::check(calc, &pi)?;
         Ok(pi)
     }

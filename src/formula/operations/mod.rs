@@ -12,6 +12,7 @@ pub use powers::{InverseRoot, MAX_ROOT_INDEX, Power, SquareRoot};
 
 use super::fault::Objection;
 use crate::Error;
+use crate::faults::Site;
 use crate::multiply::Model;
 use crate::number::{Bound, Calc, Real};
 use crate::series::shares::Shareable;
@@ -75,6 +76,14 @@ pub trait Operation: Send + Sync {
     fn excess(&self, _limbs: u64) -> Option<&'static str> {
         None
     }
+}
+
+/// Shows a finished constant to the seam for faults.
+pub fn exposed_to_faults(calc: Calc, mut value: Real) -> Real {
+    for site in [Site::Value, Site::Precision] {
+        calc.multiplier.monitor().faults.expose(site, &mut (calc, &mut value));
+    }
+    value
 }
 
 /// What stands for a value that is too small to be told from zero.

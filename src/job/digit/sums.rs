@@ -11,6 +11,7 @@ use crate::extract::gourdon::acceleration::Acceleration;
 use crate::extract::request::{MAX_WORDS, Request};
 use crate::extract::resume::{sum_checked, sum_resumably};
 use crate::extract::summation::{Summation, shard, share_seconds};
+use crate::faults::Site;
 use crate::job::part::{Cut, Part, Shard};
 use crate::job::query::Method;
 use crate::job::{Machine, Plan, Resources, Run};
@@ -139,8 +140,7 @@ impl Digit {
         first: Request,
     ) -> Result<String> {
         for words in first.words..=MAX_WORDS {
-            #[cfg(test)]
-            run.calc.multiplier.monitor().faults.strikes(crate::testing::Site::Round);
+            run.calc.multiplier.monitor().faults.expose(Site::Round, &mut ());
             let part = self.part(run, plan, Request { words, ..first })?;
             if let Some(digits) = Part::digits(&[part]) {
                 return Ok(digits);

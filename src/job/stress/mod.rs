@@ -235,8 +235,8 @@ mod tests {
     #[test]
     fn a_fault_in_one_worker_names_its_processor_and_the_test() {
         let faults = [
-            (Test::Vector, Site::Product),
-            (Test::Cache, Site::Product),
+            (Test::Vector, Site::ShortProduct),
+            (Test::Cache, Site::ShortProduct),
             (Test::Memory, Site::Memory),
             (Test::Disk, Site::Scratch),
             (Test::Pi, Site::Value),
@@ -281,7 +281,7 @@ mod tests {
             [(Test::Vector, false), (Test::Vector, true), (Test::Pi, true)]
         {
             let tests = vec![first, Test::Pi];
-            let site = if first == Test::Pi { Site::Digits } else { Site::Product };
+            let site = if first == Test::Pi { Site::Digits } else { Site::ShortProduct };
             let schedule =
                 Schedule { tests, one_at_a_time, keep_going: true, ..Schedule::default() };
             let (record, processor) = record_with_fault(schedule, Test::Vector, site, 0);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use crate::digits::Staged;
+use crate::faults::Site;
 use crate::formula::Constant;
 use crate::job::Expansion;
 use crate::job::tune::operand;
@@ -129,9 +130,6 @@ impl Workload<'_> {
                     let store = &multiplier.store;
                     let expected = a.residue(store)? * b.residue(store)?;
                     let product = multiplier.product(a, b)?.loaded(store)?;
-                    #[cfg(test)]
-                    let product =
-                        self.monitor.faults.flipped(crate::testing::Site::Product, &product);
                     if Residue::of(&product) != expected {
                         return Err(Error::check(format!(
                             "a product of {} limbs is wrong",
@@ -155,8 +153,7 @@ impl Workload<'_> {
             for (index, block) in black_box(&mut words[..]).chunks_mut(BLOCK_WORDS).enumerate() {
                 let (first, mut bytes) = ((index * BLOCK_WORDS) as u64, size_of_val(block) as u64);
                 if pass > 0 {
-                    #[cfg(test)]
-                    self.monitor.faults.flip(crate::testing::Site::Memory, block);
+                    self.monitor.faults.expose(Site::Memory, block);
                     compare(block, seed - 1, first, "memory")?;
                     bytes *= 2;
                 }

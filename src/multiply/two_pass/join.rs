@@ -9,6 +9,7 @@ use super::TwoPass;
 use super::array::{Array, Cells, Room, columns_of};
 use super::bands::{Workers, across, points_in};
 use crate::Result;
+use crate::faults::Site;
 use crate::kernel::arrays::{STREAM_BYTES, for_runs};
 use crate::kernel::checksum::Checksum;
 use crate::kernel::limbs::Overflow;
@@ -161,8 +162,7 @@ impl TwoPass<'_> {
                 || Ok(batch),
                 || Ok(self.recombine(workers, packed, &mut limbs)),
             )?;
-            #[cfg(test)]
-            store.monitor.faults.flip(crate::testing::Site::Stream, limbs[0]);
+            store.monitor.faults.expose(Site::Stream, limbs[0]);
 
             let mut parts: Vec<_> =
                 rows.iter_mut().zip(limbs).map(|(row, limbs)| (row, limbs, None)).collect();
