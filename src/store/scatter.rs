@@ -19,8 +19,6 @@ use crate::kernel::checksum::Checksum;
 use crate::kernel::limbs::Overflow;
 
 const PAGE: usize = PAGE_WORDS as usize;
-/// A carry that passes through more pages than this writes them as it goes.
-const MAX_HELD_PAGES: usize = if cfg!(test) { 8 } else { 1024 };
 
 pub struct Scatter<'a> {
     store: &'a Store,
@@ -40,6 +38,8 @@ struct Filing {
     sums: Vec<Checksum>,
     /// By their numbers in the file.
     held: BTreeMap<u64, Page>,
+    /// A carry that passes through more than a window of pages writes them as it goes.
+    most_held: usize,
 }
 
 struct Page {
@@ -70,9 +70,14 @@ impl<'a> Scatter<'a> {
         }
         let (file, block_limbs) = (new_file(store, limbs)?, block_limbs(limbs));
         let sums = vec![Checksum::default(); limbs.div_ceil(block_limbs) as usize];
-        let held =
+        let held: BTreeMap<_, _> =
             starts.chain([limbs - 1]).map(|at| (at / PAGE_WORDS, Page::zeros(true))).collect();
-        Ok(Self { store, limbs, target: Target::File(Filing { file, block_limbs, sums, held }) })
+        let most_held = held.len() + (store.window_limbs() / PAGE_WORDS) as usize;
+        Ok(Self {
+            store,
+            limbs,
+            target: Target::File(Filing { file, block_limbs, sums, held, most_held }),
+        })
     }
 
     /// Takes the pieces, which are in order, and leaves the slot writing them.
@@ -124,7 +129,7 @@ impl<'a> Scatter<'a> {
             *sum = *sum + change.shifted_up(at % filing.block_limbs);
             at = end;
             // Only a number with a long run of ones or zeros carries this far.
-            if filing.held.len() > MAX_HELD_PAGES {
+            if filing.held.len() > filing.most_held {
                 let (buffer, batch) = filing.take_held(self.store)?;
                 let mut slot = Slot::new(buffer);
                 slot.start(batch)?;
