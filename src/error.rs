@@ -5,6 +5,8 @@ use std::path::Path;
 
 use crate::system;
 
+use crate::message::{Message, Remedy};
+
 /// The result of anything in this crate that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -24,13 +26,27 @@ pub enum ErrorKind {
     Cancelled,
 }
 
+/// Distinctions within an [`ErrorKind`] that the crate itself acts on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Cause {
+    Other,
+    /// A system call failed.
+    System(io::ErrorKind),
+    /// The request is valid, but too large for the disks.
+    NoRoom,
+    /// A value in memory failed its check. It can be computed again from earlier values.
+    LostValue,
+    /// The fault has since been repaired, so the work can be tried again.
+    Repaired,
+}
+
 /// A failure, with a message fit to show to a user.
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
     kind: ErrorKind,
-    message: String,
-    io_kind: Option<io::ErrorKind>,
+    cause: Cause,
+    message: Message,
 }
 
 impl Error {
@@ -39,51 +55,60 @@ impl Error {
         self.kind
     }
 
-    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), io_kind: None }
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<Message>) -> Self {
+        Self { kind, cause: Cause::Other, message: message.into() }
     }
 
-    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+    pub(crate) fn message(&self) -> &Message {
+        &self.message
+    }
+
+    /// Adds what the user can do about it.
+    pub(crate) fn advise(self, remedy: impl Into<Remedy>) -> Self {
+        Self { message: self.message.advise(remedy), ..self }
+    }
+
+    pub(crate) fn invalid(message: impl Into<Message>) -> Self {
         Self::new(ErrorKind::Invalid, message)
     }
 
-    /// A request that is valid, and too large for the disks.
-    pub(crate) fn no_room(message: impl Into<String>) -> Self {
-        Self { io_kind: Some(io::ErrorKind::StorageFull), ..Self::invalid(message) }
+    pub(crate) fn no_room(message: impl Into<Message>) -> Self {
+        Self { cause: Cause::NoRoom, ..Self::invalid(message) }
     }
 
-    pub(crate) fn check(message: impl Into<String>) -> Self {
+    pub(crate) fn check(message: impl Into<Message>) -> Self {
         Self::new(ErrorKind::Check, message)
     }
 
-    /// A value in memory has failed its check. Computing it again from earlier values may mend that.
-    pub(crate) fn lost(cause: impl std::fmt::Display) -> Self {
-        let message = format!("{cause}; test this machine's memory, cooling and overclocking");
-        Self { io_kind: Some(io::ErrorKind::InvalidData), ..Self::check(message) }
+    pub(crate) fn lost(message: impl Into<Message>) -> Self {
+        Self { cause: Cause::LostValue, ..Self::check(message) }
+            .advise("test this machine's memory, cooling and overclocking")
     }
 
     /// Whether a value has been lost, in memory or in a file.
     pub(crate) fn is_loss(&self) -> bool {
-        self.kind == ErrorKind::Damaged
-            || self.kind == ErrorKind::Check && self.io_kind == Some(io::ErrorKind::InvalidData)
+        self.kind == ErrorKind::Damaged || self.cause == Cause::LostValue
     }
 
     /// `action` completes "cannot ...", as in `write to standard output`.
     pub(crate) fn io(action: impl std::fmt::Display, cause: io::Error) -> Self {
-        let fix = match cause.kind() {
-            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "; free some space",
+        let error = Self {
+            cause: Cause::System(cause.kind()),
+            ..Self::new(ErrorKind::Io, format!("cannot {action}: {cause}"))
+        };
+        let remedy = match cause.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "free some space",
             io::ErrorKind::FileTooLarge if system::file_size_limit().is_some() => {
-                "; raise the file size limit (ulimit -f)"
+                "raise the file size limit (ulimit -f)"
             }
             io::ErrorKind::FileTooLarge => {
-                "; its file system limits the size of a file, as FAT32 does to 4GiB, so use another"
+                "its file system limits the size of a file, as FAT32 does to 4GiB, so use another"
             }
-            io::ErrorKind::OutOfMemory => "; lower --memory or raise the limit (ulimit -v)",
-            _ if system::is_out_of_handles(&cause) => "; raise the limit on open files (ulimit -n)",
-            _ => "",
+            io::ErrorKind::OutOfMemory => return error.advise(Remedy::LessMemory),
+            _ if system::is_out_of_handles(&cause) => "raise the limit on open files (ulimit -n)",
+            _ => return error,
         };
-        let message = format!("cannot {action}: {cause}{fix}");
-        Self { kind: ErrorKind::Io, message, io_kind: Some(cause.kind()) }
+        error.advise(remedy)
     }
 
     pub(crate) fn no_thread(cause: io::Error) -> Self {
@@ -95,41 +120,38 @@ impl Error {
         Self::new(ErrorKind::Damaged, format!("{path:?} is damaged: it {fault}"))
     }
 
-    /// The same failure, found before any work began: the request is what has to change.
-    pub(crate) fn refusal(self, fix: &str) -> Self {
-        Self::invalid(format!("{}; {fix}", self.message))
+    /// Makes this an invalid request, for a failure that is found before any work has begun.
+    pub(crate) fn refusal(self, remedy: impl Into<Remedy>) -> Self {
+        Self::invalid(self.message).advise(remedy)
     }
 
-    /// The same failure, whose cause has since been put right, so that the work can be tried again.
-    pub(crate) fn mended(self) -> Self {
-        Self { io_kind: Some(io::ErrorKind::Interrupted), ..self }
+    pub(crate) fn repaired(self) -> Self {
+        Self { cause: Cause::Repaired, ..self }
     }
 
-    pub(crate) fn is_mended(&self) -> bool {
-        self.kind == ErrorKind::Damaged && self.io_kind == Some(io::ErrorKind::Interrupted)
-    }
-
-    /// The same failure again, for one that must be reported to every later caller.
+    /// A copy, for a failure that must be reported to every later caller.
     pub(crate) fn repeated(&self) -> Self {
         Self { message: self.message.clone(), ..*self }
     }
 
-    /// The message without its advice.
-    pub(crate) fn cause(&self) -> &str {
-        self.message.rsplit_once("; ").map_or(&self.message, |(cause, _)| cause)
+    pub(crate) fn without_remedy(&self) -> Message {
+        self.message.without_remedy()
     }
 
-    /// Whether it came from [`no_room`](Self::no_room).
+    pub(crate) fn is_repaired(&self) -> bool {
+        self.cause == Cause::Repaired
+    }
+
     pub(crate) fn is_no_room(&self) -> bool {
-        self.kind == ErrorKind::Invalid && self.io_kind == Some(io::ErrorKind::StorageFull)
+        self.cause == Cause::NoRoom
     }
 
     pub(crate) fn is_invalid_argument(&self) -> bool {
-        self.io_kind == Some(io::ErrorKind::InvalidInput)
+        self.cause == Cause::System(io::ErrorKind::InvalidInput)
     }
 
     pub(crate) fn is_closed_pipe(&self) -> bool {
-        self.io_kind == Some(io::ErrorKind::BrokenPipe)
+        self.cause == Cause::System(io::ErrorKind::BrokenPipe)
     }
 }
 

@@ -41,6 +41,7 @@ mod functions;
 mod job;
 mod kernel;
 mod library;
+mod message;
 mod monitor;
 mod multiply;
 mod number;

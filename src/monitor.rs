@@ -110,6 +110,7 @@ pub struct Monitor {
     tallies: Tallies,
     timeline: Mutex<Timeline>,
     warnings: Mutex<Vec<String>>,
+    retried_fault: Mutex<Option<String>>,
     pub faults: crate::faults::Faults,
 }
 
@@ -139,9 +140,18 @@ impl Monitor {
         self.tallies.0.iter().map(|tally| tally.counters[counter as usize].load(Relaxed)).sum()
     }
 
-    /// How many results have failed a check and been computed again.
-    pub fn retries(&self) -> u64 {
-        self.total(Counter::ProductRetries) + self.total(Counter::DigitRunRetries)
+    /// Records that a result failed its check and is being computed again. The warning is `fault`,
+    /// which says what was wrong, followed by `sequel`.
+    pub fn retry(&self, counter: Counter, fault: String, sequel: &str) {
+        self.count(counter, 1);
+        self.warn(format!("{fault} {sequel}"));
+        lock(&self.retried_fault).get_or_insert(fault);
+    }
+
+    /// Fails with the first fault that was retried since the last call. A job is content with a
+    /// second try that succeeds, but a test of the hardware is not.
+    pub fn check_no_retry(&self) -> Result<()> {
+        lock(&self.retried_fault).take().map_or(Ok(()), |fault| Err(Error::check(fault)))
     }
 
     pub fn warn(&self, warning: String) {

@@ -135,9 +135,9 @@ impl FoundRun {
                 Opened::Damaged => complaints.push(format!("{path:?} is damaged")),
                 Opened::Newer(version) => {
                     return Err(Error::invalid(format!(
-                        "{path:?} is a checkpoint of version {version}, from a newer ludolph; \
-                         upgrade to resume it. It has been left as it is"
-                    )));
+                        "{path:?} is a checkpoint of version {version}, from a newer ludolph"
+                    ))
+                    .advise("upgrade to resume it. It has been left as it is"));
                 }
             }
         }

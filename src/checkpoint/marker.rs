@@ -42,9 +42,10 @@ impl Marker {
         match ENVELOPE.open(&bytes) {
             Opened::Intact(marker) => Ok(Some(marker)),
             Opened::Damaged => Ok(None),
-            Opened::Newer(version) => Err(Error::invalid(format!(
-                "{path:?} has version {version}, from a newer ludolph; upgrade to use its folder"
-            ))),
+            Opened::Newer(version) => {
+                Err(Error::invalid(format!("{path:?} has version {version}, from a newer ludolph"))
+                    .advise("upgrade to use its folder"))
+            }
         }
     }
 

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use super::folder::{FoundRun, is_run};
 use super::manifest::{Manifest, SavedFolder};
 use super::marker::{MARKER_NAME, Marker, is_marked};
-use super::path::{SavedPath, is_same_place, quoted, resolved};
+use super::path::{SavedPath, is_same_place, resolved};
+use crate::message::{Message, MissingFolders, Remedy, Setting};
 use crate::store::MAX_FOLDERS;
 use crate::store::output::folder_of;
 use crate::{Error, ErrorKind, Result};
@@ -44,7 +45,7 @@ pub struct Roster {
     pub is_resumed: bool,
     /// About the copies of the manifest that are not intact.
     pub complaints: Vec<String>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Message>,
     pub warnings: Vec<String>,
 }
 
@@ -96,7 +97,7 @@ impl FoundRun {
     fn fault_of(&self, path: &Path, saved: &SavedFolder, manifest: &Manifest) -> Option<String> {
         let folder = FoundRun { path: path.to_owned() };
         match Marker::read(path) {
-            Err(error) => Some(format!("cannot be used ({})", error.cause())),
+            Err(error) => Some(format!("cannot be used ({})", error.without_remedy())),
             Ok(Some(marker)) if marker.id != saved.id => Some("belongs to another run".into()),
             // A copy of a first folder lists the same folders as the original, which keeps them.
             Ok(Some(_)) => (Home::of(path).ok().flatten())
@@ -141,49 +142,35 @@ fn obstacle(message: String) -> Error {
 
 /// Explains why a new run cannot have `folder`, which holds files of another.
 fn taken(folder: &Path) -> Result<Error> {
-    let clean = |folder: &Path| format!("ludolph clean {}", quoted(folder));
-    Ok(obstacle(match Home::of(folder)? {
-        Some(Home { first, listed_at: Some(_) }) => format!(
-            "{folder:?} belongs to the run in {first:?}; give --scratch another folder, or continue \
-             that run with:\n  ludolph resume {}\nOr delete it with:\n  {}",
-            quoted(&first),
-            clean(&first)
-        ),
-        Some(Home { first, .. }) if !is_run(&first) => format!(
-            "{folder:?} belongs to a run whose first folder {first:?} is missing; nothing has been \
-             changed. If its disk is not mounted, mount it and repeat the command.\n\
-             If it has moved, give its new place:\n  ludolph resume NEW_PLACE\n\
-             If it is gone, so is the run. Delete the rest, and then repeat the command:\n  {}",
-            clean(folder)
-        ),
-        _ => format!(
-            "{folder:?} holds files of another run; give --scratch another folder, or delete them \
-             with:\n  {}",
-            clean(folder)
-        ),
-    }))
+    Ok(match Home::of(folder)? {
+        Some(Home { first, listed_at: Some(_) }) => {
+            obstacle(format!("{folder:?} belongs to the run in {first:?}"))
+                .advise(Remedy::ResumeOrDelete(first))
+        }
+        Some(Home { first, .. }) if !is_run(&first) => {
+            obstacle(format!("{folder:?} belongs to a run whose first folder {first:?} is missing"))
+                .advise(Remedy::LocateOrDelete(folder.to_owned()))
+        }
+        _ => obstacle(format!("{folder:?} holds files of another run"))
+            .advise(Remedy::OtherScratchOrDelete(folder.to_owned())),
+    })
 }
 
-/// Names the missing folders, with commands that keep all that the user has said of the others.
+/// The error for a run whose `missing` folders are neither among those `offered` nor `gone`.
 fn not_found(first: &Path, missing: &[Missing], offered: &[PathBuf], gone: &[PathBuf]) -> Error {
-    let option = |name: &str, path: &Path| format!(" --{name} {}", quoted(path));
-    let mut resume = format!("ludolph resume {}", quoted(first));
-    resume.extend(offered.iter().filter(|path| is_marked(path)).filter_map(|path| {
-        let is_missing = missing.iter().any(|folder| is_same_place(&folder.path, path));
-        (!is_missing).then(|| option("scratch", path))
-    }));
-    resume.extend(gone.iter().map(|path| option("gone", path)));
+    let is_found = |path: &&PathBuf| {
+        is_marked(path) && !missing.iter().any(|folder| is_same_place(&folder.path, path))
+    };
+    let run = MissingFolders {
+        first: first.to_owned(),
+        missing: missing.iter().map(|folder| folder.path.clone()).collect(),
+        named: offered.iter().filter(is_found).cloned().collect(),
+        gone: gone.to_vec(),
+    };
     let faults: Vec<String> =
         missing.iter().map(|Missing { path, fault }| format!("{path:?} {fault}")).collect();
-    let moved = " --scratch NEW_PLACE".repeat(missing.len());
-    let lost: String = missing.iter().map(|folder| option("gone", &folder.path)).collect();
-    obstacle(format!(
-        "the run in {first:?} needs all its folders, and {}; nothing has been changed.\n\
-         If a disk is not mounted, mount it and continue with:\n  {resume}\n\
-         If a folder has moved, give its new place:\n  {resume}{moved}\n\
-         If it is gone for good, recompute what it held with:\n  {resume}{lost}",
-        faults.join(", and ")
-    ))
+    obstacle(format!("the run in {first:?} needs all its folders, and {}", faults.join(", and ")))
+        .advise(Remedy::LocateFolders(run.into()))
 }
 
 impl Roster {
@@ -217,7 +204,8 @@ impl Roster {
         let mut manifest = Manifest { folders: present, ..saved.unwrap_or_default() };
         let unneeded = gone.iter().filter(|said| !lost.iter().any(|folder| names(said, folder)));
         let notes = unneeded
-            .map(|said| format!("the run lacks no folder at {said:?}, so --gone changes nothing"))
+            .map(|said| Message::from(format!("the run lacks no folder at {said:?}, so ")))
+            .map(|start| start.then(Setting::GoneFolder).then(" changes nothing"))
             .collect();
         let mut warnings: Vec<String> =
             lost.iter().map(|folder| format!("{:?} is given up as gone", folder.path)).collect();
@@ -248,9 +236,8 @@ impl Roster {
             return Err(taken(path)?);
         }
         let number = free_number(&self.manifest.folders).ok_or_else(|| {
-            Error::invalid(format!(
-                "a run has at most {MAX_FOLDERS} folders; give fewer to --scratch"
-            ))
+            Error::invalid(format!("a run has at most {MAX_FOLDERS} folders"))
+                .advise(Remedy::FewerScratchFolders)
         })?;
         let random = || RandomState::new().hash_one(number);
         let (id, path) = (format!("{:016x}{:016x}", random(), random()), SavedPath(resolved(path)));

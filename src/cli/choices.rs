@@ -1,4 +1,4 @@
-//! The words that stand for each choice on the command line. No other layer knows of flags.
+//! The words that stand for each choice on the command line.
 
 use std::sync::LazyLock;
 

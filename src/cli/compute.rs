@@ -156,7 +156,9 @@ impl Arguments {
 fn dry_run(task: &Compute, resources: &Resources, quiet: bool) -> Result<()> {
     match task.plan(resources) {
         Ok(mut plan) => {
-            plan.warnings.extend(probe_folders(&Task::Compute(task.clone()), &plan)?);
+            plan.warnings.extend(
+                probe_folders(&Task::Compute(task.clone()), &plan)?.into_iter().map(Into::into),
+            );
             console::announce(&plan, quiet);
             print_plan(task, &plan)
         }

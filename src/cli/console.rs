@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::wording::worded;
 use crate::checkpoint::{is_run, quoted};
 use crate::job::Plan;
 use crate::monitor::{Monitor, Progress, lock};
@@ -38,6 +39,10 @@ fn printable(text: Arguments) -> String {
 /// Writes a line to standard error. No result depends on anyone reading it.
 pub fn note(message: Arguments) {
     let _ = writeln!(io::stderr(), "{}", printable(message));
+}
+
+pub fn report(error: &Error) {
+    note(format_args!("error: {}", worded(error.message())));
 }
 
 pub fn unwritten(cause: io::Error) -> Error {
@@ -214,7 +219,7 @@ pub fn supervise_with(
             Err(error)
         }
         Err(error) if matches!(error.kind(), ErrorKind::Io | ErrorKind::Damaged) => {
-            note(format_args!("error: {error}"));
+            report(&error);
             if let Some(folder) = folder.filter(|folder| is_run(folder)) {
                 suggest(
                     "the saved work is kept. Once that is put right, continue with:\n  ",
@@ -230,6 +235,6 @@ pub fn supervise_with(
 
 /// Prints what a plan has to say before it starts.
 pub fn announce(plan: &Plan, quiet: bool) {
-    plan.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
-    plan.notes.iter().filter(|_| !quiet).for_each(|line| note(format_args!("{line}")));
+    plan.warnings.iter().for_each(|warning| note(format_args!("warning: {}", worded(warning))));
+    plan.notes.iter().filter(|_| !quiet).for_each(|line| note(format_args!("{}", worded(line))));
 }

@@ -15,6 +15,7 @@ mod stress;
 mod tune;
 mod values;
 mod verify;
+mod wording;
 
 use std::process::ExitCode;
 
@@ -148,7 +149,7 @@ fn main() -> ExitCode {
         if error.is_closed_pipe() {
             return ExitCode::SUCCESS;
         }
-        console::note(format_args!("error: {error}"));
+        console::report(&error);
         ExitCode::from(match error.kind() {
             ErrorKind::Check => 1,
             ErrorKind::Invalid => 2,

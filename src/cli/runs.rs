@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use super::console::{note, print};
+use super::wording::worded;
 use super::{resources, resume};
 use crate::Result;
 use crate::checkpoint::{
@@ -127,7 +128,7 @@ impl Findings {
         }
         // Only the release that wrote a run knows which files are its own.
         if let Err(error) = run.manifest() {
-            return print(format_args!("kept {:?}: {error}", run.path));
+            return print(format_args!("kept {:?}: {}", run.path, worded(error.message())));
         }
         let mut sizes = vec![(run.path.clone(), run.bytes())];
         let first = RunFolder::lock(&run.path)?;
@@ -167,7 +168,9 @@ fn state(run: &FoundRun) -> &'static str {
 /// Says whose a marked folder is.
 pub fn whose(folder: &Path) -> String {
     match Home::of(folder) {
-        Err(error) => format!("a folder that this release cannot read ({})", error.cause()),
+        Err(error) => {
+            format!("a folder that this release cannot read ({})", error.without_remedy())
+        }
         Ok(None) => "a folder of some run, with a damaged marker".into(),
         Ok(Some(Home { first, listed_at: Some(_) })) => format!("a folder of the run in {first:?}"),
         Ok(Some(Home { first, .. })) => {
@@ -184,7 +187,7 @@ fn clean_stray(folder: &Path, was_named: bool) -> Result<()> {
         print(format_args!("kept {folder:?}: it is {whose}. {advice}:\n  ludolph clean {target}"))
     };
     match Home::of(folder) {
-        Err(error) => print(format_args!("kept {folder:?}: {error}")),
+        Err(error) => print(format_args!("kept {folder:?}: {}", worded(error.message()))),
         _ if (FoundRun { path: folder.to_owned() }).is_running() => {
             print(format_args!("kept {folder:?}: it is running"))
         }

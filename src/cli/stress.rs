@@ -5,10 +5,13 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use super::console::{listen_for_stop, note, print, spoken};
+use super::wording::worded;
 use super::{resources, values};
-use crate::Result;
 use crate::job::stress::{Failure, Finished, Record, Schedule, Status, Stress, Test};
 use crate::job::{SavedPath, Size};
+use crate::{Error, Result};
+
+const MAX_TIME: Duration = Duration::from_secs(366 * 86_400);
 
 const EXAMPLES: &str = "\
 Examples:
@@ -73,7 +76,7 @@ fn print_round(record: &Record, finished: &Finished) -> Result<()> {
 fn print_failures(failures: &[Failure]) -> Result<()> {
     failures.iter().try_for_each(|Failure { processor, test, seconds, message, is_wrong }| {
         let word = if *is_wrong { "FAILED" } else { "could not go on" };
-        let (test, time) = (test.name(), clock(*seconds));
+        let (test, time, message) = (test.name(), clock(*seconds), worded(message));
         print(format_args!("{word}: processor {processor}, {test} test, at {time}: {message}"))
     })
 }
@@ -109,6 +112,9 @@ impl Arguments {
         let (report, quiet) =
             (self.report.as_deref().map(SavedPath::new).transpose()?, self.resources.quiet);
         let Self { time, test: tests, one_at_a_time, keep_going, .. } = self;
+        if time.is_zero() || time > MAX_TIME {
+            return Err(Error::invalid("give --time from 1s to a year"));
+        }
         let schedule = Schedule { time, tests, one_at_a_time, keep_going };
         let stress = Stress::new(schedule, report, self.resources.resources())?;
         let (signal, mut printed_failures) = (listen_for_stop()?, 0);
@@ -123,7 +129,7 @@ impl Arguments {
                 // A log that has lost its reader is no reason to end the test, or to call it passed.
                 Some(round) => _ = print_round(record, round),
                 None => {
-                    stress.notes().iter().for_each(|line| note(format_args!("{line}")));
+                    stress.notes().iter().for_each(|line| note(format_args!("{}", worded(line))));
                     let (count, memory, time) = (
                         record.processors.len(),
                         Size(record.memory_bytes),

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::compare::Survey;
 use super::{DigitReader, DigitWriter, Format, Head, Hints, Layout, Origin, known};
+use crate::message::Remedy;
 use crate::store::output::folder_of;
 use crate::{Error, Result};
 
@@ -22,29 +23,31 @@ pub fn convert(
     let head = reader.head().clone();
     if head.first_position > 1 {
         return Err(Error::invalid(format!(
-            "{input} starts at position {}, which its copy could not record; convert the \
-             folder of the whole set, or print these digits with `show`",
+            "{input} starts at position {}, which its copy could not record",
             head.first_position
-        )));
+        ))
+        .advise(Remedy::ConvertSetOrShow));
     }
     if head.omitted_digits > 0 {
         return Err(Error::invalid(format!(
             "{input} lacks the last {} digits of its integer part, so the number cannot be written \
-             out; print the digits that it has with `show`",
+             out",
             head.omitted_digits
-        )));
+        ))
+        .advise(Remedy::ShowRemainingDigits));
     }
     if let (Some(stated), Some(evident)) = (hints.base, contrary_base(&head, hints)) {
         return Err(Error::invalid(format!(
             "the digits of {input} are in base {evident}, not {stated}, and converting a file does \
-             not change its base; leave out --base, or compute the value in base {stated}"
-        )));
+             not change its base"
+        ))
+        .advise(Remedy::KeepBaseOrCompute(stated)));
     }
     let Some(integer) = &head.integer else {
         return Err(Error::invalid(format!(
-            "{input} has no valid FirstDigits, so its integer part is unknown; print its digits \
-             with `show`"
-        )));
+            "{input} has no valid FirstDigits, so its integer part is unknown"
+        ))
+        .advise(Remedy::ShowDigits));
     };
     let base = if format == Format::Ycd { head.likely_base } else { reader.ceiling() };
     // Counting a text file's digits takes a pass, so a bad request is refused before it.

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ycd::{self, Blocks, YcdWriter};
 use super::{MOST_INTEGER_DIGITS, base};
+use crate::message::{Message, Remedy, Setting};
 use crate::store::output::OutputFile;
 use crate::{Error, Result};
 
@@ -24,9 +25,11 @@ impl Format {
     /// The format for an output at `path`: the one asked for, or else the one that its name implies.
     pub fn for_output(path: &Path, asked: Option<Self>) -> Result<Self> {
         match (asked, ycd::is_named(path)) {
-            (Some(Self::Text), true) => Err(Error::invalid(format!(
-                "the name {path:?} implies --format ycd; leave out --format text, or change the name"
-            ))),
+            (Some(Self::Text), true) => {
+                let cause =
+                    Message::from(format!("the name {path:?} implies ")).then(Setting::Format);
+                Err(Error::invalid(cause.then(" ycd")).advise(Remedy::FormatOfName))
+            }
             (_, true) => Ok(Self::Ycd),
             (asked, false) => Ok(asked.unwrap_or(Self::Text)),
         }
@@ -73,9 +76,10 @@ impl Layout {
         match (self.format, self.block_size) {
             (Format::Ycd, size) => Blocks::new(self.base, self.digits, size).map(Some),
             (Format::Text, None) => Ok(None),
-            (Format::Text, Some(_)) => Err(Error::invalid(
-                "only .ycd output comes in blocks; add --format ycd, or leave out --block-size",
-            )),
+            (Format::Text, Some(_)) => {
+                Err(Error::invalid("only .ycd output comes in blocks")
+                    .advise(Remedy::YcdOrNoBlocks))
+            }
         }
     }
 }

@@ -229,10 +229,8 @@ impl Pieces {
                         "{fault} after {ATTEMPTS} conversions; test the hardware"
                     )));
                 }
-                monitor.count(Counter::DigitRunRetries, 1);
-                monitor.warn(format!(
-                    "{fault} and are being redone; this points at the memory or the disk"
-                ));
+                let sequel = "and are being redone; this points at the memory or the disk";
+                monitor.retry(Counter::DigitRunRetries, fault, sequel);
             }
             // A second attempt must not trust what the first one saved.
             self.spell(calc.unsaved(), None, &wrong, &staged)?;

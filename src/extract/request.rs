@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::logarithm::{LOG_ONE, log2_above};
 use super::series::Extractable;
 use crate::digits::check_base;
+use crate::message::Remedy;
 use crate::{Error, Result};
 
 /// The most digits that one request gives.
@@ -35,10 +36,8 @@ impl Request {
     ) -> Result<Self> {
         check_base(base)?;
         if !(1..=MAX_COUNT).contains(&count) {
-            return Err(Error::invalid(format!(
-                "cannot sum {count} digits at once; give a --count from 1 to {MAX_COUNT}, \
-                 or use --method expand"
-            )));
+            return Err(Error::invalid(format!("cannot sum {count} digits at once"))
+                .advise(Remedy::CountUpToOrExpand(MAX_COUNT)));
         }
         let bits = (count as u128 * log2_above(base.into())).div_ceil(LOG_ONE) as usize;
         Ok(Self { constant, base, position, words: (bits + 80).div_ceil(64) })
@@ -53,9 +52,10 @@ impl Request {
         check_base(self.base)?;
         if !(1..=MAX_WORDS).contains(&self.words) {
             return Err(Error::invalid(format!(
-                "cannot sum to {} words, only 1 to {MAX_WORDS}; lower --count or use --method expand",
+                "cannot sum to {} words, only 1 to {MAX_WORDS}",
                 self.words
-            )));
+            ))
+            .advise(Remedy::LowerCountOrExpand));
         }
         Ok(())
     }
@@ -65,15 +65,16 @@ impl Request {
         if served.contains(&self.position) {
             return Ok(());
         }
-        let fix = match self.position {
-            0 => "the first digit after the point is position 1",
-            low if low < *served.start() => "use --method expand",
-            _ => "choose a lower position",
+        let remedy = match self.position {
+            0 => "the first digit after the point is position 1".into(),
+            low if low < *served.start() => Remedy::UseMethod("expand"),
+            _ => "choose a lower position".into(),
         };
         let (least, largest) = served.into_inner();
         Err(Error::invalid(format!(
-            "{method} serves positions {least} to {largest} for this request, not {}; {fix}",
+            "{method} serves positions {least} to {largest} for this request, not {}",
             self.position
-        )))
+        ))
+        .advise(remedy))
     }
 }

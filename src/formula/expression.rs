@@ -4,6 +4,7 @@ use super::builder::Denominator;
 use super::fault::{Blame, Fault, Objection};
 use super::operations::{Attempt, Operation, Stop, within_range};
 use crate::exact::Ratio;
+use crate::message::Remedy;
 use crate::number::{Bound, Calc, Real};
 use crate::{Error, Result};
 
@@ -128,10 +129,10 @@ impl Expression {
     pub fn evaluate(&self, calc: Calc) -> Result<Real> {
         self.value(calc).map_err(|halt| match halt {
             Halt::Failed(error) => error,
-            Halt::Objection(..) => Error::check(
-                "a value lies outside the bounds that it had at low precision; test this machine's \
-                 memory, then `ludolph clean` any saved run and start again",
-            ),
+            Halt::Objection(..) => {
+                Error::check("a value lies outside the bounds that it had at low precision")
+                    .advise(Remedy::TestMemoryAndRestart)
+            }
         })
     }
 

@@ -34,6 +34,7 @@ use trial::Trial;
 
 use crate::functions::pi::bellard::Bellard;
 use crate::functions::pi::check;
+use crate::message::{Message, Remedy, Setting};
 use crate::multiply::Model;
 use crate::number::{Calc, Cover, PlannedParts, Real, Saved, saved_fields};
 use crate::series::shares::Shareable;
@@ -160,9 +161,8 @@ impl Formula {
         let (trial, is_pi) = (self.trial()?, self.constant() == Some(Constant::Pi));
         let traced = operations::PiIteration::of(self.algorithm).filter(|_| trace && is_pi);
         if trace && traced.is_none() {
-            return Err(Error::invalid(
-                "--trace needs iterations; use it on pi with --algorithm agm, borwein3 or borwein4",
-            ));
+            let cause = Message::from(Setting::Trace).then(" needs iterations");
+            return Err(Error::invalid(cause).advise(Remedy::TraceableAlgorithm));
         }
         // The precision of a released constant is in the names of its checkpoint steps.
         let is_released = self.constant().is_some_and(released::is_released);

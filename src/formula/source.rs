@@ -13,6 +13,7 @@ use super::expression::Expression;
 use super::fault::Fault;
 use super::{Algorithm, Constant, config, released, text};
 use crate::error::At;
+use crate::message::{Remedy, Setting};
 use crate::{Error, Result};
 
 /// As long as Linux lets one argument be.
@@ -140,18 +141,15 @@ impl Source {
         if algorithm != Algorithm::default() && !is_algorithm_used {
             return Err(Error::invalid(match algorithm {
                 Algorithm::Second if !expression.repeated_parts.is_empty() => format!(
-                    "{self} has no constant with a second formula, and there is none for {}; leave \
-                     out --algorithm",
+                    "{self} has no constant with a second formula, and there is none for {}",
                     expression.repeated_parts.join(" or for ")
                 ),
                 Algorithm::Second => {
-                    format!("{self} has no constant with a second formula; leave out --algorithm")
+                    format!("{self} has no constant with a second formula")
                 }
-                _ => format!(
-                    "{algorithm} computes {}, not {self}; leave out --algorithm",
-                    algorithm.serves()
-                ),
-            }));
+                _ => format!("{algorithm} computes {}, not {self}", algorithm.serves()),
+            })
+            .advise(Remedy::LeaveOut(Setting::Algorithm)));
         }
         Ok(expression)
     }

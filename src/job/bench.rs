@@ -74,7 +74,8 @@ impl Benchmark {
         let mut plan = expansion.plan(resources, "bench", false)?;
         report.as_ref().map_or(Ok(()), |path| report::check_path(path, None))?;
         let task = Compute { report: report.clone(), ..Compute::new(expansion.clone()) };
-        plan.warnings.extend(probe_folders(&Task::Compute(task), &plan)?);
+        plan.warnings
+            .extend(probe_folders(&Task::Compute(task), &plan)?.into_iter().map(Into::into));
         // The folders hold only work files, so there is no run to resume.
         plan.folder = None;
         Ok(Self { expansion, report, plan })
@@ -84,17 +85,13 @@ impl Benchmark {
     pub fn run(&self, monitor: &Arc<Monitor>) -> Result<Score> {
         let score = match with_locked(&self.plan.disks.folders, || self.measure(monitor)) {
             Err(error) if error.kind() == ErrorKind::Damaged => {
-                return Err(Error::check(format!("{error}; test the scratch disk")));
+                return Err(Error::check(error.without_remedy()).advise("test the scratch disk"));
             }
             outcome => outcome?,
         };
-        match monitor.retries() {
-            0 => Ok(score),
-            _ => Err(Error::check(
-                "a result was wrong and had to be computed again, so the time does not count; \
-                 test this machine's memory, cooling and overclocking",
-            )),
-        }
+        let advice =
+            "the time does not count. Test this machine's memory, cooling and overclocking";
+        monitor.check_no_retry().map(|()| score).map_err(|error| error.advise(advice))
     }
 
     pub fn write_report(&self, score: &Score) -> Result<()> {

@@ -71,7 +71,7 @@ impl Compute {
             output.add_to(&mut plan, &self.expansion)?;
         }
         self.add_delivery(&mut plan)?;
-        plan.warnings.extend(self.supply.iter().flat_map(|parts| parts.warnings().to_vec()));
+        plan.warnings.extend(self.supply.iter().flat_map(|parts| parts.warnings()).map(Into::into));
         if let Some(path) = &self.report {
             report::check_path(path, self.output.as_ref())?;
         }

@@ -12,6 +12,7 @@ use crate::digit_file::compare::{Comparison, Survey, Verdict};
 use crate::digit_file::{DigitWriter, Format, Hints, Layout};
 use crate::digits::Converted;
 use crate::error::At;
+use crate::message::Remedy;
 use crate::number::Calc;
 use crate::store::output::{
     OutputFile, can_link, folder_of, follow_links, has_other_names, sync_folder,
@@ -45,10 +46,11 @@ fn check_room(folder: &Path, bytes: u64, expansion: &Expansion, plan: &Plan) -> 
     let free = system::free_bytes(folder).at("measure", folder)?;
     if needed > free {
         return Err(Error::no_room(format!(
-            "writing the output takes {}, and {folder:?} has {} free; free some, or give -o another disk",
+            "writing the output takes {}, and {folder:?} has {} free",
             Size(needed),
             Size(free)
-        )));
+        ))
+        .advise(Remedy::LargerOutputDisk));
     }
     Ok(())
 }
@@ -120,12 +122,11 @@ impl Destination {
                 || SavedPath::new(run).is_ok_and(|run| self.path.0.starts_with(run.0))
         };
         if plan.disks.folders.iter().map(|folder| &folder.path).any(is_inside) {
-            return Err(Error::invalid(
-                "the output cannot be inside the run's own folder; give -o another path",
-            ));
+            return Err(Error::invalid("the output cannot be inside the run's own folder")
+                .advise(Remedy::OtherOutputPath));
         }
         self.create(expansion, self.force || resuming && self.may_be_ours(expansion, bytes))?;
-        plan.warnings.extend(self.layout(expansion).warning());
+        plan.warnings.extend(self.layout(expansion).warning().map(Into::into));
 
         let folder = folder_of(&target);
         plan.linked_folder = self.linkable_folder(expansion, plan);
@@ -136,8 +137,8 @@ impl Destination {
                 .for_each(|phase| phase.seconds = 0.0);
         }
         check_room(folder, bytes, expansion, plan)?;
-        let fix = "give -o another disk, or write .ycd in smaller blocks with --block-size";
-        check_file_fits(folder, self.largest_file(expansion), fix)
+        let remedy = Remedy::OtherOutputDiskOrSmallerBlocks;
+        check_file_fits(folder, self.largest_file(expansion), remedy)
     }
 
     fn holds(&self, converted: &Converted, store: &Store) -> Result<bool> {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::{Machine, Resources, Size, tune};
 use crate::checkpoint::{FoundRun, Roster, RunFolder, existing_ancestor};
 use crate::error::At;
+use crate::message::Remedy;
 use crate::multiply::{Model, Rates};
 use crate::store::output::folder_of;
 use crate::store::{Folder, MAX_FOLDERS, combined_bytes_a_second, probe};
@@ -31,7 +32,7 @@ pub struct Disks {
 pub fn check_scratch(scratch: &Path) -> Result<()> {
     let folder = existing_ancestor(scratch);
     let access = system::check_writable(folder).at("write in", folder);
-    access.map_err(|error| error.refusal("give --scratch a folder that can be written"))
+    access.map_err(|error| error.refusal(Remedy::WritableScratch))
 }
 
 /// Runs a command that is no job in a locked folder of its name under each scratch folder, and then
@@ -45,17 +46,15 @@ pub fn with_own_folders<T>(
     let scratch = [resources.scratch_or_default()].into_iter().chain(resources.other_scratch());
     let paths: Vec<PathBuf> = scratch.map(|scratch| scratch.join(command)).collect();
     if paths.len() > MAX_FOLDERS {
-        return Err(Error::invalid(format!(
-            "a run has at most {MAX_FOLDERS} folders; give fewer to --scratch"
-        )));
+        return Err(Error::invalid(format!("a run has at most {MAX_FOLDERS} folders"))
+            .advise(Remedy::FewerScratchFolders));
     }
     let untuned = paths.iter().zip(0..).map(|(path, number)| (number, &**path, None));
     let disks = Disks::new(&untuned.collect::<Vec<_>>())?;
     if let Some(full) = disks.folders.iter().find(|folder| folder.room_bytes < LEAST_FREE_BYTES) {
         let (least, scratch) = (Size(LEAST_FREE_BYTES), folder_of(&full.path));
-        return Err(Error::invalid(format!(
-            "`{command}` needs {least} free in {scratch:?}; free some, or choose another --scratch"
-        )));
+        return Err(Error::invalid(format!("`{command}` needs {least} free in {scratch:?}"))
+            .advise(Remedy::EmptierScratch));
     }
     with_locked(&disks.folders, || work(&disks.folders))
 }
@@ -154,11 +153,11 @@ impl Disks {
         };
         (scratch_bytes > self.room_bytes()).then(|| {
             Error::no_room(format!(
-                "this job needs {} of scratch space{condition}, and {holders} {} free{allowance}; \
-                 free some, give --scratch a larger disk, or ask for fewer digits",
+                "this job needs {} of scratch space{condition}, and {holders} {} free{allowance}",
                 Size(scratch_bytes),
                 Size(self.room_bytes())
             ))
+            .advise(Remedy::LargerScratchOrFewerDigits)
         })
     }
 

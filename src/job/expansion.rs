@@ -12,6 +12,7 @@ use crate::digits::{
     Converted, Cut, Cutter, Form, Pieces, Radix, Staged, check_base, word_to_string,
 };
 use crate::formula::{Evaluation, Formula, Recipe};
+use crate::message::Remedy;
 use crate::multiply::{Cost, Model};
 use crate::number::{Bound, Calc, Cover, Real};
 use crate::{Error, Result};
@@ -65,9 +66,8 @@ struct Attempt {
 pub fn check_digits(digits: u64) -> Result<()> {
     match digits {
         0..=MAX_DIGITS => Ok(()),
-        _ => {
-            Err(Error::invalid(format!("{digits} digits is past the limit; ask for at most 1e13")))
-        }
+        _ => Err(Error::invalid(format!("{digits} digits is past the limit"))
+            .advise("ask for at most 1e13")),
     }
 }
 
@@ -209,8 +209,9 @@ impl Expansion {
         let recipe = self.recipe(shared.attempts()?[0], false)?;
         if recipe.sums(&Model::for_short_numbers(1 << 20)?).is_empty() {
             return Err(Error::invalid(format!(
-                "{self} has no series, and only the terms of a series can be summed apart; leave out --shard"
-            )));
+                "{self} has no series, and only the terms of a series can be summed apart"
+            ))
+            .advise(Remedy::NoShardsOfExpansion));
         }
         Ok(recipe)
     }
@@ -243,7 +244,7 @@ impl Expansion {
             calc.multiplier.credit(Cost { seconds, ..Cost::default() });
             Ok(())
         })?;
-        plan.warnings.extend(self.formula.warning()?);
+        plan.warnings.extend(self.formula.warning()?.map(Into::into));
         if plan.folder.is_some() {
             plan.add_traffic(staged_bytes, staged_bytes);
         }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::{Plan, Size, Task};
 use crate::checkpoint::existing_ancestor;
+use crate::message::Remedy;
 use crate::store::probe;
 use crate::system;
 use crate::{Error, Result};
@@ -25,13 +26,14 @@ pub fn probe_folders(task: &Task, plan: &Plan) -> Result<Vec<String>> {
 }
 
 /// Refuses a folder whose file system allows no file of `bytes`, as FAT32 allows none of 4 GiB.
-pub fn check_file_fits(folder: &Path, bytes: u64, fix: &str) -> Result<()> {
+pub fn check_file_fits(folder: &Path, bytes: u64, remedy: Remedy) -> Result<()> {
     probe::size_limit_below(folder, bytes).map_or(Ok(()), |limit| {
         Err(Error::no_room(format!(
-            "this job writes a file of {}, and the file system of {folder:?} allows {}; {fix}",
+            "this job writes a file of {}, and the file system of {folder:?} allows {}",
             Size(bytes),
             Size(limit)
-        )))
+        ))
+        .advise(remedy))
     })
 }
 

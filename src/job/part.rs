@@ -14,6 +14,7 @@ use crate::error::At;
 use crate::extract::check::{Sums, agree};
 use crate::extract::fraction::Fraction;
 use crate::extract::summation::Summation;
+use crate::message::Remedy;
 use crate::{Error, ErrorKind, Result};
 
 /// Version 2 adds the check. A part without one is still written as version 1.
@@ -216,9 +217,10 @@ pub fn merge(paths: &[PathBuf]) -> Result<Merged> {
             || !sums.is_some_and(|(a, b)| a.is_within(part.job.error_ulps.saturating_mul(2), &b))
         {
             return Err(Error::check(format!(
-                "{path:?} and {kept_path:?} are both shard {} and disagree; run that shard again with --check",
+                "{path:?} and {kept_path:?} are both shard {} and disagree",
                 part.shard
-            )));
+            ))
+            .advise(Remedy::RerunShardWithCheck));
         }
         if part.is_checked() {
             (*kept, *kept_path) = (part, path);
@@ -248,7 +250,8 @@ pub fn merge(paths: &[PathBuf]) -> Result<Merged> {
         ));
     }
     let digits = Part::digits(&parts).ok_or_else(|| {
-        Error::check("a long run of equal digits leaves the last one uncertain; run the shards again with a --count 40 larger")
+        Error::check("a long run of equal digits leaves the last one uncertain")
+            .advise(Remedy::RerunShardsWithLargerCount)
     })?;
     let unchecked = parts.iter().filter(|part| !part.is_checked()).map(|part| part.shard);
     let mixed = (1..parts.len()).contains(&unchecked.clone().count());

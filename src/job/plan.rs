@@ -6,6 +6,7 @@ use super::disks::Disks;
 use super::folders::check_file_fits;
 use super::{Aim, Machine, Resources, Size};
 use crate::checkpoint::{FoundRun, Roster, existing_ancestor};
+use crate::message::{Message, Remedy, Setting};
 use crate::monitor::Phase;
 use crate::multiply::{Cost, Engine, Model};
 use crate::number::{Calc, dry_run};
@@ -42,23 +43,25 @@ pub struct Plan {
     pub cost: Cost,
     /// For a plan with an [`Aim`], why this machine's disks could not hold it, if they could not.
     pub shortage: Option<Error>,
-    pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+    pub notes: Vec<Message>,
+    pub warnings: Vec<Message>,
 }
 
 /// Adds what the user should know of the folders that a job will run in.
-fn remark_on(roster: Roster, notes: &mut Vec<String>, warnings: &mut Vec<String>) {
+fn remark_on(roster: Roster, notes: &mut Vec<Message>, warnings: &mut Vec<Message>) {
     for (_, folder) in
         roster.folders().filter(|(_, path)| system::is_tmpfs(existing_ancestor(path)))
     {
         let scratch = folder_of(folder);
-        warnings
-            .push(format!("{scratch:?} is on tmpfs, which is memory; --memory does not count it"));
+        let cause = Message::from(format!("{scratch:?} is on tmpfs, which is memory; "));
+        warnings.push(cause.then(Setting::Memory).then(" does not count it"));
     }
     let (count, Roster { first, manifest, .. }) = (roster.folders().count(), &roster);
     if roster.is_resumed && !(FoundRun { path: first.clone() }).is_running() {
         let over = if count > 1 { format!(", over {count} folders") } else { String::new() };
-        notes.push(format!("resuming {first:?} from {:.0}% done{over}", 100.0 * manifest.progress));
+        notes.push(
+            format!("resuming {first:?} from {:.0}% done{over}", 100.0 * manifest.progress).into(),
+        );
     }
     notes.extend(roster.notes);
 }
@@ -110,10 +113,8 @@ impl Plan {
                 } else {
                     "numbers do not fit in memory"
                 };
-                notes.push(format!(
-                    "the {reason}, so they go to ./{}; --scratch chooses another folder",
-                    scratch.display()
-                ));
+                let note = format!("the {reason}, so they go to ./{}", scratch.display());
+                notes.push(Message::from(note).advise(Remedy::ChooseScratch));
             }
         }
 
@@ -172,18 +173,21 @@ impl Plan {
     /// a part of each file, so passing those bounds is only a warning.
     pub fn check_files_fit(&mut self, limbs: u64, staged_bytes: u64) -> Result<()> {
         if let [only] = &self.disks.folders[..] {
-            let fix = "give --scratch a folder on another file system, or ask for fewer digits";
-            check_file_fits(existing_ancestor(&only.path), staged_bytes, fix)?;
+            let remedy = Remedy::OtherScratchFileSystemOrFewerDigits;
+            check_file_fits(existing_ancestor(&only.path), staged_bytes, remedy)?;
         }
         let bound = self.largest_file_bytes(limbs).max(staged_bytes);
         for folder in self.disks.folders.iter().map(|folder| existing_ancestor(&folder.path)) {
             if let Some(limit) = probe::size_limit_below(folder, bound) {
-                self.warnings.push(format!(
-                    "{folder:?} allows files of {}, and a product may need {}; \
+                self.warnings.push(
+                    format!(
+                        "{folder:?} allows files of {}, and a product may need {}; \
                      if the run stops for that, move its folder to another file system and resume",
-                    Size(limit),
-                    Size(bound)
-                ));
+                        Size(limit),
+                        Size(bound)
+                    )
+                    .into(),
+                );
             }
         }
         Ok(())

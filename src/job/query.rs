@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::extract::request::Request;
 use crate::extract::series::Extractable;
 use crate::formula::{Constant, Formula};
+use crate::message::Remedy;
 use crate::{Error, Result};
 
 /// How digits at a position are found.
@@ -61,9 +62,10 @@ impl Query {
             Some(Constant::Catalan) => Extractable::Catalan,
             _ => {
                 return Err(Error::invalid(format!(
-                    "{} has no series for {}; use --method expand",
+                    "{} has no series for {}",
                     self.method, self.formula.source
-                )));
+                ))
+                .advise(Remedy::UseMethod("expand")));
             }
         };
         Request::for_digits(constant, self.base, self.position, self.count.min(1 << 30) as usize)

@@ -4,6 +4,7 @@ use crate::digit_file::{Approximation, Expected, Head};
 use crate::digits::{spell_word, word_to_string};
 use crate::formula::{Algorithm, Constant, Formula, Source};
 use crate::kernel::limbs::mul_word;
+use crate::message::Remedy;
 use crate::{Error, Result};
 
 /// The limbs of a fraction that hold 50 digits in base 36.
@@ -124,9 +125,8 @@ pub fn recognise(head: &Head, wanted: Option<&Formula>) -> Result<(Source, u32)>
                 true => format!("{}{integer:.12}", head.sign()),
                 false => format!("{}{integer}.{:.12}", head.sign(), head.leading),
             };
-            Err(Error::invalid(format!(
-                "no constant that ludolph knows starts {start:?}; name it with --constant and --base"
-            )))
+            Err(Error::invalid(format!("no constant that ludolph knows starts {start:?}"))
+                .advise(Remedy::NameConstantAndBase))
         }
     }
 }

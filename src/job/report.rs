@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::{Destination, Plan, SavedPath};
 use crate::checkpoint::resolved;
+use crate::message::{Message, Setting};
 use crate::monitor::Counter;
 use crate::store::Store;
 use crate::store::output::{OutputFile, follow_links};
@@ -24,9 +25,10 @@ pub struct Summary {
 /// A report replaces an earlier one, but not the digits.
 pub fn check_path(path: &SavedPath, output: Option<&Destination>) -> Result<()> {
     if output.is_some_and(|output| follow_links(&output.path.0) == follow_links(&path.0)) {
-        return Err(Error::invalid(
-            "--report and -o name the same file; give them different names",
-        ));
+        let both = Message::from(Setting::Report).then(" and ").then(Setting::Output);
+        return Err(
+            Error::invalid(both.then(" name the same file")).advise("give them different names")
+        );
     }
     let replaceable = |file: std::fs::Metadata| {
         file.len() == 0

@@ -9,6 +9,7 @@ use super::disks::OutputRoom;
 use super::{Pool, Size, tune};
 use crate::checkpoint::{Roster, is_marked, is_same_place};
 use crate::kernel::simd::Isa;
+use crate::message::{Message, Remedy, Setting};
 use crate::multiply::{Engine, Model, Rates, Strategy};
 use crate::store::Limits;
 use crate::system;
@@ -100,7 +101,7 @@ pub struct Machine {
     pub engine: Engine,
     pub strategy: Strategy,
     pub rates: Option<Rates>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Message>,
 }
 
 /// The folder of the run `folder_name` in `scratch`, unless `scratch` is itself one of a run's
@@ -183,32 +184,29 @@ impl Resources {
             None => Err(Error::new(
                 ErrorKind::Io,
                 format!(
-                    "{threads} threads need {} of virtual memory, and the limit leaves {}; \
-                     lower --threads or raise the limit (ulimit -v or -d)",
+                    "{threads} threads need {} of virtual memory, and the limit leaves {}",
                     Size(stacks + MIN_MEMORY_BYTES),
                     Size(space)
                 ),
-            )),
+            )
+            .advise(Remedy::FewerThreads)),
         }
     }
 
-    fn memory(&self, address_space: Option<u64>, notes: &mut Vec<String>) -> Result<u64> {
+    fn memory(&self, address_space: Option<u64>, notes: &mut Vec<Message>) -> Result<u64> {
         let available = [system::available_bytes(), address_space].into_iter().flatten().min();
         let default = (available.unwrap_or(FALLBACK_MEMORY_BYTES) / 4 * 3).max(MIN_MEMORY_BYTES);
         match self.memory_bytes {
             None => Ok(default),
-            Some(asked) if asked < MIN_MEMORY_BYTES => Err(Error::invalid(format!(
-                "a memory budget of {} cannot work; give --memory at least {}",
-                Size(asked),
-                Size(MIN_MEMORY_BYTES)
-            ))),
+            Some(asked) if asked < MIN_MEMORY_BYTES => {
+                Err(Error::invalid(format!("a memory budget of {} cannot work", Size(asked)))
+                    .advise(Remedy::AtLeast(Setting::Memory, Size(MIN_MEMORY_BYTES).to_string())))
+            }
             Some(asked) if self.aim.is_some() => Ok(asked.min(MAX_IMAGINED_BYTES)),
             Some(asked) if available.is_some_and(|available| asked > available) => {
-                notes.push(format!(
-                    "--memory {} is more than is available; using {}",
-                    Size(asked),
-                    Size(default)
-                ));
+                let rest =
+                    format!(" {} is more than is available; using {}", Size(asked), Size(default));
+                notes.push(Message::from(Setting::Memory).then(rest));
                 Ok(default)
             }
             Some(asked) => Ok(asked),
@@ -244,9 +242,10 @@ impl Resources {
         let most = ((room / (2 * THREAD_BYTES)) as usize).min(MAX_THREADS);
         if self.threads.is_some_and(|threads| !(1..=most).contains(&threads)) {
             return Err(Error::invalid(format!(
-                "{wanted} threads cannot work in {}; give --threads from 1 to {most}",
+                "{wanted} threads cannot work in {}",
                 Size(memory_bytes)
-            )));
+            ))
+            .advise(Remedy::Between(Setting::Threads, "1".into(), most.to_string())));
         }
         // Left to choose, keep most of a small budget for the numbers.
         let threads = self.threads.unwrap_or(wanted.min(most / 2));
@@ -288,14 +287,17 @@ impl Machine {
         } else {
             if bytes > largest {
                 let (asked, largest) = (Size(bytes), Size(largest));
-                self.notes.push(format!("a chunk of {asked} does not quite fit; using {largest}"));
+                self.notes
+                    .push(format!("a chunk of {asked} does not quite fit; using {largest}").into());
             }
             self.chunk_limbs = Some(bytes.min(largest) / 8);
             return Ok(());
         };
         let (asked, least, largest) = (Size(bytes), Size(MIN_CHUNK_BYTES), Size(largest));
-        Err(Error::invalid(format!(
-            "a chunk of {asked} {reason}; give --chunk-size from {least} to {largest}"
+        Err(Error::invalid(format!("a chunk of {asked} {reason}")).advise(Remedy::Between(
+            Setting::ChunkSize,
+            least.to_string(),
+            largest.to_string(),
         )))
     }
 

@@ -164,7 +164,7 @@ impl<'a> Run<'a> {
             let outcome = self.on_threads(&work);
             disk.inspect(|disk| disk.keep_spares(false));
             match (outcome, self.journal) {
-                (Err(error), journal) if error.is_mended() => {
+                (Err(error), journal) if error.is_repaired() => {
                     journal.inspect(|journal| journal.unwind());
                 }
                 (Err(error), journal) if recoveries < MAX_RECOVERIES && can_mend(&error) => {

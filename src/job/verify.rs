@@ -11,6 +11,7 @@ use crate::digit_file::compare::{Comparison, Survey, Verdict};
 use crate::digit_file::{Head, Hints, Origin, STANDARD_INPUT};
 use crate::error::At;
 use crate::formula::{Algorithm, Formula};
+use crate::message::Remedy;
 use crate::monitor::Monitor;
 use crate::{Error, Result};
 
@@ -117,10 +118,8 @@ impl Verify {
         let survey =
             Survey::of(file.clone(), hints).map_err(|error| match file.lasting_path() {
                 Some(_) => error,
-                None => Error::invalid(format!(
-                    "{}; this run read its digits from a pipe, so pipe them in again",
-                    error.cause()
-                )),
+                None => Error::invalid(error.without_remedy())
+                    .advise("this run read its digits from a pipe, so pipe them in again"),
             })?;
         let found = (survey.head.first_position, survey.last_position);
         let expected = (self.first_position, self.expansion.digits - 1);
@@ -142,7 +141,7 @@ fn rereadable(file: Origin, resources: &Resources) -> Result<Origin> {
     }
     let create = |folder: &Path| {
         let created = std::fs::create_dir_all(folder).at("create", folder);
-        created.map_err(|error| error.refusal("give --scratch a folder that can be written"))?;
+        created.map_err(|error| error.refusal(Remedy::WritableScratch))?;
         Ok(PathBuf::from(folder))
     };
     file.rereadable(

@@ -78,7 +78,7 @@ impl<'a> Job<'a> {
         Self { source, algorithm, digits, base: 10, more_scratch: Vec::new(), progress }
     }
 
-    /// Another formula for its constants, by a name that `--algorithm` takes. `"second"` serves all.
+    /// Another formula for its constants, by its name in the manual, such as `"agm"`. `"second"` serves all.
     pub fn algorithm(self, name: &str) -> Self {
         Self { algorithm: Algorithm::named(name), ..self }
     }

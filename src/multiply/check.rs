@@ -192,11 +192,12 @@ impl Multiplier {
         operands: impl IntoIterator<Item = &'a Limbs>,
     ) -> Result<()> {
         operands.into_iter().try_for_each(|operand| operand.verify(&self.store))?;
-        self.monitor().count(Counter::ProductRetries, 1);
-        self.monitor().warn(format!(
-            "a result of {limbs} limbs failed its check and is being redone; this points at the \
-             hardware: test the memory, cooling, overclocking and scratch disk"
-        ));
+        self.monitor().retry(
+            Counter::ProductRetries,
+            format!("a result of {limbs} limbs failed its check"),
+            "and is being redone; this points at the hardware: test the memory, cooling, \
+             overclocking and scratch disk",
+        );
         Ok(())
     }
 

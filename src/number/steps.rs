@@ -5,6 +5,7 @@ use std::fmt::Arguments;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Calc, Real, Saved, Steps};
+use crate::message::Remedy;
 use crate::monitor::Counter;
 use crate::{Error, ErrorKind, Result};
 
@@ -65,12 +66,12 @@ impl Calc<'_> {
     pub fn retried<T>(self, what: Arguments, work: impl Fn() -> Result<T>) -> Result<T> {
         match work() {
             Err(error) if error.kind() == ErrorKind::Check => {
-                let monitor = self.multiplier.monitor();
-                monitor.count(Counter::ProductRetries, 1);
-                monitor.warn(format!(
-                    "{what} failed a check and is being redone; this points at the hardware: test \
-                     the memory, cooling and overclocking"
-                ));
+                self.multiplier.monitor().retry(
+                    Counter::ProductRetries,
+                    format!("{what} failed a check"),
+                    "and is being redone; this points at the hardware: test the memory, cooling \
+                     and overclocking",
+                );
                 work()
             }
             outcome => outcome,
@@ -200,7 +201,5 @@ impl Calc<'_> {
 /// A saved step has not the values that its name promises.
 pub fn malformed(name: Arguments) -> Error {
     let name = name.to_string();
-    Error::invalid(format!(
-        "the checkpoint's step {name:?} is malformed; `ludolph clean` removes the run"
-    ))
+    Error::invalid(format!("the checkpoint's step {name:?} is malformed")).advise(Remedy::DeleteRun)
 }

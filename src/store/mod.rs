@@ -38,6 +38,7 @@ pub use stripes::{MAX_FOLDERS, Stripes};
 pub use transfer::{Batch, Slot};
 pub use writer::Writer;
 
+use crate::message::Remedy;
 use crate::monitor::Monitor;
 use crate::{Error, Result};
 use disk::Disk;
@@ -104,7 +105,8 @@ impl Store {
     }
 
     pub fn disk(&self) -> Result<&Arc<Disk>> {
-        let missing = || Error::invalid("this job needs a scratch folder; pass --scratch");
+        let missing =
+            || Error::invalid("this job needs a scratch folder").advise(Remedy::AddScratch);
         self.disk.as_ref().ok_or_else(missing)
     }
 

@@ -12,6 +12,7 @@ use super::hidden::{self, Exclusion, Hidden};
 pub use super::paths::{folder_of, follow_links, has_other_names};
 use super::write_back::WriteBack;
 use crate::error::At;
+use crate::message::Remedy;
 use crate::system::{self, File};
 use crate::{Error, Result};
 
@@ -91,9 +92,9 @@ impl OutputFile {
             }
             Err(_) if !replace && path.is_symlink() => {
                 return Err(Error::invalid(format!(
-                    "{path:?} exists, as a link to the missing {target:?}; add --force to write \
-                     that file, or choose another name"
-                )));
+                    "{path:?} exists, as a link to the missing {target:?}"
+                ))
+                .advise(Remedy::ReplaceLinkTarget));
             }
             _ => {}
         }
@@ -165,5 +166,5 @@ impl OutputFile {
 }
 
 fn already_exists(path: &Path) -> Error {
-    Error::invalid(format!("{path:?} exists; add --force to replace it, or choose another name"))
+    Error::invalid(format!("{path:?} exists")).advise(Remedy::ReplaceOutput)
 }

@@ -10,13 +10,14 @@ use super::output::{Naming, folder_of, follow_links, try_sync_folder};
 use super::owner::SILENCE;
 use crate::Result;
 use crate::error::At;
+use crate::message::Remedy;
 use crate::system::{self, File};
 
 /// The trials of one folder.
 struct Probe<'a> {
     folder: &'a Path,
     /// The advice that follows a refusal.
-    fix: &'static str,
+    fix: Remedy,
     warnings: Vec<String>,
 }
 
@@ -27,7 +28,7 @@ impl Probe<'_> {
             system::is_unsupported(error) || error.kind() == io::ErrorKind::PermissionDenied
         });
         let outcome = outcome.at(verb, self.folder);
-        outcome.map_err(|error| if is_refusal { error.refusal(self.fix) } else { error })
+        outcome.map_err(|error| if is_refusal { error.refusal(self.fix.clone()) } else { error })
     }
 
     fn warn(&mut self, lack: &str, consequence: &str) {
@@ -52,7 +53,7 @@ impl Probe<'_> {
 
 /// Probes a run's folder, or the one that it will be made in, and returns the warnings.
 pub fn scratch(folder: &Path) -> Result<Vec<String>> {
-    let fix = "give --scratch a folder on another file system";
+    let fix = Remedy::OtherScratchFileSystem;
     let (mut probe, target) = (Probe { folder, fix, warnings: Vec::new() }, folder.join("probe"));
     hidden::sweep_beside(&target);
     let (trial, replaced) = (Hidden::beside(&target), Hidden::beside(&target));
@@ -71,7 +72,7 @@ pub fn scratch(folder: &Path) -> Result<Vec<String>> {
 
 /// Probes the folder that an output will land in, and returns the warnings.
 pub fn output(path: &Path, replace: bool) -> Result<Vec<String>> {
-    let (target, fix) = (follow_links(path), "write the output to another file system");
+    let (target, fix) = (follow_links(path), "write the output to another file system".into());
     let mut probe = Probe { folder: folder_of(&target), fix, warnings: Vec::new() };
     let trial = Hidden::beside(&target);
     probe.try_writing(&trial, "an output that has only just appeared")?;

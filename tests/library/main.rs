@@ -2,6 +2,7 @@
 
 mod integers;
 mod jobs;
+mod messages;
 mod reals;
 mod released;
 #[path = "../../src/system/support/mod.rs"]

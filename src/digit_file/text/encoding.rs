@@ -43,19 +43,21 @@ pub struct Decoder {
 impl Decoder {
     pub fn new(input: &mut Input) -> Result<Self> {
         let start = input.start(4)?;
-        let refuse = |cause: &str| Err(Error::invalid(format!("{} {cause}", input.origin())));
+        let refuse = |cause: &str, remedy: &'static str| {
+            Err(Error::invalid(format!("{} {cause}", input.origin())).advise(remedy))
+        };
         let utf16: Option<fn(&[u8]) -> u16> = match start[..] {
-            [] => return refuse("is empty; give a file of digits"),
+            [] => return refuse("is empty", "give a file of digits"),
             [0x1f, 0x8b, ..]
             | [b'P', b'K', 3, 4]
             | [0xfd, b'7', b'z', b'X']
             | [b'7', b'z', 0xbc, 0xaf]
             | [b'B', b'Z', b'h', b'1'..=b'9']
             | [0x28, 0xb5, 0x2f, 0xfd] => {
-                return refuse("is compressed; unpack it, or pipe it in and give - as the file");
+                return refuse("is compressed", "unpack it, or pipe it in and give - as the file");
             }
             [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => {
-                return refuse("is in UTF-32; save it as UTF-8");
+                return refuse("is in UTF-32", "save it as UTF-8");
             }
             [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => Some(LittleEndian::read_u16),
             [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => Some(BigEndian::read_u16),

@@ -5,6 +5,7 @@ use super::body::Body;
 use super::opening::ambiguous_point;
 use super::words::Fault;
 use crate::digit_file::{ALL_DIGITS, Head, known};
+use crate::message::Remedy;
 
 /// The most zeros that an exponent or an index may put after the point.
 const MOST_LEADING_ZEROS: i64 = 100_000;
@@ -39,8 +40,8 @@ pub fn found(body: &Body) -> Result<i64, Fault> {
             return Err(Fault::new(body.last_line, cause));
         }
         (None, Some(point)) if point > digits && opening.hints.integer_digits.is_some() => {
-            let cause = "the digits end before the point; lower --integer-digits";
-            return Err(Fault::new(opening.line, cause));
+            let cause = "the digits end before the point";
+            return Err(Fault::new(opening.line, cause).advise(Remedy::FewerIntegerDigits));
         }
         (None, Some(point)) => Some(if opening.is_b_file { point } else { point.min(digits) }),
     };
@@ -60,10 +61,12 @@ pub fn confirm(assumed: i64, body: &Body) -> Result<(), Fault> {
     let point = found(body)?;
     let cause = format!(
         "the number's exponent turns out to be {}, with {point} digits before the point, which was \
-         placed elsewhere; read an uncompressed file of the digits, without --integer-digits",
+         placed elsewhere",
         body.exponent
     );
-    (point == assumed.min(body.digits)).then_some(()).ok_or(Fault::new(body.last_line, cause))
+    (point == assumed.min(body.digits))
+        .then_some(())
+        .ok_or(Fault::new(body.last_line, cause).advise(Remedy::ReadUncompressed))
 }
 
 /// Makes the body's first piece start with the integer part, without leading zeros, and describes

@@ -9,6 +9,7 @@ use super::words::{
     self, Fault, SEPARATORS, SHORT_ROW_DIGITS, count, digits_in, fields, is_blank, split_while,
 };
 use crate::digit_file::base;
+use crate::message::Remedy;
 
 /// A row with no more digits than this could be a page number.
 pub const PAGE_NUMBER_DIGITS: usize = 4;
@@ -151,29 +152,22 @@ impl Shape {
     /// The fault of finding `byte` where a digit should be.
     pub fn stray(&self, byte: u8, line: u64) -> Fault {
         let (character, base) = (char::from(byte), self.ceiling);
-        let cause = match byte {
-            b'.' => {
-                "a second point stands among the digits; keep one number in the file, with \
-                     nothing left out, or give --constant if this is its only point"
-            }
+        let not_in_base = format!("{character:?} is not a digit in base {base}");
+        let (cause, remedy) = match byte {
+            b'.' => ("a second point stands among the digits", Remedy::OneNumberOrNameConstant),
             b'p' | b'P' if base == 16 => {
-                "a binary exponent must be a multiple of 4; rescale the number"
+                ("a binary exponent must be a multiple of 4", "rescale the number".into())
             }
-            b'\\' => "a backslash is not at the line's end; remove it",
-            b':' => "what follows the colon is not a count of digits; remove it",
-            128.. => "a character outside ASCII stands among the digits; remove it",
+            b'\\' => ("a backslash is not at the line's end", "remove it".into()),
+            b':' => ("what follows the colon is not a count of digits", "remove it".into()),
+            128.. => ("a character outside ASCII stands among the digits", "remove it".into()),
             _ if !byte.is_ascii_alphanumeric() => {
-                &format!("{character:?} is not a digit; remove it")
+                (&*format!("{character:?} is not a digit"), "remove it".into())
             }
-            _ if self.base_is_stated => {
-                &format!("{character:?} is not a digit in base {base}; remove it, or change --base")
-            }
-            _ => &format!(
-                "{character:?} is not a digit in base {base}, which the other digits suggest; \
-                 remove any text among the digits, or give --base"
-            ),
+            _ if self.base_is_stated => (&*not_in_base, Remedy::RemoveOrChangeBase),
+            _ => (&*(not_in_base + ", which the other digits suggest"), Remedy::RemoveOrStateBase),
         };
-        Fault::new(line, cause)
+        Fault::new(line, cause).advise(remedy)
     }
 }
 

@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use crate::Error;
 use crate::digit_file::Origin;
+use crate::message::{Message, Remedy};
 
 /// This many digits make a body: no date, count or measurement has as many.
 pub const BODY_DIGITS: usize = 24;
@@ -23,16 +24,20 @@ const THOUSANDS_MARKS: &[u8] = b",._'";
 /// Why a line cannot be read, and what to do about it.
 pub struct Fault {
     line: u64,
-    cause: String,
+    cause: Message,
 }
 
 impl Fault {
     pub fn new(line: u64, cause: impl Display) -> Self {
-        Self { line, cause: cause.to_string() }
+        Self { line, cause: cause.to_string().into() }
+    }
+
+    pub fn advise(self, remedy: Remedy) -> Self {
+        Self { cause: self.cause.advise(remedy), ..self }
     }
 
     pub fn in_file(self, origin: &Origin) -> Error {
-        Error::invalid(format!("{origin}, line {}: {}", self.line, self.cause))
+        Error::invalid(Message::from(format!("{origin}, line {}: ", self.line)).then(self.cause))
     }
 }
 

@@ -9,6 +9,7 @@ use tempfile::{Builder, TempDir};
 use super::set::{Names, split_block_name};
 use crate::digit_file::input::Input;
 use crate::error::At;
+use crate::message::{Message, Remedy, Setting};
 use crate::store::hidden;
 use crate::store::output::{OutputFile, folder_of, sync_folder};
 use crate::{Error, Result, system};
@@ -26,9 +27,8 @@ impl OutputFolder {
     pub fn create(path: &Path, last_id: u64, replace: bool) -> Result<Self> {
         let name = if super::is_named(path) { path.file_stem() } else { path.file_name() };
         let Some(name) = name.map(OsStr::to_owned) else {
-            return Err(Error::invalid(format!(
-                "the output {path:?} gives the set no name; give -o a new folder's name"
-            )));
+            return Err(Error::invalid(format!("the output {path:?} gives the set no name"))
+                .advise(Remedy::NewOutputFolder));
         };
         // Replacing a symbolic link replaces the set that it points to.
         let path = system::canonical(path).unwrap_or_else(|_| path.components().collect());
@@ -74,20 +74,21 @@ fn folder_beside(path: &Path, name: &mut Builder) -> Result<TempDir> {
 }
 
 fn unwritable(error: Error) -> Error {
-    error.refusal("give -o a path that can be written")
+    error.refusal(Remedy::WritableOutput)
 }
 
 /// Whether `path` exists. If so, it may be replaced and holds nothing but blocks of `name`.
 fn check_replaceable(path: &Path, name: &OsStr, replace: bool) -> Result<bool> {
-    let refuse = |cause: &str| Err(Error::invalid(format!("{path:?} {cause}")));
+    let about = |cause: &str| Message::from(format!("{path:?} {cause}"));
     match fs::symlink_metadata(path) {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(false),
         Err(error) => return Err(error).at("write", path).map_err(unwritable),
         Ok(kind) if !kind.is_dir() => {
-            return refuse("exists, and a set needs a folder; remove it, or choose another name");
+            let remedy = "remove it, or choose another name";
+            return Err(Error::invalid(about("exists, and a set needs a folder")).advise(remedy));
         }
         Ok(_) if !replace => {
-            return refuse("exists; add --force to replace it, or choose another name");
+            return Err(Error::invalid(about("exists")).advise(Remedy::ReplaceOutput));
         }
         Ok(_) => {}
     }
@@ -98,10 +99,10 @@ fn check_replaceable(path: &Path, name: &OsStr, replace: bool) -> Result<bool> {
             && entry.file_type().is_ok_and(|kind| kind.is_file())
             && super::is_marked(&mut Input::open((&entry.path()).into())?)?;
         if !is_block {
-            return refuse(&format!(
-                "holds {file_name:?}, which is not a block of this set, so --force will not \
-                 replace it; move that file, or choose another name"
-            ));
+            let cause =
+                about(&format!("holds {file_name:?}, which is not a block of this set, so "));
+            let cause = cause.then(Setting::Replace).then(" will not replace it");
+            return Err(Error::invalid(cause).advise("move that file, or choose another name"));
         }
     }
     Ok(true)

@@ -7,6 +7,7 @@ use super::set::Set;
 use super::words::WORD_BYTES;
 use crate::digit_file::input::Input;
 use crate::digit_file::{Head, Hints, LEADING_DIGITS, MOST_INTEGER_DIGITS, PIECE_BYTES, base};
+use crate::message::{Remedy, Setting};
 use crate::{Error, Result};
 
 pub struct YcdReader {
@@ -34,9 +35,10 @@ impl YcdReader {
         let (base, done) = (header.radix.base(), header.digits_before());
         if let Some(stated) = hints.base.filter(|&stated| stated != base) {
             return Err(Error::invalid(format!(
-                "{} is in base {base}, not {stated}; leave out --base",
+                "{} is in base {base}, not {stated}",
                 block.input.origin()
-            )));
+            ))
+            .advise(Remedy::LeaveOut(Setting::Base)));
         }
         let last_position = set.as_ref().map_or(done + header.digits(), |set| set.last_position);
         let mut reader = Self { set, block, done, last_position, bytes: vec![], piece: vec![] };

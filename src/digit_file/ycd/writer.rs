@@ -6,6 +6,7 @@ use super::folder::OutputFolder;
 use super::header::{Header, MOST_DIGITS};
 use super::words::WordBase;
 use crate::digit_file::{LEADING_DIGITS, PIECE_BYTES};
+use crate::message::{Message, Remedy, Setting};
 use crate::store::output::OutputFile;
 use crate::{Error, Result};
 
@@ -24,25 +25,27 @@ pub struct Blocks {
 impl Blocks {
     /// Refuses what the format cannot hold.
     pub fn new(base: u32, digits: u64, block_size: Option<u64>) -> Result<Self> {
-        let refuse = |message: String| Err(Error::invalid(message));
         let Some(radix) = WordBase::of(base.into()) else {
-            return refuse(format!(
-                "a .ycd file holds base 10 or 16, not {base}; change --base, or write text"
-            ));
+            let cause = format!("a .ycd file holds base 10 or 16, not {base}");
+            return Err(Error::invalid(cause).advise(Remedy::OtherBaseOrText));
         };
         if !(1..=MOST_DIGITS / 2).contains(&digits) {
-            return refuse(format!("a .ycd file holds 1 to 2^61 digits, not {digits}; write text"));
+            let cause = format!("a .ycd file holds 1 to 2^61 digits, not {digits}");
+            return Err(Error::invalid(cause).advise("write text"));
         }
         let least = digits.div_ceil(MOST_BLOCKS);
+        let refuse =
+            |rest: String| Err(Error::invalid(Message::from(Setting::BlockSize).then(rest)));
         match block_size.unwrap_or(digits) {
-            0 => refuse(format!("a block cannot be empty; give --block-size {least} or more")),
+            0 => {
+                Err(Error::invalid("a block cannot be empty").advise(Remedy::LeastBlockSize(least)))
+            }
             size if size < least => refuse(format!(
-                "--block-size {size} makes {} files, and the limit is {MOST_BLOCKS}; give {least} \
-                 or more",
+                " {size} makes {} files, and the limit is {MOST_BLOCKS}; give {least} or more",
                 digits.div_ceil(size)
             )),
             size if size > MOST_DIGITS / 2 => {
-                refuse(format!("--block-size {size} is too large; give {digits} or less"))
+                refuse(format!(" {size} is too large; give {digits} or less"))
             }
             size => Ok(Self { radix, digits, block_size: size, is_set: block_size.is_some() }),
         }

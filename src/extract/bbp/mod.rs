@@ -15,6 +15,7 @@ use super::series::Extractable;
 use super::summation::{Summation, check_range};
 use super::tally::{LIMB_BITS, ULPS_PER_TERM, limbs_for};
 use crate::kernel::simd::{Isa, with_simd};
+use crate::message::Remedy;
 use crate::timings::{Extraction, Timings};
 use crate::{Error, Result};
 
@@ -42,9 +43,8 @@ impl Bbp {
     pub fn positions(constant: Extractable, base: u32) -> Result<RangeInclusive<u64>> {
         strands_of(constant)?;
         if !matches!(base, 2 | 4 | 8 | 16 | 32) {
-            return Err(Error::invalid(format!(
-                "bbp serves bases 2, 4, 8, 16 and 32, not {base}; use --method auto"
-            )));
+            return Err(Error::invalid(format!("bbp serves bases 2, 4, 8, 16 and 32, not {base}"))
+                .advise(Remedy::UseMethod("auto")));
         }
         Ok(1..=MAX_BIT_OFFSET / u64::from(base.ilog2()) + 1)
     }
@@ -85,7 +85,8 @@ impl Bbp {
 
 fn strands_of(constant: Extractable) -> Result<&'static [Strand]> {
     formula::strands(constant).ok_or_else(|| {
-        Error::invalid(format!("bbp serves pi and log2, not {constant}; use --method auto"))
+        Error::invalid(format!("bbp serves pi and log2, not {constant}"))
+            .advise(Remedy::UseMethod("auto"))
     })
 }
 

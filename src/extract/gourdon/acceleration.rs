@@ -17,6 +17,7 @@ use crate::extract::request::Request;
 use crate::extract::residue::MAX_RADIX;
 use crate::extract::series::{Alternating, Extractable};
 use crate::extract::tally::ULPS_PER_TERM;
+use crate::message::Remedy;
 use crate::{Error, Result};
 
 /// The largest position. Here every constant, base and precision has an M of at least 1000.
@@ -52,9 +53,10 @@ impl Acceleration {
         request.check()?;
         if !request.base.is_multiple_of(2) {
             return Err(Error::invalid(format!(
-                "gourdon and batched serve even bases, not {}; use --method expand",
+                "gourdon and batched serve even bases, not {}",
                 request.base
-            )));
+            ))
+            .advise(Remedy::UseMethod("expand")));
         }
         // N is below (n log base + margin) / gain + 2, and that must not pass n.
         let gain = log_gain(M_AT_LEAST_POSITION);
@@ -107,9 +109,9 @@ impl Acceleration {
     pub fn shifted(&self) -> Result<Self> {
         let position = self.request.position - 1;
         if self.n >= position {
-            return Err(Error::invalid(
-                "the saved run leaves no room for a check; `ludolph clean` it and start again",
-            ));
+            return Err(
+                Error::invalid("the saved run leaves no room for a check").advise(Remedy::Restart)
+            );
         }
         Ok(Self { request: Request { position, ..self.request }, ..*self })
     }

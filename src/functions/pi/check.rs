@@ -2,6 +2,7 @@
 
 use super::bellard::Bellard;
 use crate::extract::bbp::{PiBits, pi_bits};
+use crate::message::Remedy;
 use crate::monitor::Counter;
 use crate::number::{Calc, Real, saved_fields};
 use crate::series::shares::Shareable;
@@ -42,7 +43,7 @@ pub fn check(calc: Calc, pi: &Real) -> Result<()> {
         }
     }
     Err(Error::check(format!(
-        "the bits of pi after bit {offset} disagree with Bellard's formula, so nothing was written; \
-         test this machine's memory, then `ludolph clean` any saved run and start again"
-    )))
+        "the bits of pi after bit {offset} disagree with Bellard's formula, so nothing was written"
+    ))
+    .advise(Remedy::TestMemoryAndRestart))
 }

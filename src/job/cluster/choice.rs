@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::sums_file::{self, EXTENSION, Header, SumsFile};
-use super::{Shards, request_words};
-use crate::checkpoint::quoted;
+use super::{Shards, missing_shards};
 use crate::error::At;
 use crate::job::Expansion;
+use crate::message::{Message, Remedy, listed};
 use crate::multiply::Model;
 use crate::number::{Cover, Real};
 use crate::series::shares::Shares;
@@ -21,8 +21,6 @@ use crate::{Error, ErrorKind, Result};
 
 /// The memory for checking the parts, before the job has its own budget.
 const MEMORY_BYTES: u64 = 4 << 20;
-/// The most faults, and the most commands, that a message lists.
-const LISTED: usize = 20;
 
 /// A part whose header is intact.
 pub struct Found {
@@ -149,13 +147,6 @@ fn fewest(found: &[Found], wanted: &Range<u64>) -> Vec<usize> {
     std::iter::successors(first(wanted.start), |&index| first(found[index].run().end)).collect()
 }
 
-/// The first few of some lines, each indented on a line of its own.
-fn listed(mut lines: impl ExactSizeIterator<Item = String>) -> String {
-    let more = lines.len().saturating_sub(LISTED);
-    let shown: String = lines.by_ref().take(LISTED).map(|line| format!("\n  {line}")).collect();
-    if more > 0 { format!("{shown}\n  and {more} more") } else { shown }
-}
-
 /// The parts whose headers are intact, and the faults of the others.
 fn headers(places: &[PathBuf]) -> Result<(Vec<Found>, Vec<String>)> {
     let (mut found, mut faults) = (Vec::new(), Vec::new());
@@ -175,11 +166,8 @@ fn usual<'a>(found: &'a [Found], expansion: Option<&Expansion>) -> Option<&'a Fo
 }
 
 fn no_parts(places: &[PathBuf], faults: Vec<String>) -> Error {
-    Error::invalid(format!(
-        "{:?} holds no intact part of this job; run `compute --shard` again, or name its folder{}",
-        places[0],
-        listed(faults.into_iter())
-    ))
+    let cause = Message::from(format!("{:?} holds no intact part of this job", places[0]));
+    Error::invalid(cause.advise(Remedy::RerunShards).then(listed(faults.into_iter())))
 }
 
 /// The job that most of the parts in some files and folders belong to, and its count of shards.
@@ -262,22 +250,14 @@ impl Choice {
         if missing.is_empty() && foreign.is_empty() {
             return Ok(self);
         }
-        let command = |&shard: &u64| {
-            let shards = Shards::of(&(shard..shard + 1), wanted.count);
-            let force = if folder.join(shards.file_name()).exists() { " --force" } else { "" };
-            let (request, folder) = (request_words(&self.expansion), quoted(folder));
-            format!(
-                "ludolph compute {request} --shard {}/{} -o {folder}{force}",
-                shards.first, shards.count
-            )
-        };
         let mut message = format!("the parts of {} cannot be merged:", self.expansion);
         message += &listed([foreign, self.warnings.clone()].concat().into_iter());
-        if !missing.is_empty() {
-            let plural = if missing.len() > 1 { "s have" } else { " has" };
-            message += &format!("\n  {} shard{plural} no intact part\nRun:", missing.len());
-            message += &listed(missing.iter().map(command));
+        if missing.is_empty() {
+            return Err(Error::invalid(message));
         }
-        Err(Error::invalid(message))
+        let plural = if missing.len() > 1 { "s have" } else { " has" };
+        message += &format!("\n  {} shard{plural} no intact part", missing.len());
+        let job = missing_shards(&self.expansion, &missing, wanted.count, folder);
+        Err(Error::invalid(message).advise(Remedy::RunShards(job.into())))
     }
 }

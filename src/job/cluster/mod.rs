@@ -9,6 +9,7 @@ mod sums_file;
 
 use std::fmt;
 use std::ops::Range;
+use std::path::Path;
 
 pub use choice::{job_of, paths_in};
 pub use parts::Parts;
@@ -18,6 +19,7 @@ pub use sums_file::holds_sums;
 
 use super::Expansion;
 use crate::formula::{Algorithm, Source};
+use crate::message::MissingShards;
 
 /// The shards from `first` to `last`, counted from 1, of `count`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -76,19 +78,27 @@ impl fmt::Display for Shards {
     }
 }
 
-/// The arguments of `compute` that ask for an expansion, quoted for a shell.
-fn request_words(Expansion { formula, digits, base, .. }: &Expansion) -> String {
-    let text = match &formula.source {
-        Source::Named(constant) => constant.to_string(),
-        Source::Text(text) => text.split_whitespace().collect::<Vec<_>>().join(" "),
-        Source::Config { name, .. } => format!("./{name}"),
-    };
-    let mut words = format!("{} {digits}", crate::system::shell_word(text.as_ref()));
-    if *base != 10 {
-        words += &format!(" --base {base}");
+/// Describes the job of `expansion`, for the advice on how to run some of its shards again.
+fn missing_shards(
+    expansion: &Expansion,
+    missing: &[u64],
+    count: u64,
+    folder: &Path,
+) -> MissingShards {
+    let Expansion { ref formula, digits, base, .. } = *expansion;
+    let has_file = |shard| folder.join(Shards::of(&(shard..shard + 1), count).file_name()).exists();
+    MissingShards {
+        formula: match &formula.source {
+            Source::Named(constant) => constant.to_string(),
+            Source::Text(text) => text.split_whitespace().collect::<Vec<_>>().join(" "),
+            Source::Config { name, .. } => format!("./{name}"),
+        },
+        digits,
+        base,
+        algorithm: (formula.algorithm != Algorithm::default())
+            .then(|| formula.algorithm.to_string()),
+        count,
+        folder: folder.to_owned(),
+        shards: missing.iter().map(|&shard| (shard + 1, has_file(shard))).collect(),
     }
-    if formula.algorithm != Algorithm::default() {
-        words += &format!(" --algorithm {}", formula.algorithm);
-    }
-    words
 }

@@ -96,7 +96,7 @@ impl Supply for Parts {
         let Some(values) = part.values.as_ref().map(|values| &values[index]) else {
             return match sums_file::load(&part.file, calc.store(), reader, index) {
                 Err(error) if error.kind() == ErrorKind::Damaged => {
-                    self.check_all(calc.multiplier.monitor()).and(Err(error.mended()))
+                    self.check_all(calc.multiplier.monitor()).and(Err(error.repaired()))
                 }
                 outcome => outcome,
             };

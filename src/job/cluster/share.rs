@@ -13,6 +13,7 @@ use crate::formula::Recipe;
 use crate::job::expansion::OUTPUT_PIECE_WORDS;
 use crate::job::folders::check_file_fits;
 use crate::job::{Expansion, Job, Plan, Resources, Run, SavedPath, Size, Task};
+use crate::message::{Remedy, Setting};
 use crate::monitor::Monitor;
 use crate::number::{Calc, Cover, Real, Supply};
 use crate::series::shares::Shares;
@@ -54,9 +55,8 @@ impl Share {
         self.expansion.shared_recipe()?;
         if !self.shards.is_valid() {
             let count = self.shards.count;
-            return Err(Error::invalid(format!(
-                "the job has {count} shards; give --shards from 1 to {count}"
-            )));
+            return Err(Error::invalid(format!("the job has {count} shards"))
+                .advise(Remedy::Between(Setting::Shards, "1".into(), count.to_string())));
         }
         if let Some(holder) = Parts::holder(folder_of(&self.output.0), &self.expansion, self.shards)
         {
@@ -102,15 +102,16 @@ impl Share {
         if bytes > free {
             let (bytes, free) = (Size(bytes), Size(free));
             return Err(Error::no_room(format!(
-                "the part takes about {bytes}, and {folder:?} has {free} free; free some, or give -o another disk"
-            )));
+                "the part takes about {bytes}, and {folder:?} has {free} free"
+            ))
+            .advise(Remedy::LargerOutputDisk));
         }
         let made = std::fs::create_dir_all(folder).at("create", folder);
-        made.map_err(|error| error.refusal("give -o a folder for the parts"))?;
-        check_file_fits(folder, bytes, "give -o another disk, or use more shards")?;
+        made.map_err(|error| error.refusal(Remedy::FolderForParts))?;
+        check_file_fits(folder, bytes, Remedy::OtherOutputDiskOrMoreShards)?;
         OutputFile::create(&self.output.0, self.force)?;
         if let Work::Merge(parts) = work {
-            plan.warnings.extend(parts.warnings().to_vec());
+            plan.warnings.extend(parts.warnings().iter().map(Into::into));
         }
         Ok(plan)
     }

@@ -4,6 +4,7 @@ use super::Digit;
 use crate::digits::{Converted, Staged};
 use crate::job::expansion::MAX_DIGITS;
 use crate::job::{Expansion, Plan, Resources, Run};
+use crate::message::{Message, Remedy};
 use crate::number::Calc;
 use crate::store::disk::WORK_SUFFIX;
 use crate::{Error, Result};
@@ -21,15 +22,14 @@ impl Digit {
     fn expansion(&self) -> Result<Expansion> {
         let query = &self.query;
         if !(1..=MAX_COUNT).contains(&query.count) {
-            return Err(Error::invalid(
-                "give a --count from 1 to 1e6; for more digits, use `ludolph compute`",
-            ));
+            return Err(Error::invalid(Message::default()).advise(Remedy::CountUpToAMillion));
         }
         if !(1..=MAX_DIGITS).contains(&query.position) {
             return Err(Error::invalid(format!(
-                "expand serves positions 1 to 1e13, not {}; choose another",
+                "expand serves positions 1 to 1e13, not {}",
                 query.position
-            )));
+            ))
+            .advise("choose another"));
         }
         Ok(Expansion {
             formula: query.formula.clone(),
@@ -95,9 +95,9 @@ fn confirm(calc: Calc, digits: &Converted, shifted: &Expansion, earlier: u64) ->
         if digits.read(store, start..end)? != again.read(store, earlier + start..earlier + end)? {
             return Err(Error::check(
                 "the digits disagree with those computed from an earlier position, so nothing was \
-                 written; test this machine's memory, then `ludolph clean` any saved run and start \
-                 again",
-            ));
+                 written",
+            )
+            .advise(Remedy::TestMemoryAndRestart));
         }
     }
     Ok(())

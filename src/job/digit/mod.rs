@@ -11,6 +11,7 @@ use super::part::{Part, Shard};
 pub use super::query::{Method, Query};
 use super::{Job, Plan, Resources, Run, SavedPath, Task};
 use crate::formula::Constant;
+use crate::message::Remedy;
 use crate::monitor::Monitor;
 use crate::store::output::OutputFile;
 use crate::{Error, ErrorKind, Result};
@@ -60,9 +61,10 @@ impl Digit {
 
     fn plan_method(&self, resources: &Resources) -> Result<Plan> {
         match self.query.method {
-            Method::Expand if self.shard.is_some() => Err(Error::invalid(
-                "expand cannot be sharded; leave out --shard, or use bbp, gourdon or batched",
-            )),
+            Method::Expand if self.shard.is_some() => {
+                Err(Error::invalid("expand cannot be sharded")
+                    .advise(Remedy::NoShardsOrOtherMethod))
+            }
             Method::Expand => self.plan_expansion(resources),
             _ => self.plan_sum(resources),
         }
@@ -109,11 +111,8 @@ impl Digit {
             }
             forced => with(forced).map_err(|error| match others().flatten().min_by_key(rank) {
                 _ if is_obstacle(&error) => error,
-                Some((other, _)) => Error::invalid(format!(
-                    "{}; --method {} can serve this",
-                    error.cause(),
-                    other.query.method
-                )),
+                Some((other, _)) => Error::invalid(error.without_remedy())
+                    .advise(Remedy::MethodServes(other.query.method.to_string())),
                 None => error,
             }),
         }

@@ -15,6 +15,7 @@ use crate::faults::Site;
 use crate::job::part::{Cut, Part, Shard};
 use crate::job::query::Method;
 use crate::job::{Machine, Plan, Resources, Run};
+use crate::message::Remedy;
 use crate::multiply::Cost;
 use crate::number::{Calc, Real};
 use crate::timings::SHARD_WEIGHTS;
@@ -146,6 +147,7 @@ impl Digit {
                 return Ok(digits);
             }
         }
-        Err(Error::check("the digits stay uncertain at any precision; use --method expand"))
+        Err(Error::check("the digits stay uncertain at any precision")
+            .advise(Remedy::UseMethod("expand")))
     }
 }

@@ -14,6 +14,7 @@ use workload::Workload;
 
 use super::disks::with_own_folders;
 use super::{Machine, Resources, SavedPath, report};
+use crate::message::{Message, Remedy, Setting};
 use crate::multiply::Model;
 use crate::store::Folder;
 use crate::system;
@@ -21,7 +22,6 @@ use crate::{Error, Result};
 
 /// Long enough to heat a processor, and short enough that throttling shows as it comes.
 const MAX_ROUND_SECONDS: f64 = 15.0;
-const MAX_TIME: Duration = Duration::from_secs(366 * 86_400);
 /// The total size of the workers' files, for each second of a round. It is capped at a quarter of
 /// the free space.
 const FILE_BYTES_A_SECOND: f64 = 128e6;
@@ -29,6 +29,7 @@ const FILE_BYTES_A_SECOND: f64 = 128e6;
 /// Which tests to run, and how.
 #[derive(Default)]
 pub struct Schedule {
+    /// At most a year.
     pub time: Duration,
     /// If it is empty, all the tests run that the resources allow.
     pub tests: Vec<Test>,
@@ -53,20 +54,17 @@ impl Stress {
         report: Option<SavedPath>,
         resources: Resources,
     ) -> Result<Self> {
-        if schedule.time.is_zero() || schedule.time > MAX_TIME {
-            return Err(Error::invalid("give --time from 1s to a year"));
-        }
         if schedule.tests.contains(&Test::Disk) && resources.scratch.is_empty() {
-            return Err(Error::invalid("the disk test needs a scratch folder; pass --scratch"));
+            return Err(
+                Error::invalid("the disk test needs a scratch folder").advise(Remedy::AddScratch)
+            );
         }
         let allowed = system::allowed_processors()
             .map_err(|cause| Error::io("list the processors", cause))?;
         let threads = resources.threads.unwrap_or(allowed.len());
         if threads > allowed.len() {
-            return Err(Error::invalid(format!(
-                "each worker has a processor to itself; give --threads from 1 to {}",
-                allowed.len()
-            )));
+            let remedy = Remedy::Between(Setting::Threads, "1".into(), allowed.len().to_string());
+            return Err(Error::invalid("each worker has a processor to itself").advise(remedy));
         }
         let machine = Resources { threads: Some(threads), ..resources.clone() }.resolve()?;
         report.as_ref().map_or(Ok(()), |path| report::check_path(path, None))?;
@@ -86,7 +84,7 @@ impl Stress {
         })
     }
 
-    pub fn notes(&self) -> &[String] {
+    pub fn notes(&self) -> &[Message] {
         &self.machine.notes
     }
 

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::workload::{Test, Workload};
+use crate::message::Message;
 use crate::monitor::Monitor;
 use crate::system;
 use crate::{Error, ErrorKind, Result};
@@ -29,7 +30,7 @@ pub struct Failure {
     pub test: Test,
     /// Since the start of the first round.
     pub seconds: f64,
-    pub message: String,
+    pub message: Message,
     /// True for a wrong result, and false for a system call that failed.
     #[serde(skip)]
     pub is_wrong: bool,
@@ -67,27 +68,13 @@ fn is_wrong_result(error: &Error) -> bool {
 }
 
 impl Worker {
-    /// Fails if the count of retries has risen above `before`. A job repeats a wrong product and goes
-    /// on, but here it is what the test is looking for.
-    fn check_no_retry(&self, before: u64) -> Result<()> {
-        if self.monitor.retries() == before {
-            return Ok(());
-        }
-        // What follows the cause says what a job does about it.
-        let warning = self.monitor.take_warnings().into_iter().next().unwrap_or_default();
-        let cause =
-            [" and is being", " and are being"].iter().find_map(|rest| warning.split_once(rest));
-        Err(Error::check(cause.map_or(&*warning, |(cause, _)| cause)))
-    }
-
     /// Runs `test` until it is cancelled or fails. Returns the speed, and any failure.
     fn work(&self, test: Test, workload: &Workload, shared: &Shared) -> (f64, Result<()>) {
         let (began, mut done, mut speed) = (Instant::now(), 0, 0.0);
-        let (retries, covered) = (self.monitor.retries(), std::sync::Once::new());
+        let covered = std::sync::Once::new();
         let mark_covered = || covered.call_once(|| _ = shared.covered.fetch_add(1, Relaxed));
-        self.monitor.take_warnings();
         let mut credit = |amount, is_whole| {
-            self.check_no_retry(retries)?;
+            self.monitor.check_no_retry()?;
             done += amount;
             speed = done as f64 / began.elapsed().as_secs_f64();
             if is_whole {
@@ -104,10 +91,10 @@ impl Worker {
         let outcome = catch_unwind(AssertUnwindSafe(work))
             .unwrap_or_else(|_| Err(Error::check("the worker met a value that cannot occur")));
         mark_covered();
+        // Nothing of this round is left for the next to find.
+        let (no_retry, _warnings) = (self.monitor.check_no_retry(), self.monitor.take_warnings());
         match outcome {
-            Err(error) if error.kind() == ErrorKind::Cancelled => {
-                (speed, self.check_no_retry(retries))
-            }
+            Err(error) if error.kind() == ErrorKind::Cancelled => (speed, no_retry),
             outcome => (speed, outcome),
         }
     }
@@ -151,7 +138,7 @@ impl Round<'_> {
                     processor,
                     test,
                     seconds,
-                    message: error.to_string(),
+                    message: error.message().clone(),
                     is_wrong: is_wrong_result(&error),
                 }));
             }

@@ -177,7 +177,7 @@ fn a_crash_just_after_publishing_is_finished_by_the_same_command() {
             run(&task, &tiny(scratch.path()), &Arc::default())
                 .unwrap_err()
                 .to_string()
-                .contains("--force")
+                .contains("exists; remove it")
         );
 
         folders
@@ -190,7 +190,7 @@ fn a_crash_just_after_publishing_is_finished_by_the_same_command() {
             run(&task, &tiny(scratch.path()), &Arc::default())
                 .unwrap_err()
                 .to_string()
-                .contains("--force")
+                .contains("exists; remove it")
         );
         fs::write(&path.0, &published).unwrap();
         run(&task, &tiny(scratch.path()), &Arc::default()).unwrap();

@@ -89,7 +89,7 @@ fn a_file_that_takes_the_name_at_the_last_moment_is_kept() {
         }
     });
     let error = delivery.run("root", false, &monitor).unwrap_err();
-    assert!(error.to_string().contains("--force"));
+    assert!(error.to_string().contains("exists; remove it"));
     assert_eq!(fs::read(delivery.path("root")).unwrap(), b"mine");
 }
 

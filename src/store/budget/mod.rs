@@ -300,7 +300,10 @@ mod tests {
     fn a_failed_allocation_is_an_error_and_is_not_charged() {
         let budget = Budget::new(1 << 20);
         let message = budget.work(1 << 57).err().unwrap().to_string();
-        assert!(message.contains("allocate") && message.contains("--memory"), "{message}");
+        assert!(
+            message.contains("allocate") && message.contains("lower the memory budget"),
+            "{message}"
+        );
         assert_eq!(budget.free_bytes(), 1 << 20);
     }
 

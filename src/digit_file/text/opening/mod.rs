@@ -9,6 +9,7 @@ use super::sample::{Sample, Start};
 use super::words::{BODY_DIGITS, Fault, has_letter, is_blank, is_numeric};
 use crate::digit_file::Hints;
 use crate::digit_file::known::{self, Reading};
+use crate::message::Remedy;
 
 /// With fewer digits than this on its line, `Time: 1.5` is more likely a figure than a constant.
 const FEWEST_ON_NAMED_LINE: usize = 5;
@@ -65,9 +66,8 @@ pub fn find(text: &[u8], hints: Hints) -> Result<Opening, Fault> {
 /// The fault of digits whose point cannot be placed.
 pub fn ambiguous_point(line: u64) -> Fault {
     let cause = "the digits have no point and start like no known constant, so their positions are \
-                 ambiguous; add the point, or give --constant or --integer-digits (0 if all follow \
-                 the point, `all` for an integer)";
-    Fault::new(line, cause)
+                 ambiguous";
+    Fault::new(line, cause).advise(Remedy::PlacePoint)
 }
 
 impl Top<'_> {

@@ -9,6 +9,7 @@ use crate::digit_file::text::words::{
     has_letter, has_numeral, is_blank, is_continued, is_line_end, is_numeric, is_wordy,
     split_back_while, split_while,
 };
+use crate::message::Remedy;
 
 impl Top<'_> {
     /// The last line of the title, if it may be an earlier row of the number at `place`. Such a line
@@ -92,11 +93,10 @@ impl Top<'_> {
 
     fn misplaced(&self, line: &Line, place: &Candidate) -> Fault {
         let cause = format!(
-            "this looks like digits, but the number seems to start on line {}; remove the line if \
-             it is a title, or else what separates it from the digits, or give --constant",
+            "this looks like digits, but the number seems to start on line {}",
             self.lines[place.line].number
         );
-        Fault::new(line.number, cause)
+        Fault::new(line.number, cause).advise(Remedy::RemoveTitleOrNameConstant)
     }
 
     /// Refuses a number without a body if the file has another that could be meant, as a log does.
