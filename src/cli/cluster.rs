@@ -65,7 +65,7 @@ impl Merge {
         )
     }
 
-    /// The parts of `digit`.
+    /// Merges the parts that `digit --shard` wrote.
     fn positions(&self) -> Result<ExitCode> {
         let paths = paths_in(&self.parts, Some("json"))?;
         if paths.is_empty() || self.shards.is_some() || self.output.is_more_than_a_file() {

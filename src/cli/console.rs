@@ -16,11 +16,12 @@ use crate::monitor::{Monitor, Progress, lock};
 use crate::system::{StopSignal, is_unprintable};
 use crate::{Error, ErrorKind, Result};
 
-/// After a signal, a job has this long to save its latest steps; then its last checkpoint stands.
+/// The time that a job has to save its latest steps after a signal. If it takes longer, the process
+/// exits and the last checkpoint stands.
 const GRACE: Duration = Duration::from_secs(3);
-/// A job this quick shows no progress.
+/// Progress is shown only for a job that takes longer than this.
 const QUICK: Duration = Duration::from_millis(500);
-/// A log gets a line this often at first, and less often as the run grows long.
+/// The first interval between progress lines in a log. It grows with the length of the run.
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
 
 /// The text with an escape such as `\u{1b}` for each character that a terminal would act on. Names
@@ -36,7 +37,7 @@ fn printable(text: Arguments) -> String {
     line
 }
 
-/// Writes a line to standard error. No result depends on anyone reading it.
+/// Writes a line to standard error, ignoring any failure to write it.
 pub fn note(message: Arguments) {
     let _ = writeln!(io::stderr(), "{}", printable(message));
 }
@@ -49,7 +50,8 @@ pub fn unwritten(cause: io::Error) -> Error {
     Error::io("write to standard output", cause)
 }
 
-/// The progress bar, while there is one. Results that go to the same screen end it for good.
+/// The progress bar, while there is one. Once a result is printed to the same terminal, it is not
+/// shown again.
 static BAR: Mutex<Bar> = Mutex::new(Bar::Hidden);
 
 enum Bar {
@@ -101,14 +103,14 @@ pub fn suggest(introduction: &str, command: &str, folder: &Path) {
 /// Shows progress as a bar on a terminal, and as occasional lines in a log.
 struct Display {
     started: Instant,
-    /// Where this process took up the work.
+    /// The fraction that was already done when this process started.
     first_fraction: Option<f64>,
     planned_seconds: f64,
     next_line: Duration,
 }
 
 impl Display {
-    /// The plan's pace counts for less and less as the measured one comes in.
+    /// Blends the planned speed with the measured one, which gains weight as the work advances.
     fn seconds_left(&mut self, fraction: f64) -> f64 {
         const PRIOR: f64 = 0.02;
         let done = fraction - *self.first_fraction.get_or_insert(fraction);
@@ -233,7 +235,7 @@ pub fn supervise_with(
     }
 }
 
-/// Prints what a plan has to say before it starts.
+/// Prints a plan's warnings, and its notes unless `quiet` is set.
 pub fn announce(plan: &Plan, quiet: bool) {
     plan.warnings.iter().for_each(|warning| note(format_args!("warning: {}", worded(warning))));
     plan.notes.iter().filter(|_| !quiet).for_each(|line| note(format_args!("{}", worded(line))));

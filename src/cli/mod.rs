@@ -1,4 +1,4 @@
-//! Arguments in, results and an exit code out.
+//! The command line: parses the arguments, runs a command, and chooses the exit code.
 
 mod bench;
 mod choices;

@@ -10,7 +10,7 @@ use crate::checkpoint::{FoundRun, Home, is_same_place};
 use crate::job::{DEFAULT_SCRATCH, Job, Task};
 use crate::{Error, Result};
 
-/// The runs in the first of `dirs`. If it has only further folders, it stands for their runs.
+/// The runs in the first of `dirs`. If it holds only secondary folders, the runs that own them.
 fn candidates(dirs: &[PathBuf], findings: &Findings) -> Result<Vec<FoundRun>> {
     let mut runs =
         Vec::from_iter(findings.runs.iter().map(|run| FoundRun { path: run.path.clone() }));

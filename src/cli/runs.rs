@@ -50,12 +50,12 @@ pub struct Places {
     scratch: Vec<PathBuf>,
 }
 
-/// What some scratch folders hold.
+/// The runs that were found in some scratch folders.
 #[derive(Default)]
 pub struct Findings {
     /// The first folder of each run.
     pub runs: Vec<FoundRun>,
-    /// Further folders, of those runs or of others.
+    /// Secondary folders, which have a marker and no manifest. They may belong to other runs.
     pub marked: Vec<PathBuf>,
 }
 
@@ -165,7 +165,7 @@ fn state(run: &FoundRun) -> &'static str {
     if run.is_running() { "running" } else { "not running" }
 }
 
-/// Says whose a marked folder is.
+/// Describes the run that a secondary folder belongs to.
 pub fn whose(folder: &Path) -> String {
     match Home::of(folder) {
         Err(error) => {

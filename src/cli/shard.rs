@@ -26,7 +26,7 @@ const ALONE: Place = Place { index: 0, count: 1 };
 
 /// A task of a job array.
 struct Task {
-    /// As the scheduler numbers it.
+    /// The scheduler's own number for it.
     id: u64,
     /// The ids of all the tasks, if the scheduler gives them and they are evenly spaced.
     range: Option<IdRange>,

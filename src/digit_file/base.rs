@@ -1,9 +1,10 @@
 //! Digit values, and what a sample of digits says about its base.
 
-/// A chance below e^-20, about 2 in a billion, is taken not to have happened.
+/// An event with a probability below e^-20, about 2 in a billion, is ruled out.
 const IMPLAUSIBLE_NATS: f64 = 20.0;
 
-/// The cost of explaining one more character as a stray: above ln 36, so that no true digit pays.
+/// The negative log-likelihood of a stray character. It exceeds ln 36, so a true digit is never
+/// better explained as a stray.
 const STRAY_NATS: f64 = 4.0;
 
 /// The value of a digit in either case; 36 or more for any other byte.

@@ -3,7 +3,7 @@
 use super::{DigitReader, Head, Hints, MOST_INTEGER_DIGITS, Origin, base};
 use crate::{Error, Result};
 
-/// What a file says of itself.
+/// The head of a file and the number of its digits.
 #[derive(Clone, Debug)]
 pub struct Survey {
     pub head: Head,
@@ -12,7 +12,8 @@ pub struct Survey {
 }
 
 impl Survey {
-    /// Takes one pass over a text file, and so finds its faults; reads only the headers of .ycd.
+    /// Reads a text file through, and so finds its faults. Of a .ycd file it reads only the
+    /// headers.
     pub fn of(origin: impl Into<Origin>, hints: Hints) -> Result<Self> {
         Self::by(DigitReader::open_after_head(origin, hints)?)
     }

@@ -5,7 +5,7 @@ use super::base;
 /// As [`Hints::integer_digits`], it says that all of the digits come before the point.
 pub const ALL_DIGITS: u64 = i64::MAX as u64;
 
-/// Leading digits identify a value if they distinguish this many numbers, as six decimals do.
+/// How many numbers the leading digits must distinguish to identify a value. Six decimals suffice.
 const DISTINCTION: f64 = 5e5;
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -13,8 +13,8 @@ use crate::{Error, Result, system};
 
 const GZIP_MARK: [u8; 2] = [0x1f, 0x8b];
 
-/// This much of a stream is held in memory. One that is no longer is as good as a plain file. Less
-/// is held of a gzip file, which can be unpacked again, and which `verify` reads within its budget.
+/// How much of a stream is held in memory. A stream that fits is treated as a plain file. Less is
+/// held of a gzip file, which can be unpacked again, and which `verify` reads within its budget.
 const HELD_OF_PIPE: usize = 2 << 20;
 const HELD_OF_GZIP_FILE: usize = PIECE_BYTES;
 
@@ -189,7 +189,7 @@ impl Read for FileReader {
     }
 }
 
-/// Gives the decoder's own complaints the kind `InvalidData`, to tell them from failures to read.
+/// Gives the decoder's own errors the kind `InvalidData`, to tell them from failures to read.
 struct Unpacked(MultiGzDecoder<Box<dyn Read + Send>>);
 
 impl Read for Unpacked {

@@ -27,7 +27,7 @@ pub use search::{Pattern, search};
 pub use stats::Tally;
 pub use writer::{DigitWriter, Format, Layout};
 
-/// Files are read this much at a time: few system calls, and a piece stays in the L2 cache.
+/// The size of one read. It needs few system calls, and still fits the L2 cache.
 const PIECE_BYTES: usize = 128 << 10;
 
 /// A longer integer part is not held in memory, and has no place in a .ycd header.

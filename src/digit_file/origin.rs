@@ -21,7 +21,7 @@ pub struct Origin {
     copy: Option<Arc<PipeCopy>>,
 }
 
-/// An unnamed file that takes down what the first reader of a pipe reads, for the readers after it.
+/// An unnamed file that records what the first reader of a pipe reads, for later readers.
 struct PipeCopy {
     file: Arc<File>,
     folder: PathBuf,
@@ -45,7 +45,7 @@ impl Origin {
         Self { may_be_pipe: true, ..Self::from(path) }
     }
 
-    /// The path that will lead to the same digits later. A pipe has none.
+    /// A path from which the same digits can be read later. A pipe has none.
     pub fn lasting_path(&self) -> Option<&Path> {
         (!self.is_standard_input() && !system::is_pipe(&self.path)).then_some(&self.path)
     }

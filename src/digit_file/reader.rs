@@ -79,7 +79,7 @@ impl DigitReader {
         self.position
     }
 
-    /// Every digit that this reader returns is below this.
+    /// An exclusive upper bound on the digits that this reader returns.
     pub fn ceiling(&self) -> u32 {
         match &self.source {
             Source::Text(text) => text.ceiling(),

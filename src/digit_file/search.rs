@@ -8,8 +8,9 @@ use memchr::memmem::Finder;
 use super::{DigitReader, base};
 use crate::{Error, Result};
 
-/// Starts are ruled out this many at a time, by this many of the pattern's digits. With only ten
-/// symbols, the two that `memmem` tests would match at one start in a hundred.
+/// The prefilter tests `STRETCH` starting positions at a time against several of the pattern's
+/// digits. With only ten symbols, the two that `memmem` tests would match at one position in a
+/// hundred.
 const STRETCH: usize = 512;
 const FILTER_DIGITS: usize = 5;
 

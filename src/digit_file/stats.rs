@@ -3,7 +3,7 @@
 use super::{DigitReader, base};
 use crate::Result;
 
-/// Digits are counted in this many byte-wide lanes, which overflow after 255 rows.
+/// The number of byte-wide counters that run in parallel. They overflow after 255 rows.
 const LANES: usize = 64;
 const ROWS: usize = 255;
 

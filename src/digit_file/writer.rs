@@ -43,7 +43,8 @@ pub struct Layout {
     pub base: u32,
     /// The digits after the point.
     pub digits: u64,
-    /// Makes the output a folder of .ycd blocks of this many digits.
+    /// If it is set, the output is a folder of .ycd blocks, and this is the number of digits in
+    /// each.
     pub block_size: Option<u64>,
 }
 

@@ -10,7 +10,7 @@ use crate::kernel::residue::Modulus;
 pub struct Int {
     /// Never set for zero.
     negative: bool,
-    /// No high zeros.
+    /// Little-endian, with no leading zero limbs.
     limbs: Vec<u64>,
 }
 
@@ -45,7 +45,7 @@ impl Int {
         Self { negative: negative && !limbs.is_empty(), limbs }
     }
 
-    /// From ASCII digits alone.
+    /// Parses ASCII digits, with no sign or separator.
     pub fn from_decimal(digits: &[u8]) -> Self {
         let mut limbs = Vec::new();
         for group in digits.chunks(19) {
@@ -79,33 +79,33 @@ impl Int {
         Self { negative: false, limbs: self.limbs.clone() }
     }
 
-    /// The bits of its size: none for zero.
+    /// The bit length of the absolute value, which is 0 for zero.
     pub fn bits(&self) -> u64 {
         let top = self.limbs.last();
         top.map_or(0, |top| 64 * self.limbs.len() as u64 - u64::from(top.leading_zeros()))
     }
 
-    /// The power of two that divides it: 0 for zero.
+    /// The exponent of the largest power of two that divides it, or 0 for zero.
     pub fn twos(&self) -> u64 {
         let lowest = self.limbs.iter().position(|&limb| limb != 0);
         lowest.map_or(0, |at| 64 * at as u64 + u64::from(self.limbs[at].trailing_zeros()))
     }
 
-    /// log2 of its size, which is minus infinity for zero.
+    /// log2 of the absolute value, which is minus infinity for zero.
     pub fn log2(&self) -> f64 {
         let (low, top) = self.limbs.split_at(self.limbs.len().saturating_sub(2));
         let leading = top.iter().rev().fold(0.0, |sum, &limb| sum * 2f64.powi(64) + limb as f64);
         leading.log2() + 64.0 * low.len() as f64
     }
 
-    /// Its value, if that fits the type and is below 2^127 in size.
+    /// Converts to `T`, if the value fits and its absolute value is below 2^127.
     pub fn to<T: TryFrom<i128>>(&self) -> Option<T> {
         let size = (self.bits() < 128)
             .then(|| self.limbs.iter().rev().fold(0, |sum, &limb| sum << 64 | i128::from(limb)))?;
         T::try_from(if self.negative { -size } else { size }).ok()
     }
 
-    /// From 0 up to the modulus, also for a negative number.
+    /// The least non-negative residue, also for a negative number.
     pub fn residue(&self, Modulus(modulus): Modulus) -> u64 {
         let step = |rest: u64, &limb: &u64| {
             ((u128::from(rest) << 64 | u128::from(limb)) % u128::from(modulus)) as u64
@@ -128,7 +128,8 @@ impl Int {
         })
     }
 
-    /// As Rust's `/` and `%`, by long division. The divisor is not zero.
+    /// The quotient and remainder, truncated as by Rust's `/` and `%`. The divisor must not be
+    /// zero.
     pub fn div_rem(&self, divisor: &Self) -> (Self, Self) {
         if self.compare_sizes(divisor).is_lt() {
             return (Self::default(), self.clone());
@@ -159,7 +160,7 @@ impl Int {
         rest.is_zero().then_some(quotient)
     }
 
-    /// It is never negative.
+    /// The greatest common divisor, which is never negative.
     pub fn gcd(&self, other: &Self) -> Self {
         let (mut a, mut b) = (self.abs(), other.abs());
         while !b.is_zero() {
@@ -169,12 +170,12 @@ impl Int {
         a
     }
 
-    /// The root of its size, rounded down, by Newton's iteration from above.
+    /// The `index`th root of the absolute value, rounded down, by Newton's iteration from above.
     pub fn floor_root(&self, index: u64) -> Self {
         if self.bits() <= index {
             return Self::from(i32::from(!self.is_zero()));
         }
-        // Starting within a part in 2^30 spares the slow steps that a high index would take.
+        // A first guess with a relative error of 2^-30 avoids the slow convergence at a high index.
         let log = self.log2() / index as f64;
         let shift = (log as u64).saturating_sub(40);
         let leading = ((log - shift as f64).exp2() * (1.0 + 1e-9)) as u64 + 1;
@@ -195,7 +196,7 @@ impl Int {
             _ => ((self, self.negative), other),
         };
         let mut limbs = [&large.limbs[..], &[0]].concat();
-        // The spare limb takes any carry, and the larger size covers any borrow.
+        // The extra limb absorbs any carry, and the larger magnitude covers any borrow.
         let _ = accumulate(&mut limbs, &small.limbs, 1, self.negative != other_negative);
         Self::new(negative, limbs)
     }

@@ -40,7 +40,7 @@ impl Polynomial {
         self.0.is_empty()
     }
 
-    /// 0 for any constant.
+    /// The degree, which is 0 for any constant, including zero.
     pub fn degree(&self) -> usize {
         self.0.len().saturating_sub(1)
     }
@@ -58,7 +58,7 @@ impl Polynomial {
         self.0.iter().rev().fold(Int::default(), |sum, coefficient| &(&sum * k) + coefficient)
     }
 
-    /// A bound on log2 of its size, for any argument from 1 to `k`.
+    /// An upper bound on log2 of the absolute value, for any argument from 1 to `k`.
     pub fn most_bits(&self, k: f64) -> f64 {
         let term = |(power, x): (usize, &Int)| x.bits() as f64 + power as f64 * k.log2();
         let terms = self.0.iter().enumerate().filter(|(_, x)| !x.is_zero());
@@ -69,18 +69,18 @@ impl Polynomial {
         self.0.iter().map(|coefficient| coefficient * factor).collect()
     }
 
-    /// Each coefficient over a number that divides them all.
+    /// Divides each coefficient by `divisor`, which must divide them all.
     pub fn divided(&self, divisor: &Int) -> Self {
         self.0.iter().map(|coefficient| coefficient.div_rem(divisor).0).collect()
     }
 
-    /// The greatest divisor of the coefficients, with the sign of the leading one.
+    /// The greatest common divisor of the coefficients, with the sign of the leading one.
     pub fn content(&self) -> Int {
         let size = self.0.iter().fold(Int::default(), |common, x| common.gcd(x));
         if self.leading().is_negative() { -&size } else { size }
     }
 
-    /// The polynomial in t whose value is that of this one at `start + t`.
+    /// The Taylor shift: the polynomial `t -> self(start + t)`.
     pub fn shifted(&self, start: u64) -> Self {
         let (mut coefficients, start) = (self.0.clone(), Int::from(start));
         for done in 0..self.degree() {

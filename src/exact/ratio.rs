@@ -7,7 +7,7 @@ use super::Int;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Ratio {
     pub numerator: Int,
-    /// Positive.
+    /// Always positive.
     pub denominator: Int,
 }
 
@@ -18,7 +18,7 @@ impl<T: Into<Int>> From<T> for Ratio {
 }
 
 impl Ratio {
-    /// The denominator is not zero.
+    /// The denominator must not be zero.
     pub fn new(numerator: &Int, denominator: &Int) -> Self {
         let common = numerator.gcd(denominator);
         let common = if denominator.is_negative() { -&common } else { common };
@@ -38,17 +38,16 @@ impl Ratio {
         self.denominator.is_one().then_some(&self.numerator)
     }
 
-    /// The bits of the longer of its two integers.
+    /// The bit length of the numerator or the denominator, whichever is longer.
     pub fn bits(&self) -> u64 {
         self.numerator.bits().max(self.denominator.bits())
     }
 
-    /// log2 of its size.
+    /// log2 of the absolute value.
     pub fn log2(&self) -> f64 {
         self.numerator.log2() - self.denominator.log2()
     }
 
-    /// The greatest integer that is not above it.
     pub fn floor(&self) -> Int {
         let (quotient, rest) = self.numerator.div_rem(&self.denominator);
         &quotient - &i32::from(rest.is_negative()).into()
@@ -67,7 +66,7 @@ impl Ratio {
         }
     }
 
-    /// Its real root, if that is rational.
+    /// The real `index`th root, if it is rational.
     pub fn root(&self, index: u64) -> Option<Self> {
         let of_size = |x: &Int| Some(x.floor_root(index)).filter(|root| root.pow(index) == x.abs());
         let root =

@@ -1,13 +1,13 @@
 //! Finds the linear factors of an integer polynomial.
 //!
-//! A rational root is also a root modulo a prime. Those are found by the method of Cantor and
-//! Zassenhaus, each is turned back into the one short fraction that it can stand for, and an exact
-//! division confirms it.
+//! A rational root is also a root modulo a prime. The modular roots are found by the method of
+//! Cantor and Zassenhaus, rational reconstruction turns each into a fraction, and an exact division
+//! confirms it.
 
 use super::Polynomial;
 use crate::kernel::residue::MERSENNE_61 as PRIME;
 
-/// Two fractions of integers below this differ modulo the prime.
+/// Distinct fractions whose terms are below this bound are distinct modulo the prime.
 const SHORT: i64 = 1 << 30;
 
 /// `slope k + offset`, with a positive slope that has no divisor in common with the offset.
@@ -17,7 +17,7 @@ pub struct Linear {
     pub offset: i64,
 }
 
-/// A polynomial modulo the prime, constant term first, with no high zeros.
+/// A polynomial modulo the prime, constant term first, with no leading zero coefficients.
 type Residues = Vec<u64>;
 
 fn trimmed(mut x: Residues) -> Residues {
@@ -47,7 +47,7 @@ fn divide(mut rest: Residues, divisor: &[u64]) -> (Residues, Residues) {
     (quotient, trimmed(rest))
 }
 
-/// Of a monic polynomial and any other.
+/// The greatest common divisor of a monic polynomial `a` and any polynomial `b`.
 fn gcd(mut a: Residues, mut b: Residues) -> Residues {
     while !b.is_empty() {
         let divisor = monic(b);
@@ -66,7 +66,7 @@ fn product_modulo(a: &[u64], b: &[u64], modulus: &[u64]) -> Residues {
     divide(product, modulus).1
 }
 
-/// The factor of `f` whose roots, once `shift` is added, are squares other than zero.
+/// The factor of `f` whose roots r are those for which `r + shift` is a nonzero square.
 fn with_square_roots(f: &[u64], shift: u64) -> Residues {
     let exponent = PRIME.0 / 2;
     let mut power = (0..exponent.ilog2() + 1).rev().fold(vec![1], |power, bit| {
@@ -78,8 +78,8 @@ fn with_square_roots(f: &[u64], shift: u64) -> Residues {
     gcd(f.to_vec(), trimmed(power))
 }
 
-/// The roots of a monic polynomial that has none twice. Each shift splits off about half of them,
-/// so one that stays with the factors of higher degree through all these is as good as impossible.
+/// Appends the roots of a monic square-free polynomial to `found`. Each shift separates about half
+/// of them, so the chance that a root survives all the shifts is negligible.
 fn roots(mut f: Residues, mut shifts: std::ops::Range<u64>, found: &mut Vec<u64>) {
     while f.len() > 2
         && let Some(shift) = shifts.next()
@@ -95,7 +95,8 @@ fn roots(mut f: Residues, mut shifts: std::ops::Range<u64>, found: &mut Vec<u64>
     }
 }
 
-/// The short factor that has this root modulo the prime, by Euclid's algorithm stopped halfway.
+/// Rational reconstruction: the factor with small coefficients that has this root modulo the prime,
+/// by Euclid's algorithm stopped halfway.
 fn short_factor(root: u64) -> Option<Linear> {
     let (mut above, mut below) = ((PRIME.0 as i64, 0i64), (root as i64, 1i64));
     while below.0 >= SHORT {
@@ -108,8 +109,8 @@ fn short_factor(root: u64) -> Option<Linear> {
 }
 
 impl Polynomial {
-    /// The linear factors whose two integers are below 2^30, each with its power, and what is left.
-    /// This polynomial is not zero.
+    /// The linear factors whose coefficients are below 2^30, each with its multiplicity, and the
+    /// remaining factor. The polynomial must not be zero.
     pub fn linear_factors(&self) -> (Vec<(Linear, u32)>, Polynomial) {
         let f = monic(trimmed(self.coefficients().iter().map(|x| x.residue(PRIME)).collect()));
         let mut found = Vec::new();

@@ -8,7 +8,7 @@ use super::fraction::Fraction;
 use crate::monitor::Monitor;
 use crate::{Error, Result};
 
-/// As for the other self-checks, this many failures in a row end a run.
+/// The number of consecutive failures that ends a run, as for the other self-checks.
 const ATTEMPTS: u32 = 3;
 
 /// The sum of some terms, and if it is checked, their sum one position earlier.
@@ -24,7 +24,7 @@ pub fn agree(sum: &Fraction, shifted: &Fraction, base: u32, error_ulps: u64) -> 
     sum.is_within(error_ulps.saturating_mul(u64::from(base) + 1), &shifted.times(base))
 }
 
-/// What it takes to compare two sums, and to say where they failed.
+/// The parameters for comparing two sums, and for reporting a disagreement.
 pub struct Check {
     pub base: u32,
     pub error_ulps: u64,

@@ -14,16 +14,16 @@ use crate::number::Calc;
 use crate::timings::{Extraction, Timings};
 use crate::{Error, Result};
 
-/// The wall time between two reports.
+/// The wall time between two calls of `report`.
 const SLICE_SECONDS: f64 = 0.5;
 
-/// Enough pieces that a thread which ends its slice early idles little.
+/// With many small pieces, a thread that finishes its slice early is idle only briefly.
 const PIECES_PER_THREAD: f64 = 32.0;
 
-/// Below this, handing a piece to a thread costs too much of its time.
+/// For a shorter piece, the overhead of handing it to a thread is too large.
 const LEAST_PIECE_SECONDS: f64 = 2e-4;
 
-/// How far a share has come: all that is needed to continue it, on any number of threads.
+/// The progress of a share. It is enough to continue from, on any number of threads.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct State {
     /// The first index of each part that is not in the sums.
@@ -31,7 +31,7 @@ pub struct State {
     pub sums: Sums,
 }
 
-/// A share of a method's terms, and the means to sum it.
+/// Sums a share of a method's terms.
 #[derive(Clone, Copy)]
 pub struct Driver<'a> {
     pub method: &'a dyn Summation,
@@ -114,7 +114,7 @@ impl<'a> Driver<'a> {
         Ok(Sums { sum, shifted: shifted.transpose()? })
     }
 
-    /// The fraction of the modelled time that is behind a state.
+    /// The fraction of the modelled time that `state` has completed.
     pub fn done(&self, state: &State) -> f64 {
         let rest = |(all, &next): (&Range<u64>, &u64)| next.min(all.end)..all.end;
         let left: Vec<_> = self.share.iter().zip(&state.next).map(rest).collect();
@@ -138,7 +138,8 @@ fn check_state(method: &dyn Summation, share: &[Range<u64>], state: &State) -> R
     Ok(())
 }
 
-/// Consecutive pieces from the start of `left`: whole grains, and as many for every thread.
+/// Consecutive pieces from the start of `left`. Each is a multiple of the grain, and every thread
+/// gets the same number.
 fn next_slice(
     method: &dyn Summation,
     timings: &Extraction,

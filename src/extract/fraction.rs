@@ -38,7 +38,7 @@ impl Fraction {
         Self { words: (0..words).map(word).collect() }
     }
 
-    /// The value in [0, 1) over a positive `divisor`, rounded down.
+    /// Divides the value, taken in [0, 1), by a positive `divisor`, rounding down.
     #[must_use]
     pub fn divided_by(mut self, divisor: u64) -> Self {
         let mut remainder = 0;
@@ -78,7 +78,7 @@ impl Fraction {
         (0..count).map(|_| next()).collect()
     }
 
-    /// Whether the two are at most `ulps` of `self` apart, around the circle.
+    /// Whether the two differ by at most `ulps` ulps of `self`, modulo 1.
     pub fn is_within(&self, ulps: u64, other: &Self) -> bool {
         let mut gap = self.clone();
         gap -= other;

@@ -3,7 +3,7 @@
 /// Logarithms here count in units of 2^-32.
 pub const LOG_ONE: u128 = 1 << 32;
 
-/// At most `log2(x)`, and less than two units below it. `x` is positive.
+/// A lower bound on `log2(x)`, less than two units below it. `x` must be positive.
 pub fn log2_below(x: u64) -> u128 {
     // A mantissa in [1, 2) with 63 fraction bits. Each squaring yields a bit and rounds down.
     let mut mantissa = u128::from(x << x.leading_zeros());
@@ -17,7 +17,7 @@ pub fn log2_below(x: u64) -> u128 {
     log
 }
 
-/// At least `log2(x)`. `x` is positive.
+/// An upper bound on `log2(x)`. `x` must be positive.
 pub fn log2_above(x: u64) -> u128 {
     log2_below(x) + 2
 }

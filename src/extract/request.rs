@@ -47,7 +47,7 @@ impl Request {
         64 * self.words as u64
     }
 
-    /// Refuses a base or a precision that no method takes.
+    /// Refuses a base or a precision that no method supports.
     pub fn check(&self) -> Result<()> {
         check_base(self.base)?;
         if !(1..=MAX_WORDS).contains(&self.words) {
@@ -60,7 +60,7 @@ impl Request {
         Ok(())
     }
 
-    /// Refuses a position outside those that `method` serves.
+    /// Refuses a position outside `served`, the range that `method` supports.
     pub fn check_position(&self, method: &str, served: RangeInclusive<u64>) -> Result<()> {
         if served.contains(&self.position) {
             return Ok(());

@@ -12,7 +12,7 @@ pub const MAX_FACTOR: u64 = 1 << 50;
 /// which is below [`MAX_FACTOR`].
 pub const MAX_RADIX: u64 = 1 << 45;
 
-/// The vectors that [`Moduli::multiply_all`] takes through each stage together.
+/// The number of vectors that [`Moduli::multiply_all`] takes through each stage together.
 const ABREAST: usize = 2;
 
 pub type LaneResidue<S, const P: usize> = [<S as Simd>::V; P];
@@ -85,8 +85,8 @@ impl<S: Simd> Moduli<S> {
         assert!(U.is_multiple_of(ABREAST));
         let simd = radixes[0].simd;
         let rounder = simd.splat(ROUNDER);
-        // Registers are for `x`. Seeing that the radixes stay the same from call to call, the
-        // compiler would load them early, only to copy them to the stack.
+        // The registers are needed for `x`. If the compiler saw that the radixes stay the same from
+        // call to call, it would load them early, only to spill them to the stack.
         let radixes = std::hint::black_box(radixes);
         for first in (0..U / ABREAST).map(|group| group * ABREAST) {
             let [mut high, mut quotient] = [[rounder; ABREAST]; 2];

@@ -75,7 +75,8 @@ fn step(
     Ok(decode(values, words, 0)?.sums)
 }
 
-/// Gives a state that was reached without a check its shifted sum, or drops it if the two disagree.
+/// Computes the shifted sum of a state that was saved without a check, and discards the state if
+/// the two disagree.
 fn confirm(
     calc: Calc,
     driver: Driver,

@@ -37,7 +37,7 @@ impl Extractable {
         Self::PiFourth,
     ];
 
-    /// Every constant is below 2 to this power.
+    /// Every constant is below `2^INTEGER_BITS`.
     pub const INTEGER_BITS: u64 = 7;
 
     pub fn series(self) -> Alternating {

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 
 /// A number mod 1 as the sum of independent terms, indexed within one or more parts.
 pub trait Summation: Sync {
-    /// The length of every sum.
+    /// The length of every sum, in words.
     fn words(&self) -> usize;
 
     /// The indexes of each part. They depend on nothing but the request.
@@ -23,7 +23,7 @@ pub trait Summation: Sync {
     /// that every machine rounds alike.
     fn seconds(&self, timings: &Extraction, part: usize, range: Range<u64>) -> f64;
 
-    /// The number of terms whose multiples waste no work in one [`Self::sum`].
+    /// [`Self::sum`] wastes no vector lanes on a range whose length is a multiple of this.
     fn grain(&self, part: usize) -> u64;
 
     /// Whether one [`Self::sum`] keeps every thread busy, so that only one should run at a time.
@@ -35,7 +35,7 @@ pub trait Summation: Sync {
     fn error_ulps(&self) -> u64;
 
     /// The same terms one position earlier, where each is smaller by a factor of the base. The
-    /// parts, the words and the error bound stay as they are.
+    /// parts, the words and the error bound are unchanged.
     fn shifted(&self) -> Result<Box<dyn Summation + '_>>;
 }
 
@@ -80,8 +80,8 @@ pub fn share_seconds(method: &dyn Summation, timings: &Extraction, share: &[Rang
     share.iter().enumerate().map(|(part, range)| method.seconds(timings, part, range.clone())).sum()
 }
 
-/// The end of the shortest start of `range` that takes `seconds`, or of the whole range.
-/// Bisection makes it grow with `seconds` even where the model's rounding wavers.
+/// The end of the shortest prefix of `range` that takes `seconds`, or the end of the range.
+/// Bisection makes it monotonic in `seconds`, even where rounding makes the model not quite so.
 pub fn end_after(
     method: &dyn Summation,
     timings: &Extraction,

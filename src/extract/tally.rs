@@ -7,8 +7,8 @@ use crate::kernel::simd::{MAX_LANES, ROUNDER, Simd};
 /// The bits of a fraction that one division yields.
 pub const LIMB_BITS: u64 = 48;
 
-/// A reduced residue is below `q^P` in size, so a limb is below 2^48 + 1, and a signed lane holds
-/// the sum of this many.
+/// The most vectors that a signed lane can sum. A reduced residue is below `q^P` in absolute value,
+/// so each limb is below 2^48 + 1.
 pub const MAX_VECTORS: u64 = 1 << 14;
 
 /// The error that a term adds to a sum with [`limbs_for`] limbs: under an ulp from its last limb,

@@ -11,7 +11,7 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Algorithm {
-    /// It also stands for no choice at all.
+    /// The default, which also stands for the fastest formula of every other constant.
     #[default]
     Chudnovsky,
     Second,
@@ -39,7 +39,7 @@ pub enum Algorithm {
 }
 
 impl Algorithm {
-    /// Each with what it computes.
+    /// Every algorithm, with a description of what it computes.
     pub const ALL: [(Self, &str); 23] = [
         (Self::Chudnovsky, "pi, and the fastest for every other constant"),
         (Self::Second, "for every constant, a second formula that is independent of the fastest"),
@@ -66,7 +66,7 @@ impl Algorithm {
         (Self::Plain, "euler"),
     ];
 
-    /// In any letter case.
+    /// Looks up an algorithm by name, ignoring case.
     pub fn named(name: &str) -> Result<Self> {
         let all = Self::ALL.map(|(algorithm, _)| algorithm);
         all.into_iter().find(|known| known.to_string().eq_ignore_ascii_case(name)).ok_or_else(

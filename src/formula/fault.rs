@@ -3,9 +3,9 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
-/// Brackets, calls and signs may lie this deep within each other.
+/// The deepest nesting of brackets, calls and signs.
 pub const MAX_DEPTH: usize = 200;
-/// A message lists the known names only if they take at most this many bytes.
+/// The longest list of known names that a message includes.
 const LISTED_BYTES: usize = 600;
 
 /// A cause and its fix, at a byte of the formula's text.
@@ -73,7 +73,7 @@ pub enum Objection {
     OutsideDomain,
     /// More precision may show on which side of the domain's edge it is.
     NearEdge,
-    /// An argument needs so many more limbs before the function can be told at all.
+    /// The argument needs this number of extra limbs before any digit of the result is known.
     Imprecise(u64),
     TooLarge,
     /// An operand that must not be zero lies below the range.
@@ -84,7 +84,7 @@ pub enum Objection {
 #[derive(Clone, Default)]
 pub struct Blame {
     pub at: usize,
-    /// What it asks of its operand. Without one, it can only divide by zero.
+    /// The condition on its operand. Without one, its only possible fault is a division by zero.
     pub rule: Option<Arc<Rule>>,
 }
 
@@ -113,7 +113,7 @@ impl Blame {
         Self { at, rule: Some(Arc::new(rule)) }
     }
 
-    /// For an objection that stood at a precision of `limbs`.
+    /// The fault for an objection that still held at a precision of `limbs`.
     pub fn fault(&self, objection: Objection, limbs: u64) -> Fault {
         let digits = 19 * limbs;
         let message = match (objection, self.rule.as_deref()) {

@@ -8,7 +8,7 @@ use crate::exact::{Int, Ratio};
 use crate::number::{Calc, Real, Saved};
 use crate::{Error, Result};
 
-/// An exact number of up to so many limbs, so near its point, is worked with as a rational.
+/// An exact number is treated as a rational if neither its length nor its exponent exceeds this.
 const SHORT_LIMBS: u64 = 8;
 
 /// A number, and what it is exactly if that is a short rational.
@@ -52,7 +52,7 @@ impl From<Real> for Given {
 }
 
 impl Given {
-    /// For the value of an expression.
+    /// Wraps `value`, the result of evaluating `expression`.
     pub(super) fn of(expression: &Expression, value: Real) -> Self {
         match &expression.exact {
             Some(exact) => Self { value, exact: Some(exact.clone()) },
@@ -60,7 +60,7 @@ impl Given {
         }
     }
 
-    /// Its value, afresh to the precision of `calc` if it is a rational.
+    /// Its value. A rational is computed again, to the precision of `calc`.
     pub fn refined(&self, calc: Calc) -> Result<Real> {
         let Some(exact) = &self.exact else { return Ok(self.value.clone()) };
         let expression = Builder::new(Choices::default(), calc.limbs).finish(exact.clone().into());
@@ -75,7 +75,7 @@ fn refusal(fault: Fault) -> Error {
 /// Whether `x^y` may need [`Choices::general_powers`]. There is no trial to find that out.
 fn is_unusual_power(x: &Real, y: &Given) -> bool {
     let is_fraction = y.exact.as_ref().is_some_and(|y| y.integer().is_none());
-    // log2 of the power is below 2 to this power.
+    // An upper bound on log2 of |log2 of the power|.
     let size_bits = y.value.bits() + i64::from((x.bits().unsigned_abs() + 1).ilog2()) + 1;
     x.is_negative() && is_fraction || size_bits >= operations::RANGE_BITS.ilog2().into()
 }

@@ -133,7 +133,8 @@ impl Formula {
         Ok(self.trial()?.expression.denominator)
     }
 
-    /// Whether it loses a share of any working precision, beyond the limbs that its trial lost.
+    /// Whether it loses a fixed fraction of the working precision, beyond the limbs that its trial
+    /// lost.
     pub fn loses_a_share(&self) -> Result<bool> {
         Ok(self.trial()?.expression.has_rising_series)
     }
@@ -156,7 +157,7 @@ impl Formula {
         self.source.explain(fault::Fault::new(at, message))
     }
 
-    /// For a value that is right to `limbs` limbs after the point.
+    /// The recipe for a value that is accurate to `limbs` limbs after the point.
     pub fn recipe(&self, limbs: u64, trace: bool) -> Result<Recipe> {
         let (trial, is_pi) = (self.trial()?, self.constant() == Some(Constant::Pi));
         let traced = operations::PiIteration::of(self.algorithm).filter(|_| trace && is_pi);
@@ -170,14 +171,15 @@ impl Formula {
         self.recipe_at(limbs, traced)
     }
 
-    /// For a value that is right to `limbs` limbs of its own, or after the point if it may be zero.
+    /// The recipe for `limbs` significant limbs, or for `limbs` after the point if the value may be
+    /// zero.
     pub fn relative_recipe(&self, limbs: u64) -> Result<Recipe> {
         let trial = self.trial()?;
         let top = if trial.value.is_known_to(1) { trial.value.top() - 1 } else { 0 };
         self.recipe_at(trial.working_limbs(limbs as i64 - top), None)
     }
 
-    /// At a working precision of `limbs`.
+    /// The recipe for a working precision of `limbs`.
     fn recipe_at(&self, limbs: u64, traced: Option<operations::PiIteration>) -> Result<Recipe> {
         let (trial, is_pi) = (self.trial()?, self.constant() == Some(Constant::Pi));
         let expression = match trial.expression.depends_on_precision {
@@ -190,7 +192,7 @@ impl Formula {
 }
 
 impl Recipe {
-    /// Any pi in it is checked by an independent formula.
+    /// Computes the value. Any pi in the formula is checked by an independent formula.
     pub fn evaluate(&self, calc: Calc) -> Result<Evaluation> {
         let name = format_args!("value{}", if self.traced.is_some() { ", traced" } else { "" });
         let evaluation = calc.step(name, || {

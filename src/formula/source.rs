@@ -16,13 +16,13 @@ use crate::error::At;
 use crate::message::{Remedy, Setting};
 use crate::{Error, Result};
 
-/// As long as Linux lets one argument be.
+/// The longest argument that Linux allows.
 const MAX_TEXT_BYTES: usize = 128 << 10;
 /// Eight times the longest published file. A manifest holds all of it.
 const MAX_FILE_BYTES: usize = 256 << 10;
-/// A run holds this many copies of the text: in its arguments, its job and its manifests.
+/// The copies of the text that a run holds: in its arguments, its job and its manifests.
 const TEXT_COPIES: u64 = 6;
-/// A description or a message shows this many characters of a line.
+/// The most characters of a line that a description or a message shows.
 const SHOWN_CHARACTERS: usize = 70;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -37,7 +37,7 @@ pub enum Source {
     },
 }
 
-/// As manifests and reports have it.
+/// The form in which manifests and reports store a source.
 #[derive(Serialize, Deserialize)]
 struct Spelling {
     constant: String,
@@ -122,7 +122,7 @@ impl Source {
         format!("formula-{:016x}", xxh3_64(plain.as_bytes()))
     }
 
-    /// For a working precision of `limbs`.
+    /// Builds the expression for a working precision of `limbs`.
     pub(super) fn expression(&self, choices: Choices, limbs: u64) -> Result<Expression> {
         let (mut builder, algorithm) = (Builder::new(choices, limbs), choices.algorithm);
         builder.source_bytes = TEXT_COPIES * self.text().len() as u64;

@@ -23,16 +23,16 @@ const MEMORY_BYTES: u64 = 4 << 20;
 /// fifth of a second. The limits are no times, so that every machine accepts the same formulas.
 const MAX_FIRST_EFFORT: f64 = 3e6;
 pub const MAX_LATER_EFFORT: f64 = 8e5;
-/// The value is wanted to this many bits after the point, or if it is long, of its own.
+/// The precision of the estimate: bits after the point, or significant bits for a large value.
 const WANTED_BITS: i64 = 400;
 
 pub struct Trial {
     pub expression: Arc<Expression>,
-    /// What the expression was built with.
+    /// The choices that the expression was built with.
     pub choices: Choices,
     /// The precision that gave the value.
     limbs: u64,
-    /// It is on the heap.
+    /// The estimate. Its limbs are on the heap, and not in any job's store.
     pub value: Real,
 }
 
@@ -97,14 +97,14 @@ impl Trial {
         }
     }
 
-    /// The precision that leaves an error below a unit of the limb so far after the point.
+    /// The working precision at which the error is below one unit of limb `limbs` after the point.
     pub fn working_limbs(&self, limbs: i64) -> u64 {
         let missing = (self.value.radius.bits().div_euclid(64) + 2).saturating_add(limbs);
         self.limbs + missing.max(0) as u64
     }
 }
 
-/// The precision that a value lacks for its first digits, if any.
+/// How many more limbs of precision `value` needs before its first digits are known, if any.
 fn missing_limbs(value: &Real) -> Option<u64> {
     let is_long = value.is_known_to(1) && value.top() > 1;
     let missing = value.radius.bits() + WANTED_BITS - if is_long { value.bits() } else { 0 };

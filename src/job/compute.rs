@@ -18,7 +18,7 @@ use crate::number::Supply;
 pub struct Compute {
     #[serde(flatten)]
     pub expansion: Expansion,
-    /// Standard output, or the caller's writer, when there is none.
+    /// If it is `None`, the digits go to standard output or to the caller's writer.
     pub output: Option<Destination>,
     pub report: Option<SavedPath>,
     pub trace: bool,
@@ -31,7 +31,7 @@ pub struct Compute {
 }
 
 impl Compute {
-    /// For standard output, or the caller's writer.
+    /// A job whose digits go to standard output, or to the caller's writer.
     pub fn new(expansion: Expansion) -> Self {
         Self {
             expansion,
@@ -78,7 +78,7 @@ impl Compute {
         Ok(plan)
     }
 
-    /// The plan for a machine whose disks are no obstacle.
+    /// The plan for a machine with unlimited disk space.
     pub fn imagine(&self, resources: &Resources, aim: Aim) -> Result<Plan> {
         let resources = Resources { aim: Some(aim), ..resources.clone() };
         let mut plan = self.expansion.plan(&resources, &self.folder_name(), self.trace)?;

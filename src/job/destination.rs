@@ -70,7 +70,8 @@ impl Destination {
         bytes / self.block_size.map_or(1, |size| expansion.digits.div_ceil(size).max(1))
     }
 
-    /// Whether the file may be this very job's, from a run that died just after publishing it.
+    /// Whether the existing file may be this job's own output, from a run that died just after
+    /// writing it.
     fn may_be_ours(&self, expansion: &Expansion, bytes: u64) -> bool {
         match self.format {
             Format::Text => self

@@ -57,7 +57,8 @@ pub struct Job {
 }
 
 impl Task {
-    /// The run's folder. Tasks with the same mathematics share one, whatever their output.
+    /// The name of the run's folder. Tasks that compute the same value share one, whatever their
+    /// output.
     pub fn folder_name(&self) -> String {
         match self {
             Task::Compute(compute) => compute.folder_name(),
@@ -98,7 +99,7 @@ impl std::fmt::Display for Task {
 }
 
 impl Job {
-    /// As a manifest holds it.
+    /// The job as a manifest stores it.
     fn saved(&self) -> serde_json::Value {
         serde_json::to_value(self).expect("our own types serialise")
     }

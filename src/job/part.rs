@@ -22,7 +22,7 @@ const UNCHECKED: Envelope = Envelope { format: "ludolph-part", version: 1 };
 const CHECKED: Envelope = Envelope { version: 2, ..UNCHECKED };
 pub const MAX_SHARDS: u64 = 1_000_000;
 const MAX_FILE_BYTES: u64 = 64 << 10;
-/// A message names this many shards.
+/// The most shards that a message lists.
 const NAMED_SHARDS: usize = 20;
 
 /// Shard `index`, from 1, of `count`.
@@ -70,7 +70,7 @@ pub struct Part {
     check: Option<Witness>,
 }
 
-/// What confirmed a part's sum. Keeping it lets every reader repeat the comparison.
+/// The check that confirmed a part's sum. Storing it lets every reader repeat the comparison.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct Witness {
     /// The same terms one position earlier, written like the sum.

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 
 /// The limbs of a fraction that hold 50 digits in base 36.
 const LIMBS: usize = 6;
-/// Fewer matching digits than this are chance, unless they are all that the file has.
+/// The fewest matching digits that are not taken for chance, unless they are all that the file has.
 const CONVINCING_DIGITS: usize = 4;
 /// Besides the named constants and the square roots, these are known by their digits.
 const OTHERS: [&str; 6] = ["log3", "log5", "log7", "log10", "gamma(1/3)", "gamma(1/4)"];

@@ -11,7 +11,7 @@ use crate::store::output::{OutputFile, follow_links};
 use crate::system;
 use crate::{Error, Result};
 
-/// What a finished job has to say.
+/// The facts about a finished job that are printed or reported.
 pub struct Summary {
     pub last_digits: String,
     /// For each iteration, the digits that it had right.
@@ -22,7 +22,8 @@ pub struct Summary {
     pub is_pi_checked: bool,
 }
 
-/// A report replaces an earlier one, but not the digits.
+/// Refuses a path that cannot take the report. A report may replace an earlier one, but not the
+/// digits.
 pub fn check_path(path: &SavedPath, output: Option<&Destination>) -> Result<()> {
     if output.is_some_and(|output| follow_links(&output.path.0) == follow_links(&path.0)) {
         let both = Message::from(Setting::Report).then(" and ").then(Setting::Output);

@@ -20,18 +20,19 @@ pub const DEFAULT_SCRATCH: &str = "scratch";
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(60);
 pub const MIN_MEMORY_BYTES: u64 = 16 << 20;
 const MIN_CHUNK_BYTES: u64 = 4 << 10;
-/// Taken when the system does not say what it has.
+/// The memory that is assumed if the system does not report it.
 const FALLBACK_MEMORY_BYTES: u64 = 1 << 30;
-/// A plan for another machine imagines no more memory than this, which holds the largest job.
+/// The cap on the memory of a plan for another machine. It is enough for the largest job.
 const MAX_IMAGINED_BYTES: u64 = 1 << 50;
-/// The program itself, its tables and its heap: 9.25 MiB. What this leaves limits `--threads`, so
-/// to raise it would refuse commands that have worked. Raise [`reserve_bytes`] instead.
+/// The program itself, its tables and its heap: 9.25 MiB. The memory that remains limits the number
+/// of threads, so raising this would refuse commands that have worked. Raise [`reserve_bytes`]
+/// instead.
 const PROCESS_BYTES: u64 = 37 << 18;
-/// What a small budget keeps back besides, unless many threads have taken most of it.
+/// The least result of [`reserve_bytes`], unless many threads have taken most of the budget.
 const MIN_RESERVE_BYTES: u64 = 2 << 20;
-/// The reserve covers a formula that takes up to this much. A longer one takes from the numbers.
+/// The memory for a formula that the reserve includes. Any excess is taken from the numbers.
 const RESERVED_FORMULA_BYTES: u64 = 512 << 10;
-/// The numbers keep at least this much, about what the most threads leave of the least budget.
+/// The least memory for numbers: about what the most threads leave of the smallest budget.
 const MIN_USABLE_BYTES: u64 = 3 << 19;
 /// rustfft's code and tables, when it is in use.
 const LIBRARY_BYTES: u64 = 1 << 20;
@@ -39,7 +40,7 @@ const LIBRARY_BYTES: u64 = 1 << 20;
 const THREAD_BYTES: u64 = 384 << 10;
 /// The address space of a computing thread: its stack of 4 MiB, with guard pages and a signal stack.
 const THREAD_ADDRESS_BYTES: u64 = (4 << 20) + (256 << 10);
-/// The same for the threads that show progress, hold claims and, on small stacks, move data.
+/// The address space of the threads that show progress, renew claims and move data.
 const HELPER_ADDRESS_BYTES: u64 = 14 << 20;
 /// The most processors that Linux supports, since `stress` starts a worker on each.
 const MAX_THREADS: usize = 8192;
@@ -53,11 +54,12 @@ pub enum Aim {
     Smallest,
 }
 
-/// Whatever is `None` takes its default.
+/// The resources that the user asked for. A field that is `None` takes its default.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Resources {
-    /// The first names the run. They are never saved here, since they may move.
+    /// The scratch folders, of which the first names the run. They are not saved here, since they
+    /// may move.
     #[serde(skip)]
     pub scratch: Vec<PathBuf>,
     /// Folders of the run that, if they are missing, will not come back.
@@ -90,12 +92,12 @@ pub struct Machine {
     /// Timings to use in place of those of `isa`.
     pub named_timings: Option<&'static Timings>,
     pub threads: usize,
-    /// How many of them can run at once.
+    /// How many of the threads can run at once.
     pub processors: usize,
     pub interval: Duration,
     /// The cap on the whole process.
     pub memory_bytes: u64,
-    /// What that leaves for numbers and transforms.
+    /// The part of `memory_bytes` that is left for numbers and transforms.
     pub usable_bytes: u64,
     pub chunk_limbs: Option<u64>,
     pub engine: Engine,
@@ -123,8 +125,8 @@ fn processors() -> usize {
 }
 
 impl Resources {
-    /// These, with the gaps filled from an earlier run. Its chunk size suited only its own memory
-    /// and engine, and its threads only that memory.
+    /// Fills the unset fields from an earlier run. Its chunk size is kept only if the memory,
+    /// engine and threads are unchanged, and its threads only if the memory is.
     pub fn or(self, earlier: Resources) -> Resources {
         let same_room =
             self.memory_bytes.is_none() && self.engine.is_none() && self.threads.is_none();
@@ -139,8 +141,8 @@ impl Resources {
         }
     }
 
-    /// The same for a node of a cluster, which has the memory and threads that were asked for, and
-    /// one scratch disk of any size.
+    /// These resources on a node of a cluster, which is assumed to have the memory and threads that
+    /// were asked for, and one scratch disk of unlimited size.
     pub fn of_a_node(&self) -> Resources {
         let scratch = vec![self.scratch_or_default().to_owned()];
         Resources { aim: Some(Aim::Fastest), scratch, ..self.clone() }
@@ -174,7 +176,7 @@ impl Resources {
         let Some(space) = system::claim_address_space().filter(|_| !is_imagined) else {
             return Ok((self.threads.unwrap_or(processors), None));
         };
-        // Left to choose, keep most of it for the numbers.
+        // By default, leave most of the address space to the numbers.
         let affordable = (space / 4 / THREAD_ADDRESS_BYTES).max(1) as usize;
         let threads = self.threads.unwrap_or(processors.min(affordable));
         let stacks = threads.min(MAX_THREADS) as u64 * THREAD_ADDRESS_BYTES + HELPER_ADDRESS_BYTES;
@@ -247,7 +249,7 @@ impl Resources {
             ))
             .advise(Remedy::Between(Setting::Threads, "1".into(), most.to_string())));
         }
-        // Left to choose, keep most of a small budget for the numbers.
+        // By default, leave most of a small budget to the numbers.
         let threads = self.threads.unwrap_or(wanted.min(most / 2));
         let room = room - threads as u64 * THREAD_BYTES;
         let mut machine = Machine {
@@ -327,7 +329,7 @@ impl Machine {
         }
     }
 
-    /// For a job whose numbers all stay in `memory_bytes` of RAM.
+    /// The cost model for a job whose numbers all stay in `memory_bytes` of RAM.
     pub fn in_memory(&self, memory_bytes: u64) -> Model {
         let chunk_limbs = self.engine.precision_limit_limbs();
         self.model(Limits {
@@ -338,7 +340,7 @@ impl Machine {
         })
     }
 
-    /// For a job whose long numbers go to files, within `scratch_bytes`.
+    /// The cost model for a job whose long numbers go to files, within `scratch_bytes`.
     pub fn spilling(&self, scratch_bytes: u64) -> Model {
         let chunk_limbs = self.chunk_limbs.unwrap_or(self.largest_chunk_limbs());
         let resident_bytes = Some(self.resident_bytes());

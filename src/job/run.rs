@@ -13,7 +13,7 @@ use crate::number::{Calc, Steps};
 use crate::store::Store;
 use crate::{Error, ErrorKind, Result};
 
-/// Hardware that damages more numbers than this in one run is not worth another try.
+/// The most times that one run recovers from a damaged number before it gives up on the hardware.
 const MAX_RECOVERIES: u32 = 8;
 
 /// A job under way.
@@ -33,7 +33,7 @@ fn hold(
     job: &Job,
     monitor: &Monitor,
 ) -> Result<(HeldRun, Manifest)> {
-    // The plan was made without the lock.
+    // The plan was made without the lock, so the folders may have changed since.
     let roster = job.resources.roster(&job.task.folder_name())?;
     if !roster.folders().eq(plan.disks.folders.iter().map(|folder| (folder.number, &*folder.path)))
     {
@@ -124,8 +124,8 @@ impl<'a> Run<'a> {
         outcome
     }
 
-    /// For a job whose result is there already. If it was killed just after it wrote that, it has
-    /// left its folders behind.
+    /// Removes the folders of a job whose result already exists. They are left behind if the job is
+    /// killed just after it writes the result.
     pub fn clear_finished(plan: &Plan, job: &Job, monitor: &Arc<Monitor>) -> Result<()> {
         let left_behind = plan.folder.as_ref().is_some_and(|folder| folder.exists());
         if left_behind { Run::with(plan, job, monitor, |_| Ok(())) } else { Ok(()) }
@@ -183,8 +183,8 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Spells the digits: into the run's folder if it has one, where they
-    /// survive a crash.
+    /// Converts the value to digits. They are written to the run's folder if it has one, so that
+    /// they survive a crash.
     pub fn convert(&self, pieces: Pieces) -> Result<Converted> {
         let (store, digits) = (self.calc.store(), pieces.digits());
         let Some(journal) = self.journal else {

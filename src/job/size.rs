@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// Bytes. It prints rounded down, to three or four figures.
+/// A number of bytes. It is displayed rounded down, to three or four significant figures.
 #[derive(Clone, Copy)]
 pub struct Size(pub u64);
 

@@ -4,9 +4,10 @@ use crate::Result;
 use crate::digits::Converted;
 use crate::number::{Calc, Real};
 
-/// The error is worked out to this many digits.
+/// The number of significant digits of the error that are used.
 const ERROR_DIGITS: u64 = 10;
-/// No carry runs through this many digits of pi.
+/// The digits that a carry may pass through. Pi has no known run of nines or zeros nearly this
+/// long.
 const WINDOW_DIGITS: u64 = 100;
 
 /// The digits after the point that the constant plus `error` shares with the constant.

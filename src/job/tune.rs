@@ -22,11 +22,12 @@ const FILE_NAME: &str = "ludolph-tune.json";
 const ENVELOPE: Envelope = Envelope { format: "ludolph-tune", version: 2 };
 /// Each measurement of the processor or the disk stops after about this long.
 const PROBE_SECONDS: f64 = 1.5;
-/// The table's product is sized so that its slowest row should take no longer.
+/// The target time of the slowest row of the table of chunk sizes, which sets the size of its
+/// product.
 const ROW_SECONDS: f64 = 6.0;
 
 pub struct Tuning {
-    /// With the speed of all the folders together.
+    /// The rates, with the disk speed of all the folders together.
     pub rates: Rates,
     /// Each scratch folder, with its own speed.
     pub folders: Vec<(PathBuf, Rates)>,
@@ -91,7 +92,7 @@ fn mean_seconds(seconds: f64, mut work: impl FnMut(u64) -> Result<()>) -> Result
 }
 
 struct Bench<'a> {
-    /// One in each scratch folder.
+    /// One folder under each scratch folder.
     folders: &'a [Folder],
     monitor: &'a Arc<Monitor>,
 }
@@ -137,7 +138,7 @@ impl Bench<'_> {
         Ok(())
     }
 
-    /// Writes and reads back large pieces and small ones: two times for two unknowns.
+    /// Times large and small transfers, and solves for the disk's bandwidth and its latency.
     fn disk(&self, machine: &Machine, folder: &Folder, mut rates: Rates) -> Result<Rates> {
         let limits = machine.spilling(folder.room_bytes).limits;
         let store = Store::new(limits, vec![Folder::only(&folder.path)], self.monitor.clone())?;

@@ -10,7 +10,7 @@ pub const MAX_ARRAYS: usize = 6;
 /// Work on fewer bytes than this is not worth handing to another thread.
 pub const PARALLEL_BYTES: usize = 64 << 10;
 
-/// The same for a pass that does little with each byte.
+/// The threshold for a pass that does little with each byte, such as a copy.
 pub const STREAM_BYTES: usize = 256 << 10;
 
 /// `[f(0), f(1), ..]` in the shape of `like`, always inlined, which `array::from_fn` is not.
@@ -26,7 +26,7 @@ macro_rules! bundle {
 }
 pub(crate) use bundle;
 
-/// `limbs * 2^(64 * zeros)`
+/// The number `limbs * 2^(64 * zeros)`.
 #[derive(Clone, Copy)]
 pub struct Shifted<'a> {
     pub limbs: &'a [u64],
@@ -43,7 +43,7 @@ impl<'a> Shifted<'a> {
     }
 }
 
-/// An operand's bytes, with endless zeros on both sides, seen `N` at a time.
+/// Windows of `N` bytes over an operand that is extended with zeros on both sides.
 pub struct Windows<'a, const N: usize> {
     bytes: &'a [u8],
     zero_bytes: usize,
@@ -61,7 +61,7 @@ impl<'a, const N: usize> Windows<'a, N> {
         Self { bytes, zero_bytes: 8 * operand.zeros, edges }
     }
 
-    /// The window from byte `start` on, unless it holds only the zeros.
+    /// The window that starts at byte `start`, or `None` if it lies wholly outside the operand.
     #[inline(always)]
     pub fn at(&self, start: isize) -> Option<&[u8; N]> {
         let start = start - self.zero_bytes as isize;
@@ -78,7 +78,7 @@ impl<'a, const N: usize> Windows<'a, N> {
     }
 }
 
-/// What an array is multiplied by.
+/// The second factor of a pointwise product.
 #[derive(Clone, Copy)]
 pub enum Factor {
     Array(usize),
@@ -135,7 +135,7 @@ impl<'a, T: Pod + Send + Sync> Arrays<'a, T> {
         }
     }
 
-    /// Part `index` of so many equal parts.
+    /// Part `index` of the arrays, when each is divided into `parts` equal parts.
     #[inline(always)]
     pub fn part(&mut self, index: usize, parts: usize) -> Arrays<'_, T> {
         let length = self.len() / parts;
@@ -155,7 +155,7 @@ impl<'a, T: Pod + Send + Sync> Arrays<'a, T> {
         self.arrays.iter_mut().map(|array| &mut **array).take_while(|array| !array.is_empty())
     }
 
-    /// Calls `work(index, array)` on each array in use, side by side if they are long.
+    /// Calls `work(index, array)` on each array in use, in parallel if they are long.
     pub fn for_inputs(&mut self, work: &(impl Fn(usize, &mut [T]) + Sync)) {
         let (count, together) =
             (self.inputs().count(), 4 * PARALLEL_BYTES / size_of_val(self.arrays[0]));
@@ -193,7 +193,7 @@ impl<'a, T: Pod + Send + Sync> Arrays<'a, T> {
         );
     }
 
-    /// Forms the outputs point by point. `add(x, y, sign)` is `x + y * sign`.
+    /// Computes the outputs by pointwise multiplication. `add(x, y, sign)` is `x + y * sign`.
     #[inline(always)]
     pub fn multiply_points(&mut self, multiply: impl Fn(T, T) -> T, add: impl Fn(T, T, f64) -> T) {
         for (index, output) in self.outputs.iter().enumerate() {
@@ -245,7 +245,7 @@ pub fn copy<T: Copy + Send + Sync>(target: &mut [T], source: &[T]) {
     fork(STREAM_BYTES, || copy(low, first), || copy(high, second));
 }
 
-/// `N` rows of equal length.
+/// Splits `block` into `N` rows of equal length.
 #[inline(always)]
 pub fn rows_of<T, const N: usize>(mut block: &mut [T]) -> [&mut [T]; N] {
     let length = block.len() / N;
@@ -259,7 +259,7 @@ fn cut_rows<T, const N: usize>(rows: [&mut [T]; N], column: usize) -> [[&mut [T]
     [left, right]
 }
 
-/// Calls `work(rows, first_column)` on stretches of columns, on all threads.
+/// Calls `work(rows, first_column)` on ranges of columns, in parallel.
 pub fn for_stretches<T: Send, const N: usize>(
     rows: [&mut [T]; N],
     first_column: usize,
@@ -276,7 +276,8 @@ pub fn for_stretches<T: Send, const N: usize>(
     );
 }
 
-/// Calls `work(first_index, run)` on all threads, on runs of up to `together` items or of one.
+/// Calls `work(first_index, run)` in parallel, on runs of at most `together` items, but at least
+/// one.
 pub fn for_runs<T: Send>(
     items: &mut [T],
     first_index: usize,
@@ -295,7 +296,8 @@ pub fn for_runs<T: Send>(
     );
 }
 
-/// So many columns of each row, from `first` on. Unlike `array::map`, it is always inlined.
+/// A range of the columns of each row, starting at `first`. Unlike `array::map`, it is always
+/// inlined.
 #[inline(always)]
 pub fn columns_of<'a, T, const N: usize>(
     rows: &'a mut [&mut [T]; N],

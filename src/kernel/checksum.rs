@@ -11,7 +11,7 @@ const PRIME: u64 = CHECK_PRIME.0;
 const PRIME_BITS: u32 = 61;
 /// 2^61 is congruent to this, so a reduction needs no division.
 const PRIME_GAP: u64 = (1 << PRIME_BITS) - PRIME;
-/// Up to this many limbs, Horner's rule is faster than starting the vector kernel.
+/// The longest number for which Horner's rule is faster than starting the vector kernel.
 const HORNER_LIMBS: usize = 8;
 
 /// The bound on the points of [`Residue::polynomial_at`].
@@ -36,7 +36,7 @@ static INVERSE_RADIX_POWERS: PowerTable = Residue::RADIX.inverse().power_table()
 impl Residue {
     pub const ZERO: Self = Self(0);
     pub const ONE: Self = Self(1);
-    /// 2^64, the weight of one limb over the limb below it.
+    /// 2^64, the ratio of the weights of neighbouring limbs.
     const RADIX: Self = Self(8 * PRIME_GAP);
 
     /// Reduces a value below 2^125.
@@ -143,12 +143,12 @@ impl Residue {
         Self::of(&[size as u64, (size >> 64) as u64]).negated_if(value < 0)
     }
 
-    /// The least representative that is not negative.
+    /// The least non-negative representative.
     pub fn value(self) -> u64 {
         self.0
     }
 
-    /// The size of the representative that is nearest to zero.
+    /// The absolute value of the representative that is nearest to zero.
     pub fn distance_from_zero(self) -> u64 {
         self.0.min(PRIME - self.0)
     }
@@ -235,9 +235,9 @@ impl Product<u64> for Residue {
 
 /// A number modulo [`CHECK_PRIME`] and modulo 2^64 - 1.
 ///
-/// The second residue is weak: its modulus has small factors, and it cannot see limbs that change
-/// places. It is kept because it survives the wrap-around of a cyclic product, and so gives an early
-/// warning where a later check modulo the prime has the last word.
+/// The second residue is weak: its modulus has small factors, and it cannot detect limbs that
+/// change places. It is kept because it survives the wrap-around of a cyclic product, and so
+/// detects most faults early. A later check modulo the prime is the decisive one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Checksum {
     pub prime: Residue,

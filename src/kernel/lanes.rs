@@ -12,10 +12,11 @@ use super::pack::Packer;
 use super::simd::{MAX_LANES, ROUNDER, Simd};
 
 pub const DIGIT_BITS: u32 = 46;
-/// A product of two digits has a high part of just over 2^44, and this many fit a rounder's 2^51.
-/// Their low parts, of 2^45, stay exact in a double.
+/// The longest that the shorter factor may be. The high part of a product of two digits is just
+/// over 2^44, so a sum of 120 stays below the 2^51 that a rounder holds. The sum of their low
+/// parts, each 2^45 at most, is exact in a double.
 pub const MAX_SHORTER_DIGITS: usize = 120;
-/// A digit has this many vectors, so that a loop has independent work to overlap.
+/// The vectors in a digit. With two, a loop has independent operations to overlap.
 const VECTORS: usize = 2;
 
 const RADIX: f64 = (1u64 << DIGIT_BITS) as f64;
@@ -35,7 +36,7 @@ impl Coefficient {
 
     pub fn new(negative: bool, limbs: &[u64]) -> Self {
         let (mut digits, mut rest, mut bits) = (Vec::new(), 0i128, 0);
-        // Empty limbs at the end take what the balancing has carried up.
+        // Two zero limbs at the end absorb the carry from balancing.
         for &limb in limbs.iter().chain(&[0, 0]) {
             (rest, bits) = (rest + (i128::from(limb) << bits), bits + 64);
             while bits >= DIGIT_BITS {
@@ -49,7 +50,7 @@ impl Coefficient {
     }
 }
 
-/// The operations, and the space of numbers that are no longer needed.
+/// Arithmetic on such numbers, with a pool of their freed buffers.
 pub struct Lanes<S: Simd> {
     simd: S,
     spares: Vec<Number<S>>,
@@ -112,7 +113,7 @@ impl<S: Simd> Column<S> {
 }
 
 impl<S: Simd> Lanes<S> {
-    /// The numbers in one `Number`.
+    /// How many integers one `Number` holds.
     pub const WIDTH: usize = VECTORS * S::LANES;
 
     pub fn new(simd: S) -> Self {
@@ -191,7 +192,7 @@ impl<S: Simd> Lanes<S> {
                 let length = (a.len() + b.len()).max(sum.len() + 1).next_multiple_of(2);
                 sum.resize(length, [simd.splat(0.0); VECTORS]);
                 let mut carrier = Carrier::new(simd);
-                // Two columns at a time share their digits of `a`, but for one at each end.
+                // Two neighbouring columns use the same digits of `a`, except for one at each end.
                 for place in (0..length).step_by(2) {
                     let (mut lower, mut upper) =
                         (Column::new(simd, sum, place), Column::new(simd, sum, place + 1));
@@ -222,7 +223,6 @@ impl<S: Simd> Lanes<S> {
         );
     }
 
-    /// Of a few products.
     pub fn sum_of_products<'a>(
         &mut self,
         pairs: impl IntoIterator<Item = [&'a Number<S>; 2]>,
@@ -232,7 +232,7 @@ impl<S: Simd> Lanes<S> {
         sum
     }
 
-    /// The first `count` numbers, each as its sign and the limbs of its size.
+    /// The first `count` integers, each as a sign and the limbs of its absolute value.
     pub fn signed_limbs(&self, number: &[Digit<S>], count: usize) -> Vec<(bool, Vec<u64>)> {
         const SUM_BITS: u32 = DIGIT_BITS + 2;
         let simd = self.simd;

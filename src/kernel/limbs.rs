@@ -1,6 +1,6 @@
 //! Linear-time loops over little-endian limbs.
 
-/// `limbs` without its high zeros.
+/// `limbs` without its leading zero limbs.
 pub fn trimmed(limbs: &[u64]) -> &[u64] {
     &limbs[..limbs.iter().rposition(|&limb| limb != 0).map_or(0, |top| top + 1)]
 }
@@ -40,7 +40,7 @@ pub fn sub(difference: &mut [u64], subtrahend: &[u64], mut borrow: bool) -> bool
     borrow
 }
 
-/// Adds a signed carry, below 2^126 in size, and returns what overflows.
+/// Adds a signed carry whose absolute value is below 2^126, and returns the carry out.
 #[must_use]
 pub fn release_carry(limbs: &mut [u64], mut carry: i128) -> i128 {
     for limb in limbs {
@@ -54,7 +54,7 @@ pub fn release_carry(limbs: &mut [u64], mut carry: i128) -> i128 {
     carry
 }
 
-/// What overflows some limbs: a signed number below 2^254, in two's complement.
+/// The carry out of a sum of limbs: a signed number below 2^254, in two's complement.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Overflow(pub [u64; 4]);
 
@@ -65,13 +65,13 @@ impl Overflow {
         self.0[3] >> 63 == 1
     }
 
-    /// Times `2^bits`, for fewer than 64.
+    /// Multiplies by `2^bits`, where `bits < 64`.
     pub fn shifted(mut self, bits: u32) -> Self {
         let _sign = mul_word(&mut self.0, 1 << bits, 0);
         self
     }
 
-    /// Adds it to `limbs`, and returns what overflows them.
+    /// Adds this carry to `limbs`, and returns the carry out.
     #[must_use]
     pub fn release(mut self, limbs: &mut [u64]) -> Self {
         for limb in limbs {
@@ -156,7 +156,7 @@ pub fn sub_mul_word(difference: &mut [u64], factor: &[u64], word: u64) -> u64 {
     borrow
 }
 
-/// `sum += factor * limbs` or `-=`, where `sum` may be the longer. Returns what overflows.
+/// `sum += factor * limbs` or `-=`, where `sum` may be the longer. Returns the signed carry out.
 #[must_use]
 #[inline]
 pub fn accumulate(sum: &mut [u64], limbs: &[u64], factor: u64, subtract: bool) -> i128 {

@@ -1,4 +1,4 @@
-//! Slices in, slices out. Nothing here does I/O or knows the budget.
+//! The inner loops, which work on slices. Nothing here does I/O or knows the memory budget.
 
 pub mod arrays;
 pub mod checksum;

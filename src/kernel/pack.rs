@@ -1,7 +1,7 @@
-//! Releases the carries of a transform's signed sums, and packs their digits into limbs.
+//! Propagates the carries of a transform's signed sums, and packs their digits into limbs.
 //!
-//! A carry must pass from each digit to the next, so each lane of a vector takes a stretch of digits
-//! of its own. Only the carries between stretches are released one at a time.
+//! A carry must pass from each digit to the next, so each lane of a vector takes its own stretch of
+//! consecutive digits. Only the carries between stretches are propagated serially.
 
 use super::arrays::bundle;
 use super::limbs::release_carry;
@@ -21,8 +21,8 @@ pub struct Packer<'a, S: Simd> {
 }
 
 impl<'a, S: Simd> Packer<'a, S> {
-    /// What must be added to each sum, if none reaches `2^sum_bits`. The bias of the carry out then
-    /// equals that of the carry in, and the digit is left as it was.
+    /// The bias to add to each sum, given that none reaches `2^sum_bits`. It makes the bias of the
+    /// carry out equal to that of the carry in, and leaves the digit unchanged.
     pub const fn bias(sum_bits: u32, digit_bits: u32) -> u64 {
         (1 << sum_bits) - (1 << (sum_bits - digit_bits))
     }

@@ -6,9 +6,10 @@ use super::arrays::{STREAM_BYTES, bundle, for_runs, fork};
 use super::limbs::divide_exactly;
 use super::simd::{Isa, MAX_LANES, Portable, Simd, with_simd};
 
-/// Words are summed in rows of this many, each row with one weight.
+/// The number of words in a row. All the words of a row are summed with one weight.
 const ROW: usize = MAX_LANES;
-/// Half a word times a piece of a weight is below 2^53, so this many rows cannot overflow.
+/// The rows in a block. Half a word times a piece of a weight is below 2^53, so their sum cannot
+/// overflow.
 const BLOCK_ROWS: usize = 512;
 const PIECE_BITS: u32 = 21;
 

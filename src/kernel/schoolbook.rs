@@ -11,14 +11,15 @@ const DIGIT_BITS: u32 = 48;
 const DIGIT_MASK: u64 = (1 << DIGIT_BITS) - 1;
 /// Adding this to a sum of products rounds it to a multiple of 2^48.
 const HIGH_ROUNDER: f64 = ROUNDER * (1u64 << DIGIT_BITS) as f64;
-/// Balanced digits are at most 2^47, so a product has a high part of at most 2^46 and a low part
-/// of at most 2^47. This many of either stay inside the 2^51 that a rounder can hold.
+/// The most products that are summed before their parts are separated. Balanced digits are at most
+/// 2^47, so a product has a high part of at most 2^46 and a low part of at most 2^47, and 15 of
+/// either stay inside the 2^51 that a rounder holds.
 const RUN: usize = 15;
 /// Vectors of columns summed at once, to hide the latency of each sum.
 const COLUMNS: usize = 4;
 const PADDING: usize = COLUMNS * MAX_LANES;
 
-/// The vector form wins from this many limbs in the shorter operand.
+/// The least length of the shorter operand at which the vector form is faster.
 const VECTOR_LIMBS: usize = 14;
 /// Column sums of up to 2^15 products fit an `i64`.
 const MAX_SHORTER_LIMBS: usize = 1 << 14;
@@ -98,7 +99,8 @@ fn in_vectors<S: Simd>(simd: S, long: &[u64], short: &[u64], first: usize, windo
                 let mut carries = Carries::default();
                 for from in (start..end).step_by(STRETCH) {
                     let to = end.min(from + STRETCH);
-                    // The digits at a cut are wrong, but these columns do not reach them.
+                    // The digits next to the ends of the stretch are wrong, but these columns do
+                    // not use them.
                     let skipped =
                         (from.saturating_sub(short.len() + 3) / 3 * 3).min(long.len() / 3 * 3);
                     let part = &long[skipped..long.len().min(to + 3 * PADDING / 4 + 3)];

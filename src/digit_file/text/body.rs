@@ -11,10 +11,10 @@ use super::short_row::{Gap, LEAST_COUNT, Next, Paragraphs, ShortRow, Total};
 use super::words::{self, BODY_DIGITS, Fault, SHORT_ROW_DIGITS, ambiguous, is_blank};
 use crate::digit_file::{ALL_DIGITS, base};
 
-/// A line is judged whole if it is shorter than this, and otherwise in parts as they are read.
+/// A shorter line is parsed whole, and a longer one in parts as they are read.
 pub const LONG_LINE_BYTES: usize = 4096;
 
-/// The pattern of a body is learnt from this much of it.
+/// The length of the sample from which the pattern of a body is learnt.
 const SAMPLE_BYTES: usize = 32 << 10;
 
 /// No file is this long, so a larger count from the user is cut to it, and sums cannot overflow.
@@ -118,8 +118,8 @@ impl Body {
         }
     }
 
-    /// The quick way through the commonest body: takes the rows that `text` starts with while they
-    /// are full, of digits alone, and have nothing to be judged by.
+    /// The fast path: takes the leading rows of `text` for as long as they are full, hold only
+    /// digits, and have no label to check.
     fn take_full_rows<'a>(&mut self, mut text: &'a [u8]) -> &'a [u8] {
         let Shape { width, ceiling, leading, has_trailing_field, cell_digits, .. } = self.shape;
         let is_simple =
@@ -269,8 +269,8 @@ impl Body {
         footer.take(line, self.line, &self.shape)
     }
 
-    /// Settles what waited for another row, whose digits begin at `start` in the piece. If the point
-    /// is in this part of the row, `point` of the part's digits precede it.
+    /// Makes the decisions that had to wait for another row, whose digits begin at `start` in the
+    /// piece. If the point is in this part of the row, `point` of the part's digits precede it.
     fn begin_row(
         &mut self,
         label: Option<i64>,

@@ -6,7 +6,7 @@ use super::words::Fault;
 
 #[derive(Default)]
 pub struct Cells {
-    /// The digits so far in a cell that the next text may go on with.
+    /// The number of digits in the last cell, which the next text may continue.
     open: usize,
     is_past_first: bool,
     /// The line of a cell that is right only if it is the last.

@@ -18,7 +18,7 @@ const LATIN1_NO_BREAK_SPACE: u8 = 0xa0;
 const OTHER: u8 = 0xff;
 const ESCAPE: u8 = 0x1b;
 
-/// No colour code has more parameters than this, so a broken one cannot swallow the digits.
+/// The longest parameters of a colour code. The limit keeps a broken code from swallowing digits.
 const MOST_PARAMETER_BYTES: u8 = 40;
 
 /// How far a terminal's escape sequence has got. It may run on from one piece into the next.
@@ -26,7 +26,7 @@ const MOST_PARAMETER_BYTES: u8 = 40;
 enum Escape {
     Outside,
     Begun,
-    /// After `ESC [` or `ESC (`, and this many bytes of parameters.
+    /// After `ESC [` or `ESC (`, with the count of parameter bytes so far.
     Parameters(u8),
 }
 
@@ -71,7 +71,7 @@ impl Decoder {
         input.length().unwrap_or(0).saturating_sub(self.offset) / self.unit_bytes()
     }
 
-    /// A decoder that stands `units` code units further on.
+    /// A decoder that is positioned `units` code units further on.
     pub fn after(self, units: u64) -> Self {
         Self { offset: self.offset + units * self.unit_bytes(), ..self }
     }

@@ -9,7 +9,7 @@ use super::words::{
 };
 use crate::digit_file::base;
 
-/// Dates, checksums and the last digits of the number may be quoted, up to this many digits in all.
+/// The most digits that a footer may quote in all, as dates, checksums or the end of the number.
 const MOST_QUOTED_DIGITS: usize = 256;
 
 pub struct Footer {

@@ -8,13 +8,13 @@ use super::words::{
 };
 use crate::digit_file::base;
 
-/// Labels are judged by this many rows.
+/// The number of rows that are examined for labels.
 const LABELLED_ROWS: usize = 12;
 
 /// Fields that grow like labels are labels once the chance of that is below e^-13, 2 in a million.
 const CONVINCING_NATS: f64 = 13.0;
 
-/// After this many numerals and no letter, a final `e1` is an exponent and not two digits.
+/// After a run of numerals of this length, a final `e1` is an exponent and not two digits.
 const NUMERALS_BEFORE_EXPONENT: usize = 15;
 
 pub struct Sample<'a> {
@@ -37,9 +37,9 @@ pub struct Sample<'a> {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Start {
     AfterPoint,
-    /// With a label, if the rows have them.
+    /// At the start of a row, with its label if the rows have them.
     OfRow,
-    /// The same, but the rows go on past the first point.
+    /// Like `OfRow`, but the rows continue past the first point.
     BeforePoint,
 }
 

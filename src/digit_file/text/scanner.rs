@@ -8,11 +8,11 @@ use crate::digit_file::{Head, Hints, MOST_INTEGER_DIGITS};
 use crate::system::AlignedBuffer;
 use crate::{Error, Result};
 
-/// The first piece has at least this many digits, from which the base is inferred.
+/// The least number of digits in the first piece, from which the base is inferred.
 const FIRST_DIGITS: usize = 16 << 10;
 
-/// Before a jump to a position, this much is checked at each end of the stretch. Lines of any
-/// length up to it are therefore noticed.
+/// The length that is checked at each end of a stretch before jumping over it to a position. Lines
+/// of any length up to this are therefore noticed.
 const CHECKED_BEFORE_ANSWER: u64 = 2 << 20;
 
 /// What lies after an answer cannot shift it, so less of it is checked before a jump to the end.
@@ -24,14 +24,15 @@ const MOST_UNITS_AFTER_ANSWER: u64 = 64 << 20;
 /// A shorter stretch is read and not jumped, which takes about a millisecond.
 const LEAST_JUMP: u64 = 8 << 20;
 
-/// Before a jump, this many pages are checked, spread evenly over the stretch.
+/// The number of pages, spread evenly over a stretch, that are checked before jumping over it.
 const PROBES: u64 = 64;
 const PROBE_UNITS: u64 = 4096;
 
 /// A jump stays this far from the end of the file, where the ending and the footer are.
 const TAIL_UNITS: u64 = 48 << 10;
 
-/// Pieces are read to this offset in the buffer. Before it goes what the body left of the last one.
+/// The offset in the buffer to which pieces are read. The unparsed end of the last piece goes
+/// before it.
 const PIECE_OFFSET: usize = LONG_LINE_BYTES;
 
 /// Streams the integer part, without leading zeros, and then the fraction.

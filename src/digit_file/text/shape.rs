@@ -20,8 +20,8 @@ const BASE_SAMPLE_DIGITS: usize = 2000;
 /// A mark is a separator if it recurs at least this often, or in every second row.
 const MOST_DIGITS_PER_SEPARATOR: usize = 200;
 
-/// A body is ragged if its rows fall well short of the width in this many lengths. Page numbers
-/// have fewer.
+/// A body is ragged if its rows that are well short of the width have at least this number of
+/// different lengths. Page numbers have fewer.
 const RAGGED_LENGTHS: usize = PAGE_NUMBER_DIGITS + 1;
 
 /// What [`Shape::symbols`] has for the bytes that are not digits.
@@ -30,7 +30,7 @@ const SEPARATOR: u8 = 1;
 
 #[derive(Default)]
 pub struct Shape {
-    /// Every digit is below this.
+    /// An exclusive upper bound on the digits.
     pub ceiling: u32,
     base_is_stated: bool,
     /// Whether the digits are so few in kind that a row of them is often a round number.

@@ -8,7 +8,8 @@ use super::words::{self, Fault, ambiguous};
 pub const LEAST_COUNT: i64 = 100;
 const LEAST_CERTAIN_COUNT: i64 = 1000;
 
-/// One row of up to this many digits is no pattern yet: the next may be the rest of a wrapped line.
+/// A single row that is no longer than this sets no pattern, since the next may be the rest of a
+/// wrapped line.
 const MOST_WRAPPED_DIGITS: usize = 200;
 
 /// The digits read so far.

@@ -6,7 +6,7 @@ use crate::Error;
 use crate::digit_file::Origin;
 use crate::message::{Message, Remedy};
 
-/// This many digits make a body: no date, count or measurement has as many.
+/// The fewest digits that make a body. No date, count or measurement has as many.
 pub const BODY_DIGITS: usize = 24;
 
 /// A row with fewer digits than this is *short*: it could be a count, a date or a time.

@@ -3,10 +3,10 @@
 /// The highest power in any series.
 pub const MAX_POWER: usize = 4;
 
-/// Lowest first.
+/// Least significant first.
 pub type Digits = [u64; MAX_POWER];
 
-/// The inverse of `x` modulo `radix`, which is below 2^62, unless they share a factor.
+/// The inverse of `x` modulo `radix`, which is below 2^62, or `None` if they share a factor.
 fn invert(x: u64, radix: u64) -> Option<u64> {
     let (mut a, mut b, mut u, mut v) = (radix, x, 0i64, 1i64);
     while b > 1 {

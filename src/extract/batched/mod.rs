@@ -27,7 +27,7 @@ use crate::timings::Extraction;
 use tree::ModulusTree;
 use walk::Walk;
 
-/// The part that sums B. The other sums -C.
+/// The index of the part that sums B. The other part sums -C.
 const PART_B: usize = 0;
 /// The bytes of memory that a batch takes for each limb of Q, and how many of them are in the heap:
 /// its primes, and the short numbers at the bottom of its tree.
@@ -56,11 +56,11 @@ pub struct Batched<'a> {
     calc: Calc<'a>,
     /// The most limbs of Q.
     batch_limbs: u64,
-    /// The heap keeps its pages from one batch to the next.
+    /// Held throughout, since the heap keeps its pages from one batch to the next.
     _heap: Charge,
 }
 
-/// The terms of a batch whose Q has `limbs` limbs.
+/// The number of terms in a batch whose Q has `limbs` limbs.
 fn batch_terms(plan: &Acceleration, limbs: u64) -> u64 {
     let bits = 2 * u64::from(plan.series().power * (plan.c_radix(plan.n()).ilog2() + 1));
     (64 * limbs / bits).max(1)
@@ -169,7 +169,8 @@ impl Summation for Batched<'_> {
         if part == PART_B { power_sum::GRAIN } else { batch_terms(&self.plan, self.batch_limbs) }
     }
 
-    /// The walks cost less the longer the batches, so the threads share one and all the memory.
+    /// Longer batches need fewer walks, so all the threads work on one batch that has all the
+    /// memory.
     fn uses_all_threads(&self, part: usize) -> bool {
         part != PART_B
     }
@@ -178,7 +179,7 @@ impl Summation for Batched<'_> {
         self.plan.error_ulps()
     }
 
-    /// The two take turns, so they share one heap.
+    /// The two sums run alternately, so they share one charge for the heap.
     fn shifted(&self) -> Result<Box<dyn Summation + '_>> {
         let _heap = self.calc.store().budget.charge(0);
         Ok(Box::new(Self { plan: self.plan.shifted()?, _heap, ..*self }))

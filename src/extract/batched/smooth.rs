@@ -7,7 +7,7 @@ use crate::extract::gourdon::acceleration::Acceleration;
 use crate::kernel::limbs::invert_odd;
 use crate::number::{Calc, Real};
 
-/// Moduli are sieved this many at a time.
+/// The number of moduli that are sieved at a time.
 const SIEVE_LENGTH: u64 = 1 << 13;
 
 /// The primes up to N that divide a modulus of these terms, in order.
@@ -20,7 +20,7 @@ pub fn primes_of_moduli(plan: &Acceleration, terms: &Range<u64>) -> Vec<u64> {
     for ks in sieves(terms.clone()).chain(sieves(n - terms.end..n - terms.start)) {
         let mut rest: Vec<u64> = ks.map(|k| plan.c_radix(k) / series.divisor).collect();
         let (first, limit) = (rest[0], rest[rest.len() - 1].isqrt().min(n));
-        // A composite divisor finds nothing, since its primes have gone before it.
+        // A composite divisor divides nothing, since its prime factors have already been removed.
         let wheel = (1..).flat_map(|i| [6 * i - 1, 6 * i + 1]);
         for divisor in [2, 3].into_iter().chain(wheel).take_while(|&divisor| divisor <= limit) {
             let gap = first.next_multiple_of(divisor) - first;
@@ -43,7 +43,7 @@ pub fn primes_of_moduli(plan: &Acceleration, terms: &Range<u64>) -> Vec<u64> {
     primes
 }
 
-/// The product of `numbers`, all positive, without any of `primes`.
+/// The product of `numbers`, all positive, with every factor in `primes` removed.
 pub fn rough_product(calc: Calc, numbers: Range<u64>, primes: &[u64]) -> Result<Real> {
     let mut values = calc.store().budget.number(numbers.end - numbers.start)?;
     values.iter_mut().zip(numbers.clone()).for_each(|(value, number)| *value = number);

@@ -11,9 +11,9 @@ use crate::kernel::limbs::{add_multiple, grow_by_word};
 use crate::number::{Calc, Real, Terms};
 use crate::{Error, Result};
 
-/// A leaf has this many terms over the power of their moduli.
+/// The number of terms in a leaf, times the power of their moduli.
 const LEAF_TERMS: u64 = 24;
-/// Kept past a node's own size in the fractions on the way down.
+/// The extra precision of the fractions on the way down, beyond a node's own length.
 const GUARD_LIMBS: u64 = 1;
 
 pub struct ModulusTree {

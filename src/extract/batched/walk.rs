@@ -14,7 +14,7 @@ use crate::kernel::limbs::{add_multiple, grow_by_word};
 use crate::number::{Calc, Real, Terms};
 use crate::{Error, Result};
 
-/// Up to this many steps are taken one by one.
+/// The most steps that are taken one by one, without splitting the range.
 const RUN_STEPS: u64 = 64;
 
 /// `binom(N, j) / binom(N, j - 1)`, where the binomial before the first is taken as 1.
@@ -32,7 +32,7 @@ fn split(calc: Calc, n: u64, steps: Range<u64>) -> Result<Terms> {
         return calc.merge(left?, right?, calc.needs_all());
     }
     let [mut p, mut d, mut t] = [1, 1, 0].map(|word| vec![word]);
-    // As many steps as keep P, D and T in a word go in at once.
+    // Steps are combined for as long as P, D and T fit a word.
     let together = u64::from(62 / (n.ilog2() + 1)).max(1);
     for start in steps.clone().step_by(together as usize) {
         let ratios = (start..steps.end.min(start + together)).map(|j| ratio(n, j));
@@ -46,7 +46,7 @@ fn split(calc: Calc, n: u64, steps: Range<u64>) -> Result<Terms> {
     Ok(Terms { p, q: d, t }.map(|limbs| Real::from_limbs(false, limbs, 0)))
 }
 
-/// The integer that `x` stands for. Anything else means a fault.
+/// The integer that the approximation `x` represents. If it is near none, the hardware has erred.
 fn integer(calc: Calc, x: &Real) -> Result<Real> {
     let nearest = calc.add(&x.midpoint(), &Real::power_of_two(-1))?.cut_at(0).midpoint();
     if x.radius.bits() > -32 || calc.sub(&x.midpoint(), &nearest)?.size().bits() > -32 {
@@ -113,7 +113,7 @@ impl<'a> Walk<'a> {
         rough_product(self.calc, steps.start.max(1)..steps.end, &self.primes)
     }
 
-    /// Takes in the binomials before `end`, in blocks whose D has about `limbs` limbs.
+    /// Adds the binomials before `end` to the sum, in blocks whose D has about `limbs` limbs.
     pub fn advance(&mut self, end: u64, limbs: u64) -> Result<()> {
         let (calc, n) = (self.calc, self.plan.n());
         let block = end.div_ceil(end.div_ceil(64 * limbs / u64::from(n.ilog2() + 1)).max(1));

@@ -13,7 +13,7 @@ use crate::extract::residue::{MAX_FACTOR, Moduli, progression};
 use crate::extract::tally::{MAX_VECTORS, Tally};
 use crate::kernel::simd::{MAX_LANES, Simd};
 
-/// A multiple of the terms that any instruction set takes at once.
+/// A multiple of the number of terms that any instruction set processes at once.
 pub const GRAIN: u64 = (VECTORS * MAX_LANES) as u64;
 
 /// Up to this modulus a [`Schedule`] keeps quotients within 2^45, so residues are at most
@@ -23,7 +23,7 @@ pub const MAX_NARROW_MODULUS: u64 = 188_000_000;
 /// A reduced residue that is doubled once must stay below [`MAX_FACTOR`].
 pub const MAX_MODULUS: u64 = MAX_FACTOR / 2 - 1;
 
-/// The terms `range` of `strand` times `2^bit_offset`, none with a negative exponent.
+/// Sums the terms `range` of `strand`, times `2^bit_offset`. None may have a negative exponent.
 pub fn sum<S: Simd>(
     simd: S,
     strand: &Strand,
@@ -70,7 +70,7 @@ fn tally_run<S: Simd, const NARROW: bool>(
     next_radixes(simd, upcoming, &mut modulus, modulus_step);
     for n in run.clone().step_by(block_terms as usize) {
         std::mem::swap(&mut radixes, &mut upcoming);
-        // The divider works for the next block while the multipliers work for this one.
+        // The divisions for the next block overlap the multiplications for this one.
         next_radixes(simd, upcoming, &mut modulus, modulus_step);
         schedule.descend_to(simd, strand.exponent(bit_offset, n) as u64);
         let mut x = [simd.splat(0.0); VECTORS];

@@ -24,22 +24,22 @@ use crate::{Error, Result};
 pub const MAX_BIT_OFFSET: u64 = 1 << 48;
 const _: () = assert!(MAX_BIT_OFFSET + (1 << 20) <= kernel::MAX_MODULUS);
 
-/// One part, whose index runs through all the strands of the formula together.
+/// A BBP sum. It has one part, whose index runs through all the strands of the formula together.
 #[derive(Clone, Debug)]
 pub struct Bbp {
     strands: &'static [Strand],
     bit_offset: u64,
     /// The bits of one digit.
     digit_bits: u32,
-    /// Every term is halved this many times more, which can take a check back past position 1.
+    /// The number of further halvings of every term, which lets a check start before position 1.
     bits_back: u32,
     words: usize,
-    /// Each term is exact to this many limbs.
+    /// The precision of each term.
     limbs: usize,
 }
 
 impl Bbp {
-    /// The positions served, or why none is.
+    /// The range of positions that this method can compute, or an error if there are none.
     pub fn positions(constant: Extractable, base: u32) -> Result<RangeInclusive<u64>> {
         strands_of(constant)?;
         if !matches!(base, 2 | 4 | 8 | 16 | 32) {
@@ -62,7 +62,8 @@ impl Bbp {
         })
     }
 
-    /// From this index on, exponents are below `-bits - 4`: a strand's rest is under an ulp.
+    /// The number of indexes. Later exponents are below `-bits - 4`, so a strand's tail is under an
+    /// ulp.
     fn indexes(&self) -> u64 {
         (self.bit_offset + 64 * self.words as u64 + 7).div_ceil(self.strands[0].decay)
     }

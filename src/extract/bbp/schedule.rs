@@ -9,10 +9,10 @@ use crate::kernel::simd::Simd;
 /// Independent vectors in flight: a squaring has about ten times the latency of its issue time.
 pub const VECTORS: usize = 12;
 
-/// The first power is at most 2 to this power times its modulus.
+/// The first power is at most `2^START_QUOTIENT_BITS` times its modulus.
 const START_QUOTIENT_BITS: u32 = 45;
 
-/// The exponent of the first power is at most 45 + 48, so it has this many bits.
+/// The bit length of the first power's exponent, which is at most 45 + 48.
 const START_BITS: u32 = 7;
 
 const MANTISSA_BITS: u32 = 52;

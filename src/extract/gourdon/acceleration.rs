@@ -23,7 +23,8 @@ use crate::{Error, Result};
 /// The largest position. Here every constant, base and precision has an M of at least 1000.
 pub const MAX_POSITION: u64 = 10_000_000_000;
 
-/// An M that serves the least position. It is one of those that [`Acceleration::cheapest`] tries.
+/// An M that works at the lowest position. It is one of those that [`Acceleration::cheapest`]
+/// tries.
 const M_AT_LEAST_POSITION: u64 = 4096;
 
 /// `log2(2e)`, rounded down.
@@ -48,7 +49,8 @@ pub struct Factor {
 }
 
 impl Acceleration {
-    /// The positions served for this base and precision, or why none is.
+    /// The range of positions that can be computed in this base and precision, or an error if there
+    /// are none.
     pub fn positions(request: Request) -> Result<RangeInclusive<u64>> {
         request.check()?;
         if !request.base.is_multiple_of(2) {
@@ -143,7 +145,7 @@ impl Acceleration {
         self.series().radix(self.m * self.n + k)
     }
 
-    /// X.
+    /// The factor X of sum C.
     pub fn factor(&self) -> Factor {
         Factor {
             numerator: self.series().radix_numerator(),
@@ -159,12 +161,12 @@ impl Acceleration {
     }
 }
 
-/// At most `log2(2eM)`, the bits that each unit of N gains.
+/// A lower bound on `log2(2eM)`, the bits of accuracy that each unit of N gains.
 fn log_gain(m: u64) -> u128 {
     log2_below(m) + LOG_2E
 }
 
-/// At least `log2(constant / ulp)`.
+/// An upper bound on `log2(constant / ulp)`.
 fn log_margin(request: Request) -> u128 {
     u128::from(request.bits() + Extractable::INTEGER_BITS) * LOG_ONE
 }

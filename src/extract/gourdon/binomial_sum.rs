@@ -10,7 +10,7 @@ use crate::extract::tally::{Tally, alternating_from, limbs_for};
 use crate::kernel::simd::{Isa, MAX_LANES, Simd, with_simd};
 use crate::timings::Extraction;
 
-/// A term's factoring, powers and inverse take as long as this many steps.
+/// The cost of a term's factoring, powers and inverse, in binomial steps.
 const TERM_STEPS: u128 = 400;
 
 /// The terms `range` of C, mod 1. The range ends at or before N.

@@ -18,7 +18,7 @@ use crate::Result;
 use crate::kernel::simd::{Isa, MAX_LANES};
 use crate::timings::Extraction;
 
-/// The part that sums B. The other sums -C.
+/// The index of the part that sums B. The other part sums -C.
 const PART_B: usize = 0;
 
 #[derive(Clone, Debug)]

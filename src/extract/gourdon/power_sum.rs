@@ -13,7 +13,7 @@ use crate::{Error, Result};
 /// Independent vectors in flight when a residue is one digit. More digits need fewer.
 const VECTORS: usize = 12;
 
-/// A multiple of the terms that any instruction set takes at once.
+/// A multiple of the number of terms that any instruction set processes at once.
 pub const GRAIN: u64 = (VECTORS * MAX_LANES) as u64;
 
 /// The terms `range` of B, mod 1.

@@ -1,4 +1,4 @@
-//! The four rules, powers and roots.
+//! The four arithmetic operations, powers and roots.
 
 use super::parity::Parity;
 use super::{Builder, Height, Value};
@@ -10,12 +10,13 @@ use crate::formula::operations::{
 };
 use crate::series::Definition;
 
-/// Rationals of up to so many bits are always worked out at once, and a few of up to so many.
+/// Constant folding: rationals of up to `SHORT_BITS` bits are always computed while the expression
+/// is built, and a limited number of up to `LONG_BITS`.
 const SHORT_BITS: f64 = 512.0;
 const LONG_BITS: f64 = 4096.0;
 
 impl Builder {
-    /// Whether to work out a rational of up to so many bits now.
+    /// Whether to fold a rational of at most `bits` bits into a constant.
     pub(super) fn folds(&mut self, bits: f64) -> bool {
         let is_long = bits > SHORT_BITS && bits <= LONG_BITS && self.long_folds_left > 0;
         self.long_folds_left -= u32::from(is_long);
@@ -227,7 +228,7 @@ impl Builder {
         self.root(x, 2)
     }
 
-    /// The index is not zero.
+    /// The index must not be zero.
     pub fn root(&mut self, x: &Value, index: i64) -> Outcome<Value> {
         self.power(x, &Ratio::new(&1.into(), &index.into()).into())
     }

@@ -8,8 +8,8 @@ use crate::formula::{Algorithm, Constant, text};
 use crate::functions::pi::chudnovsky::Chudnovsky;
 
 impl Builder {
-    /// One of a constant's algorithms, of which the fastest comes first, and then one that is
-    /// independent of it.
+    /// Chooses among a constant's algorithms. `offered` lists the fastest first, and then one that
+    /// is independent of it.
     pub(super) fn choose(&mut self, offered: impl IntoIterator<Item = Algorithm>) -> Algorithm {
         let offered: Vec<Algorithm> = offered.into_iter().collect();
         let asked = if self.algorithm == Algorithm::Second { offered[1] } else { self.algorithm };

@@ -8,7 +8,8 @@ use crate::formula::fault::{Blame, Outcome};
 use crate::formula::operations::Elementary;
 use crate::series::Definition;
 
-/// An argument is short if its integers have up to this many bits, and it is below 2 to this power.
+/// An argument is short if its numerator and denominator have at most `SHORT_BITS` bits, and its
+/// absolute value is below `2^SMALL_BITS`.
 const SHORT_BITS: u64 = 128;
 const SMALL_BITS: f64 = 10.0;
 
@@ -76,7 +77,7 @@ impl Function {
         Self::ALL.iter().find(|function| function.name == name)
     }
 
-    /// Its call at byte `at` of the text, with as many arguments as it takes.
+    /// Builds a call at byte `at` of the text. The number of arguments must be right.
     pub fn call(&self, builder: &mut Builder, at: usize, arguments: &[Value]) -> Outcome<Value> {
         builder.blame = Blame::of_function(at, self.name, self.domain);
         (self.build)(builder, arguments)
@@ -135,7 +136,7 @@ impl Builder {
         }
     }
 
-    /// The arctangent, plain or hyperbolic, of a rational below 1 in size.
+    /// The arctangent, plain or hyperbolic, of a rational whose absolute value is below 1.
     pub fn arctangent_series(&mut self, x: &Ratio, is_hyperbolic: bool) -> Outcome<Value> {
         let (odd, square) = (Polynomial::linear(2, -1), x.numerator.pow(2));
         let p = odd.scaled(&if is_hyperbolic { square } else { -&square });

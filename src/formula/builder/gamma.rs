@@ -11,9 +11,9 @@ use crate::formula::{Algorithm, Constant, catalogue, text};
 use crate::functions::rising::Rising;
 use crate::series::{Definition, is_within_limits};
 
-/// The trial at low precision has to multiply every factor.
+/// The most factors of that product. The trial at low precision has to multiply them all.
 const MAX_FACTORS: u64 = 30_000_000;
-/// Up to this many are multiplied as exact rationals.
+/// The most factors that are multiplied as exact rationals.
 const FEW_FACTORS: u64 = 64;
 /// Such a denominator has 930 bits. That leaves room in a coefficient of either series for its
 /// other factor, at any precision.

@@ -7,7 +7,7 @@ use crate::exact::{Int, Ratio};
 /// The powers of these primes are followed exactly, so that `1e-9000 + 1e-9001` is known to have a
 /// denominator of 9,001 digits and not of 18,001.
 const PRIMES: [u64; 4] = [2, 3, 5, 7];
-/// An integer is divided by a word's worth of a prime at most this often.
+/// The most times that an integer is divided by a word-sized power of a prime.
 const MAX_DIVISIONS: u32 = 100;
 
 /// Upper bounds on log2 of a numerator and of a denominator.

@@ -20,7 +20,7 @@ const NEAR_ONE: [u64; 4] = [125, 224, 2400, 4374];
 const MULTIPLES: [[i64; 4]; 4] =
     [[72, 27, -19, 31], [114, 43, -30, 49], [167, 63, -44, 72], [202, 76, -53, 87]];
 
-/// About how many times as long as the result the series for `log(a/b)` makes its Q.
+/// The approximate length of Q in the series for `log(a/b)`, as a multiple of the result's length.
 fn size_of_series(a: u64, b: u64) -> f64 {
     let (a, b, gap) = (a as f64, b as f64, a.abs_diff(b) as f64);
     let constant_bits = 2.0 * (a * b * (a + b)).log2() + 108f64.log2();
@@ -28,7 +28,7 @@ fn size_of_series(a: u64, b: u64) -> f64 {
     if bits_a_term > 2.0 { (constant_bits + 50.0) / bits_a_term } else { f64::INFINITY }
 }
 
-/// The powers of the small primes in n, and what is left.
+/// Splits n into the exponents of the small primes and the remaining factor.
 fn split_off_primes(mut n: u64) -> ([i64; 4], u64) {
     let powers = PRIMES.map(|prime| {
         let power = std::iter::successors(Some(n), |n| Some(n / prime))
@@ -97,7 +97,8 @@ impl Builder {
         self.div(&log, &unit)
     }
 
-    /// By one series, or by those of the small primes and of what they leave, whichever is shorter.
+    /// `log(a/b)`, either by one series, or by the series of the small primes and of the remaining
+    /// factor, whichever is shorter.
     fn log_of_words(&mut self, a: u64, b: u64) -> Outcome<Value> {
         let (mut powers, mut terms) = ([0; 4], Vec::new());
         for (n, sign) in [(a, 1), (b, -1)] {

@@ -1,7 +1,7 @@
-//! Turns the parts of a formula into the nodes of an expression. Both parsers speak to it.
+//! Turns the parts of a formula into the nodes of an expression. Both parsers use it.
 //!
-//! Short rational values are worked out at once, so that a function can see an exact argument and
-//! choose a quicker way, and so that a rational formula is known to be one.
+//! Short rational values are folded into constants, so that a function can see an exact argument
+//! and choose a quicker method, and so that a rational formula is known to be one.
 
 mod arithmetic;
 mod constants;
@@ -67,7 +67,7 @@ pub struct Builder {
     choices: Choices,
     /// Whether some power so far has another form with [`Choices::general_powers`].
     has_general_form: bool,
-    /// For the constants that are built next.
+    /// The algorithm for the constants that are built next.
     pub algorithm: Algorithm,
     /// Whether any constant so far had a formula of that name.
     pub is_algorithm_used: bool,
@@ -75,7 +75,7 @@ pub struct Builder {
     has_second_formula: bool,
     /// The parts so far that [`Algorithm::Second`] computes just as the fastest algorithm does.
     repeated_parts: BTreeSet<&'static str>,
-    /// For the nodes that are made next.
+    /// The part of the text to blame for the nodes that are made next.
     pub blame: Blame,
     /// The memory that the text took to read and takes to store.
     pub source_bytes: u64,
@@ -91,7 +91,8 @@ pub struct Builder {
     series: Vec<usize>,
     /// The constants so far, each with whether it had a formula of the algorithm's name.
     constants: HashMap<(Constant, Algorithm), (Value, bool)>,
-    /// Long rationals take long to reduce, so only so many more are worked out at once.
+    /// How many more long rationals may be folded. They are limited because they are slow to
+    /// reduce.
     long_folds_left: u32,
 }
 
@@ -168,7 +169,8 @@ impl Builder {
         }
     }
 
-    /// Gives a result another checkpoint name than its hash, or none.
+    /// Replaces the checkpoint name of a result, which is otherwise its hash. `None` leaves it
+    /// unnamed.
     pub fn name(&mut self, value: &Value, name: Option<String>) {
         if let Value::Node(index) = *value {
             self.nodes[index].name = name;
@@ -186,7 +188,7 @@ impl Builder {
         xxh3_128(format!("{key} of{operands}").as_bytes())
     }
 
-    /// The node for an operation, which is added unless an equal one is there.
+    /// Returns the node for an operation, adding it unless an equal one exists.
     fn push(
         &mut self,
         operation: impl Operation + 'static,

@@ -11,7 +11,7 @@ use super::fault::{Blame, Fault, Outcome};
 use super::{Algorithm, Constant};
 use crate::exact::Ratio;
 
-/// These only hand a function constants that are already computed, which an expression shares anyway.
+/// These keys only pass precomputed constants to a function. An expression shares those anyway.
 const HINT_KEYS: [&str; 2] = ["Pi", "Log2"];
 
 const CONSTANTS: [(&str, Constant); 8] = [
@@ -52,7 +52,7 @@ const FUNCTIONS: [(&str, &str, Reciprocal); 15] = [
     ("ArcCoth", "atanh", Reciprocal::OfArgument),
 ];
 
-/// Translates the argument of a call that stands at some byte.
+/// Translates the argument of a call, given the byte at which the call stands.
 type Form = fn(&mut Translator, usize, &Element) -> Outcome<Value>;
 
 const FORMS: [(&str, Form); 18] = [
@@ -118,7 +118,7 @@ const FORMS: [(&str, Form); 18] = [
 
 struct Translator<'a> {
     builder: &'a mut Builder,
-    /// The innermost last.
+    /// The local names in scope, innermost last.
     locals: Vec<(String, Value)>,
 }
 
@@ -135,7 +135,8 @@ fn function(name: &str) -> &'static Function {
     Function::named(name).expect("the typed language has it")
 }
 
-/// The algorithm that some options ask for. One that ludolph lacks gives the same value.
+/// The algorithm that `options` asks for. One that ludolph lacks is ignored, since the value is the
+/// same.
 fn algorithm(options: &Element) -> Outcome<Option<Algorithm>> {
     let Some(name) = options.get("Algorithm").map(Element::string).transpose()? else {
         return Ok(None);
@@ -148,18 +149,18 @@ fn algorithm(options: &Element) -> Outcome<Option<Algorithm>> {
     Ok(Algorithm::ALL.into_iter().map(|(known, _)| known).find(|known| known.to_string() == name))
 }
 
-/// The value to the `Power` of its options, if they have one.
+/// Raises `value` to the `Power` in `options`, if there is one.
 fn powered(builder: &mut Builder, options: &Element, value: &Value) -> Outcome<Value> {
     builder.whole_power(value, &options.get("Power").map_or(Ok(1), Element::integer)?.into())
 }
 
-/// The value times the `Coefficient` of its options, if they have one.
+/// Multiplies `value` by the `Coefficient` in `options`, if there is one.
 fn with_coefficient(builder: &mut Builder, options: &Element, value: &Value) -> Outcome<Value> {
     builder.mul(value, &options.get("Coefficient").map_or(Ok(1), Element::integer)?.into())
 }
 
 impl Translator<'_> {
-    /// The builder, for nodes that come from this byte.
+    /// Returns the builder, set to blame byte `at` for the nodes that it makes next.
     fn at(&mut self, at: usize) -> &mut Builder {
         self.builder.blame = Blame::at(at);
         self.builder
@@ -212,7 +213,7 @@ impl Translator<'_> {
         }
     }
 
-    /// Its argument stands alone, or under the key `x` among options.
+    /// Translates a function whose argument stands alone, or under the key `x` among options.
     fn function(
         &mut self,
         (name, reciprocal): (&str, Reciprocal),

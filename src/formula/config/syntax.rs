@@ -174,7 +174,7 @@ impl<'a> Reader<'a> {
 }
 
 impl Element {
-    /// About the memory that it holds. The allocator takes up to 32 bytes for each block.
+    /// An estimate of its heap memory. The allocator adds up to 32 bytes to each block.
     pub fn heap_bytes(&self) -> usize {
         match &self.kind {
             Kind::Integer(_) => 0,

@@ -8,7 +8,7 @@ use crate::formula::Constant;
 use crate::formula::builder::Function;
 use crate::formula::fault::Fault;
 
-/// A message quotes a part of the text only if it has at most this many bytes.
+/// The longest part of the text that a message quotes.
 const QUOTED_BYTES: usize = 30;
 
 /// Names from other programs, with what to write in their place.
@@ -23,7 +23,7 @@ const TRANSLATIONS: [(&[&str], &str); 8] = [
     (&["sqr"], "write sqrt(x) for a square root, or x^2 for a square"),
 ];
 
-/// For the character at byte `at`, which starts no token.
+/// The message for the character at byte `at`, which starts no token.
 pub fn stray(text: &str, at: usize) -> String {
     let (before, mut after) = (text[..at].trim_end(), text[at..].chars());
     let (mark, next) = (after.next().unwrap_or(' '), after.next().unwrap_or(' '));
@@ -106,7 +106,8 @@ pub fn missing_operator(
     }
 }
 
-/// For a function's name that runs into a number, as in `ln1.5`. A constant such as `ln2` has none.
+/// The hint for a function's name that runs into a number, as in `ln1.5`. A constant such as `ln2`
+/// gets none.
 pub fn argument_without_brackets(name: Placed) -> Option<String> {
     let letters = name.spelling().find(|c: char| !c.is_ascii_alphabetic())?;
     let function = Function::named(&name.spelling()[..letters].to_ascii_lowercase())?.name;
@@ -118,7 +119,7 @@ pub fn argument_without_brackets(name: Placed) -> Option<String> {
         .then(|| format!("{function} needs its argument in brackets; write {function}({argument})"))
 }
 
-/// For the name of a constant that is followed by an opening bracket.
+/// The message for the name of a constant that is followed by an opening bracket.
 pub fn called_constant(name: Placed, constant: Constant) -> String {
     let spelling = name.spelling().to_ascii_lowercase();
     let fix = match constant {
@@ -144,7 +145,7 @@ fn function_names<'a>() -> impl Iterator<Item = &'a str> {
     Function::ALL.iter().map(|function| function.name).chain(["series"])
 }
 
-/// For a name in lower case that is not known. `is_called` says that a bracket follows it.
+/// The fault for an unknown name, given in lower case. `is_called` says that a bracket follows it.
 pub fn unknown(at: usize, name: &str, is_called: bool) -> Fault {
     let kind = if is_called { "function" } else { "name" };
     let inverse = name.strip_prefix("arc").and_then(|rest| Function::named(&format!("a{rest}")));

@@ -21,13 +21,13 @@ use super::fault::{Blame, Fault, MAX_DEPTH, Outcome};
 /// The value of a part of the text.
 enum Item {
     Value(Value),
-    /// It has k in it.
+    /// A value that depends on the index k of a series.
     Polynomial(Fractional),
 }
 
 struct Parser<'a> {
     builder: &'a mut Builder,
-    /// The token that was passed last, and the one to be read now.
+    /// The last token that was consumed, and the next one.
     previous: Option<Placed<'a>>,
     next: Placed<'a>,
     /// Whether the previous token ends a divisor or an exponent.
@@ -42,7 +42,7 @@ pub fn parse(builder: &mut Builder, text: &str) -> Outcome<Value> {
     parse_from(builder, text, None)
 }
 
-/// For a formula that stands for a name in the user's text.
+/// Parses a built-in formula that stands for a name in the user's text.
 pub fn parse_built_in(builder: &mut Builder, text: &str) -> Outcome<Value> {
     let outer = builder.blame.clone();
     let value = parse_from(builder, text, Some(outer.at));
@@ -74,7 +74,7 @@ impl Parser<'_> {
         self.ends_divisor_or_exponent = false;
     }
 
-    /// Where the next token counts as standing.
+    /// The position in the user's text to blame for the next token.
     fn at(&self) -> usize {
         self.origin.unwrap_or(self.next.at)
     }
@@ -83,13 +83,13 @@ impl Parser<'_> {
         Fault::new(self.at(), message)
     }
 
-    /// Passes the next token if it is one of these marks, and gives it with its place.
+    /// Consumes the next token if it is one of `marks`, and returns it with its position.
     fn take(&mut self, marks: &[u8]) -> Option<(u8, usize)> {
         let (Token::Mark(mark), at) = (self.next.token, self.at()) else { return None };
         marks.contains(&mark).then(|| self.advance()).map(|()| (mark, at))
     }
 
-    /// The next token is not what should follow.
+    /// The fault for finding the next token where `expected` should be.
     fn unexpected(&self, expected: &str) -> Fault {
         let ends_value = |token: &Placed| !matches!(token.token, Token::Mark(mark) if mark != b')');
         self.fault(match (self.next.token, self.previous.filter(ends_value)) {
@@ -109,7 +109,7 @@ impl Parser<'_> {
         })
     }
 
-    /// A sum that has no k.
+    /// Parses a sum that does not depend on k.
     fn value(&mut self) -> Outcome<Value> {
         let at = self.at();
         match self.sum()? {
@@ -231,7 +231,7 @@ impl Parser<'_> {
         Err(Fault::new(at, message))
     }
 
-    /// After the opening bracket.
+    /// Parses a call, from just after its opening bracket.
     fn call(&mut self, token: Placed, at: usize) -> Outcome<Value> {
         let name = &*token.spelling().to_ascii_lowercase();
         if name == "series" {

@@ -24,7 +24,7 @@ impl Fractional {
         Self { whole: Polynomial::linear(1, 0), denominator: 1.into() }
     }
 
-    /// For a value that stands at byte `at`.
+    /// The constant polynomial for `value`, which stands at byte `at`.
     pub fn constant(at: usize, value: &Value) -> Outcome<Self> {
         let Ratio { numerator, denominator } = value.exact().ok_or_else(|| misuse(at))?.clone();
         Self { whole: Polynomial::constant(numerator), denominator }.checked(at)
@@ -56,7 +56,7 @@ impl Fractional {
         }
     }
 
-    /// By the operator `mark`, which stands at byte `at`.
+    /// Applies the operator `mark`, which stands at byte `at`.
     pub fn combined(&self, (mark, at): (u8, usize), other: &Self) -> Outcome<Self> {
         match (mark, other.as_ratio()) {
             (b'+', _) => self.plus(other).checked(at),

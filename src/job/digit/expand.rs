@@ -11,10 +11,10 @@ use crate::{Error, Result};
 
 /// The most digits that `expand` gives at once; `compute` gives more.
 const MAX_COUNT: u64 = 1_000_000;
-/// A check starts this many digits earlier and ends as many later. That is at least a limb in any
-/// base, so its numbers have other lengths.
+/// How far a check extends the digits at each end. That is at least a limb in any base, so its
+/// numbers have different lengths.
 const SHIFT_DIGITS: u64 = 64;
-/// The two are compared this many digits at a time, so that neither is copied whole.
+/// The number of digits that are compared at a time, so that neither expansion is copied whole.
 const COMPARED_DIGITS: u64 = 1 << 14;
 
 impl Digit {

@@ -70,7 +70,8 @@ impl Digit {
         }
     }
 
-    /// Settles an automatic method, and refuses whatever would stop the job from finishing.
+    /// Chooses the method if it is automatic, and refuses whatever would stop the job from
+    /// finishing.
     pub fn plan(&self, resources: &Resources) -> Result<(Digit, Plan)> {
         resources.resolve()?;
         self.query.formula.estimate()?;
@@ -118,7 +119,7 @@ impl Digit {
         }
     }
 
-    /// The method whose refusal explains best why none serves.
+    /// When no method works, the one whose error best explains why.
     fn last_resort(&self) -> Method {
         match self.query.formula.constant() {
             Some(Constant::Pi | Constant::Log2) if self.query.base.is_power_of_two() => Method::Bbp,

@@ -21,7 +21,7 @@ use crate::number::{Calc, Real};
 use crate::timings::SHARD_WEIGHTS;
 use crate::{Error, Result};
 
-/// Shards are cut as if every node had batches of this size, whatever its memory.
+/// The batch size by which shards are cut, whatever a node's memory.
 const NOMINAL_BATCH_LIMBS: u64 = 1 << 18;
 
 /// The size of Q that fits a plan's machine.
@@ -35,7 +35,7 @@ fn node_name() -> String {
 }
 
 impl Digit {
-    /// A shard cannot go back for more precision, so it starts with some to spare.
+    /// A shard cannot be repeated at a higher precision, so it starts with an extra word.
     pub(in crate::job) fn first_request(&self) -> Result<Request> {
         let request = self.query.request()?;
         Ok(Request { words: request.words + usize::from(self.shard.is_some()), ..request })

@@ -25,7 +25,7 @@ impl<S: Simd> Complex<S> {
         [self.add(a, b), [self.0.sub(a[0], b[0]), self.0.sub(a[1], b[1])]]
     }
 
-    /// `[a + i b, a - i b]`, or going back, the other way round.
+    /// `[a + i b, a - i b]`. The inverse transform swaps the two.
     #[inline(always)]
     pub fn both_turned<const FORWARD: bool>(self, a: Points<S>, b: Points<S>) -> [Points<S>; 2] {
         let plus = [self.0.sub(a[0], b[1]), self.0.add(a[1], b[0])];
@@ -45,7 +45,7 @@ impl<S: Simd> Complex<S> {
         [self.0.mul_add(b[0], real, a[0]), self.0.mul_add(b[1], real, a[1])]
     }
 
-    /// Times `w`, or going back, times its conjugate.
+    /// Multiplies by `w`, or in the inverse transform by its conjugate.
     #[inline(always)]
     pub fn mul<const FORWARD: bool>(self, [re, im]: Points<S>, w: Points<S>) -> Points<S> {
         let simd = self.0;
@@ -57,7 +57,8 @@ impl<S: Simd> Complex<S> {
         }
     }
 
-    /// Modulo `x^2 - w^2` to modulo `x - w` and `x + w`, or back.
+    /// The radix-2 butterfly: reduces a polynomial modulo `x^2 - w^2` to its remainders modulo
+    /// `x - w` and `x + w`, or does the inverse.
     #[inline(always)]
     pub fn butterfly2<const FORWARD: bool>(
         self,
@@ -71,8 +72,8 @@ impl<S: Simd> Complex<S> {
         [sum, self.mul::<FORWARD>(difference, w)]
     }
 
-    /// Modulo `x^4 - w^4` to the values at `w`, `-w`, `i w` and `-i w`, or back; `w` holds the
-    /// first three powers.
+    /// The radix-4 butterfly: evaluates a polynomial modulo `x^4 - w^4` at `w`, `-w`, `i w` and
+    /// `-i w`, or does the inverse. `w` holds the twiddle, its square and its cube.
     #[inline(always)]
     pub fn butterfly4<const FORWARD: bool>(
         self,

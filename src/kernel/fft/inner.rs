@@ -99,7 +99,7 @@ fn transpose<S: Simd>(simd: S, x: &mut [Points<S>; MAX_LANES]) {
     }
 }
 
-/// The levels inside a vector, on transposed squares.
+/// The last levels, whose butterflies lie within one vector. They run on transposed square blocks.
 #[inline(always)]
 fn sweep_lanes<S: Simd, const FORWARD: bool>(
     complex: Complex<S>,

@@ -13,7 +13,8 @@ use rustfft::{Fft, FftPlanner};
 use super::COEFFICIENT_BITS;
 use crate::kernel::simd::{Isa, ROUNDER, Simd, with_simd};
 
-/// Bits a digit, by the most points at which random operands keep their round-off under 0.01.
+/// Pairs of a transform length and the bits of a digit. Up to that length, random operands have a
+/// round-off error below 0.01.
 const DIGIT_BITS: [(usize, u32); 5] =
     [(1 << 8, 20), (1 << 12, 19), (1 << 16, 18), (1 << 20, 17), (1 << 24, 16)];
 /// The precision limit: the longest operands that the last row above can multiply.
@@ -22,7 +23,8 @@ pub const MAX_OPERAND_LIMBS: u64 = (1 << 22) - 1;
 const MAX_ROUND_OFF: f64 = 0.125;
 const MAX_COEFFICIENT: f64 = (1u64 << COEFFICIENT_BITS) as f64;
 
-/// Two plans and the weights, and what making them leaves in the heap.
+/// The memory for each point of a plan: two transforms, the weights, and the heap space that
+/// creating them leaves behind.
 const PLAN_BYTES_A_POINT: u64 = 80;
 
 /// The transforms and weights of one length.
@@ -48,8 +50,8 @@ fn layout(limbs: usize) -> Option<(usize, u32)> {
 }
 
 impl Plans {
-    /// The plan for a product of `limbs` limbs, unless that is past the precision limit. `charge` is
-    /// told the bytes of a new one, which is kept.
+    /// The plan for a product of `limbs` limbs, or `None` past the precision limit. A new plan is
+    /// cached, and `charge` is called with its size in bytes.
     pub fn get(&self, limbs: usize, charge: impl FnOnce(u64)) -> Option<Arc<Plan>> {
         let (points, digit_bits) = layout(limbs)?;
         let mut plans = self.0.lock().unwrap_or_else(PoisonError::into_inner);
@@ -69,7 +71,7 @@ impl Plans {
 }
 
 impl Plan {
-    /// The doubles of work space that `multiply` needs.
+    /// The length of the work space that `multiply` needs, in doubles.
     pub fn work_len(&self) -> usize {
         let scratch =
             self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len());
@@ -133,7 +135,7 @@ impl Plan {
         }
     }
 
-    /// Unweights the points and leaves each part as an integer plus [`ROUNDER`].
+    /// Removes the weights, and leaves each real and imaginary part as an integer plus [`ROUNDER`].
     #[inline(always)]
     fn round(&self, points: &mut [Complex64]) -> bool {
         let scale = 1.0 / points.len() as f64;

@@ -15,9 +15,9 @@ mod twiddles;
 use super::arrays::{Arrays, Shifted};
 use super::simd::{Isa, with_simd};
 
-/// This many digits fill a whole number of limbs.
+/// A group is the digits that fill a whole number of limbs, whatever their size.
 const GROUP_DIGITS: usize = 64;
-/// Balancing can carry each operand one digit further, so a product needs this many limbs more.
+/// Balancing can lengthen each operand by a digit, so a product needs two limbs of padding.
 const SPARE_LIMBS: u64 = 2;
 const MAX_RADIX: usize = 7;
 const MIN_BLOCK_LOG: u32 = 6;
@@ -26,20 +26,20 @@ const DIGIT_BITS: std::ops::RangeInclusive<u32> = 16..=22;
 /// Random operands keep their coefficients and their round-off inside the limits while
 /// `2 digit_bits + log2(terms) / 2` stays below this.
 const PRECISION_BITS: f64 = 48.9;
-/// Above 2 to this power, a double is too coarse to show its own round-off.
+/// A coefficient of more bits leaves a double too few fraction bits to show the round-off error.
 const COEFFICIENT_BITS: u32 = 48;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
-    /// Of the first pass: 3, 4, 5 or 7.
+    /// The radix of the first pass: 3, 4, 5 or 7.
     radix: usize,
     block_log: u32,
     digit_bits: u32,
 }
 
 impl Shape {
-    /// The smallest shape that wraps around past `limbs`, where the shorter operands of the
-    /// products summed have `shorter_limbs` between them.
+    /// The smallest shape whose cyclic product has at least `limbs` limbs. `shorter_limbs` is the
+    /// total length of the shorter operands of the products that are summed.
     pub fn choose(limbs: u64, shorter_limbs: u64) -> Option<Shape> {
         let bits = 64 * (limbs + SPARE_LIMBS);
         let most = ((PRECISION_BITS - (3.3 * shorter_limbs as f64).log2() / 2.0) / 2.0) as u32;
@@ -59,7 +59,7 @@ impl Shape {
         (self.radix as u64) << self.block_log
     }
 
-    /// The doubles of one array.
+    /// The length of one array, in doubles.
     pub fn words(self) -> u64 {
         2 * self.points()
     }
@@ -92,7 +92,8 @@ impl Shape {
         with_simd!(isa, |simd| outer::split(simd, self, operand, bytemuck::cast_slice_mut(points)));
     }
 
-    /// Finishes the forward transforms, multiplies, and takes the outputs back as far as `split` came.
+    /// Finishes the forward transforms, multiplies pointwise, and applies the inverse transform to
+    /// the outputs, except for its last pass.
     pub fn convolve(self, isa: Isa, arrays: Arrays<f64>) {
         with_simd!(isa, |simd| inner::convolve(simd, self, arrays.cast()));
     }

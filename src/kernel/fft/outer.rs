@@ -8,7 +8,7 @@ use crate::kernel::arrays::{
 };
 use crate::kernel::simd::{MAX_LANES, PickWindow, ROUNDER, Simd};
 
-/// The digits of a row are looked up this many at a time.
+/// The number of digits of a row that are read from one window of the operand.
 const STRETCH_DIGITS: usize = 128;
 const STRETCH_BYTES: usize =
     STRETCH_DIGITS * *DIGIT_BITS.end() as usize / 8 + size_of::<PickWindow>();
@@ -22,7 +22,7 @@ struct Places<V> {
     /// Flips the digit's sign, sets the lowest bit, and adds the exponent that makes the digit's
     /// last bit a unit.
     flips: V,
-    /// What those add to the digit, plus the rounder.
+    /// The offset that `flips` adds to the digit, plus the rounder.
     bias: V,
 }
 
@@ -47,7 +47,7 @@ impl<S: Simd> Cutter<S> {
 
     #[inline(always)]
     fn places(simd: S, bits: u64, vector: u64) -> Places<S::V> {
-        // Counted to two bits below each digit.
+        // The bit offsets, each two bits below its digit.
         let starts = bundle!([0; MAX_LANES], |lane| {
             6 + vector * S::LANES as u64 * bits % 8 + lane as u64 * bits
         });
@@ -65,7 +65,7 @@ impl<S: Simd> Cutter<S> {
         }
     }
 
-    /// The vector `index` of a stretch.
+    /// Reads vector `index` of the digits in `stretch`.
     #[inline(always)]
     fn digits(&self, simd: S, stretch: Option<&[u8; STRETCH_BYTES]>, index: usize) -> S::V {
         // The clamp changes nothing, and is cheaper than a bounds check.
@@ -156,7 +156,7 @@ pub fn split<S: Simd>(simd: S, shape: Shape, operand: Shifted, points: &mut [Poi
         [shape.radix.min(6) - 3](simd, shape, operand, points);
 }
 
-/// Leaves each coefficient times the number of points.
+/// The inverse of the first pass. It leaves each coefficient multiplied by the number of points.
 pub fn unsplit<S: Simd>(simd: S, shape: Shape, points: &mut [Points<S>]) {
     [unsplit_rows::<S, 3>, unsplit_rows::<S, 4>, unsplit_rows::<S, 5>, unsplit_rows::<S, 7>]
         [shape.radix.min(6) - 3](simd, shape, points);

@@ -13,12 +13,12 @@ use crate::kernel::simd::{MAX_LANES, Simd};
 use crate::kernel::threads::join;
 
 const FRACTION_BITS: u32 = 51 - COEFFICIENT_BITS;
-/// The doubles from this one to its double count in eighths.
+/// Doubles from `BASE` to `2 BASE` are spaced 1/8 apart.
 const BASE: f64 = (2u64 << COEFFICIENT_BITS) as f64;
-/// After taking that away, these bits show a coefficient that cannot be trusted.
+/// Once `BASE` is subtracted, any of these bits marks a coefficient that cannot be trusted.
 const ALARMS: u64 = !0 << 52 | 1 << (FRACTION_BITS - 1);
 
-/// Returns the carry out of `limbs`, unless the rounding cannot be trusted.
+/// Returns the carry out of `limbs`, or `None` if the rounding cannot be trusted.
 pub fn round<S: Simd>(
     simd: S,
     shape: Shape,

@@ -11,10 +11,11 @@ use super::{MAX_BLOCK_LOG, MAX_RADIX, Shape};
 use crate::kernel::simd::{MAX_LANES, aligned, to_alignment};
 
 const MAX_LEAF_LOG: u32 = 9;
-/// Blocks this short would wait on their own latencies, so all those of a transform make one leaf.
+/// Blocks of at most 2^7 points are limited by latency, so all the blocks of such a transform are
+/// processed as one leaf.
 const MAX_JOINED_LOG: u32 = 7;
 
-/// `numerator / denominator` of a turn.
+/// An angle of `numerator / denominator` of a full turn.
 #[derive(Clone, Copy)]
 pub struct Angle(pub u64, pub u64);
 
@@ -37,7 +38,7 @@ impl Angle {
     }
 }
 
-/// Some levels of a leaf, done in one sweep, with `2^levels - 1` rows of `width` twiddles.
+/// The levels of a leaf that one pass does, with `2^levels - 1` rows of `width` twiddles.
 #[derive(Clone, Copy)]
 pub struct Stage {
     pub block_log: u32,
@@ -46,7 +47,7 @@ pub struct Stage {
     pub width: usize,
 }
 
-/// A row of twiddles: for blocks at `depth`, so many quarters of their angle.
+/// A row of twiddles for the blocks at `depth`. The angle of each is `quarters / 4` of its block's.
 pub struct Row {
     pub width: usize,
     depth: u32,
@@ -55,7 +56,7 @@ pub struct Row {
 
 /// The twiddles of a leaf, which is one block or several.
 pub struct Table {
-    /// The last one has blocks of one vector.
+    /// The blocks of the last stage are one vector long.
     pub stages: Vec<Stage>,
     pub rows: Vec<Row>,
     /// The real parts and then the imaginary parts, after some padding that aligns them.
@@ -108,7 +109,7 @@ pub struct Plan {
     /// The powers of the first pass's root of i, and of its root of unity.
     pub turns: [[f64; 2]; MAX_RADIX],
     pub roots: [[f64; 2]; MAX_RADIX],
-    /// For each level of radix 4 above the leaves, and each block of it.
+    /// The twiddles of each block, for each radix-4 level above the leaves.
     pub blocks: Vec<Box<[[[f64; 2]; 3]]>>,
     /// For each leaf, a factor for each row of the table.
     pub factors: Box<[[f64; 2]]>,

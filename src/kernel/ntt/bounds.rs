@@ -22,7 +22,8 @@ impl Interval {
     }
 }
 
-/// The rules of `words.rs` or of `doubles.rs`. A twiddle is the bound on its size.
+/// The range rules of `words.rs` or of `doubles.rs`. A twiddle is represented by a bound on its
+/// absolute value.
 #[derive(Clone, Copy)]
 struct Rules {
     p: f64,
@@ -49,7 +50,7 @@ impl Rules {
         self.mul(Interval(0.0, 1.0), 0.5, 0).size()
     }
 
-    /// What `Field::convolve` gives.
+    /// The range of the result of `Field::convolve`, for inputs in `x`.
     fn convolved(self, x: Interval) -> Interval {
         let b = self.reduce(x, 0);
         let b = Interval::hull([b, self.mul(b, self.twiddle(), 0)]);
@@ -65,7 +66,7 @@ impl Rules {
         Interval(0.0, 1.0 + sum / self.power(WORD_BITS + SUM_SHIFT) + self.power(SUM_SHIFT))
     }
 
-    /// What comes of `x` when it is packed and unpacked.
+    /// The range of a value in `x` after packing and unpacking.
     fn repacked(self, x: Interval) -> Interval {
         let reduced = self.reduce(x, 0);
         assert!(reduced.1 < 2.0);
@@ -80,7 +81,7 @@ impl Rules {
         Interval::hull(three.into_iter().chain(four).chain(self.small_transform([x; 5], &w)))
     }
 
-    /// Holds `x` and all that any number of butterflies make of it.
+    /// An interval that contains `x` and is closed under the butterflies.
     fn after_butterflies<const FORWARD: bool>(self, mut x: Interval) -> Interval {
         let w = self.twiddle();
         for _ in 0..1000 {
@@ -160,7 +161,7 @@ fn every_value_stays_in_range() {
     }
 }
 
-/// For scaled residues of up to `y`.
+/// Checks the recombination, for scaled residues of at most `y`.
 fn check_recombining(rules: Rules, y: f64) {
     for primes in MIN_PRIMES..=MAX_PRIMES {
         let product_bits: f64 = PRIMES[..primes].iter().map(|&(p, _)| (p as f64).log2()).sum();

@@ -13,7 +13,7 @@ pub trait Ring: Copy {
 
     fn add(self, x: Self::Value, y: Self::Value) -> Self::Value;
     fn sub(self, x: Self::Value, y: Self::Value) -> Self::Value;
-    /// If unsigned, `x + offset p`.
+    /// Returns `x + offset p` in unsigned arithmetic, and `x` in signed.
     fn raise(self, x: Self::Value, offset: i64) -> Self::Value;
     /// If unsigned, the product is from `offset p` to `(offset + 2) p`.
     fn mul(self, x: Self::Value, w: Self::Twiddle, offset: i64) -> Self::Value;
@@ -25,7 +25,8 @@ pub trait Ring: Copy {
         [self.add(x, y), self.sub(x, y)]
     }
 
-    /// Modulo `y^2 - w^2` to modulo `y - w` and `y + w`, or with the inverse of `w`, back.
+    /// The radix-2 butterfly: reduces a polynomial modulo `y^2 - w^2` to its remainders modulo
+    /// `y - w` and `y + w`. The inverse butterfly takes the inverse of `w`.
     #[inline(always)]
     fn butterfly2<const FORWARD: bool>(
         self,
@@ -39,8 +40,9 @@ pub trait Ring: Copy {
         [self.reduce(sum, 0), self.mul(self.raise(difference, 4), w, 0)]
     }
 
-    /// Modulo `y^4 - w^4` to the values at `w`, `-w`, `i w` and `-i w`, or with their inverses,
-    /// back. `w` holds the first three powers.
+    /// The radix-4 butterfly: evaluates a polynomial modulo `y^4 - w^4` at `w`, `-w`, `i w` and
+    /// `-i w`. `w` holds the twiddle, its square and its cube, or their inverses for the inverse
+    /// butterfly.
     #[cfg(test)]
     fn butterfly4<const FORWARD: bool>(
         self,

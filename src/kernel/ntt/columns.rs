@@ -1,4 +1,4 @@
-//! Transforms down the columns of a tile, whose elements are its pieces of rows.
+//! Transforms down the columns of a tile. Each element of such a transform is a segment of a row.
 
 use super::field::{Field, Twiddle, Vector};
 use super::grid::{Grid, TILE_POINTS};
@@ -8,10 +8,10 @@ use super::twiddles::{Block, Stages};
 use crate::kernel::arrays::{bundle, change_columns, for_runs, rows_of};
 use crate::kernel::simd::Simd;
 
-/// A tile's piece of one row.
+/// The segment of one row that lies in a tile.
 pub type Piece<'a, F> = &'a mut [Vector<F>];
 
-/// A tile of more than this many bytes is shared among threads.
+/// A larger tile is divided among threads.
 const SHARED_TILE_BYTES: usize = 2 << 20;
 
 /// The multipliers that `small_transform` needs.
@@ -22,7 +22,7 @@ pub fn multipliers<F: Field>(field: F, radix: usize, direction: Direction) -> [T
     bundle!([field.twiddle(values[0]); 4], |k| field.twiddle(values[k]))
 }
 
-/// Piece `index` of each of `N` equal parts of a tile.
+/// Segment `index` of each of the `N` equal parts of a tile.
 #[inline(always)]
 pub fn across<'a, V, const N: usize>(tile: &'a mut [&mut [V]], index: usize) -> [&'a mut [V]; N] {
     rows_of::<_, N>(tile).map(|part| &mut *part[index])
@@ -39,7 +39,7 @@ pub fn transform<F: Field, const FORWARD: bool>(field: F, grid: Grid, tile: &mut
     }
 }
 
-/// Calls `work` on each of so many equal parts of a tile.
+/// Divides a tile into equal blocks, and calls `work` on each.
 fn for_blocks<V: Send>(
     tile: &mut [&mut [V]],
     parts: usize,
@@ -76,8 +76,8 @@ fn descend<F: Field, const FORWARD: bool>(field: F, block: Block, pieces: &mut [
     }
 }
 
-/// Goes depth first: each part is done just before its first quarter, or going back, just after
-/// its last.
+/// Runs depth first: each block is transformed just before its first quarter, or in the inverse
+/// transform just after its last.
 fn small_block<F: Field, const FORWARD: bool>(field: F, block: Block, pieces: &mut [Piece<F>]) {
     field.simd().vectorize(
         #[inline(always)]
@@ -86,7 +86,7 @@ fn small_block<F: Field, const FORWARD: bool>(field: F, block: Block, pieces: &m
             let mut twiddles = Stages::new(field, direction);
             twiddles.set(field, block.roots[direction as usize], stages);
             let i = field.splat(twiddles.quarter_turn);
-            // Counted in 256ths of a piece.
+            // Progress in prefetching, in units of 1/256 of a segment.
             let (mut asked, share) = (0, 4 * 256 / stages.max(1) as usize);
             for first in (0..pieces.len()).step_by(4) {
                 for step in 0..stages {
@@ -98,7 +98,7 @@ fn small_block<F: Field, const FORWARD: bool>(field: F, block: Block, pieces: &m
                     let index = first >> length.ilog2();
                     let w = twiddles.of(field, stage, index);
                     for at in 0..length / 4 {
-                        // Between them, the passes ask for every piece of the next tile.
+                        // Together, the passes prefetch every segment of the next tile.
                         let ahead = bundle!([std::ptr::null(); 2], |k| {
                             let piece =
                                 &pieces[((asked + k * (share - 1)) / 256).min(pieces.len() - 1)];
@@ -114,7 +114,7 @@ fn small_block<F: Field, const FORWARD: bool>(field: F, block: Block, pieces: &m
     );
 }
 
-/// Undoes all the levels, and the first pass.
+/// The inverse of all the levels, including the first pass.
 pub fn undo<F: Field>(field: F, grid: Grid, tile: &mut [Piece<F>]) {
     transform::<F, false>(field, grid, tile);
     match grid.shape.radix {

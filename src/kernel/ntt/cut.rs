@@ -106,7 +106,8 @@ impl<F: Field> Cutter<F> {
         );
     }
 
-    /// The vector `index` of a group. It also asks for the same limbs of the next tile.
+    /// The residues in vector `index` of a group. It also prefetches the same limbs of the next
+    /// tile.
     #[inline(always)]
     fn residues<const DIGITS: usize>(
         &self,

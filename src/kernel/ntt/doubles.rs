@@ -7,7 +7,7 @@ use super::primes::{Prime, Scalar};
 use crate::kernel::arrays::bundle;
 use crate::kernel::simd::{ROUNDER, Simd};
 
-/// From here to twice this, the low bits of a double are an integer.
+/// Between 2^52 and 2^53, the mantissa bits of a double are an integer.
 const TWO_52: f64 = (1u64 << 52) as f64;
 const HALF_PACKED: f64 = (1u64 << (PACKED_BITS - 1)) as f64;
 
@@ -104,7 +104,7 @@ impl<S: Simd> Field for Doubles<S> {
         self.simd.to_doubles(integers)
     }
 
-    /// The residue nearest zero, moved up by half the range.
+    /// The residue nearest zero, plus half the range, so that it is not negative.
     #[inline(always)]
     fn narrowed(self, x: S::V) -> S::V {
         let biased = self.add(self.reduce(x, 0), self.simd.splat(TWO_52 + HALF_PACKED));

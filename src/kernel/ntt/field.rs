@@ -7,7 +7,7 @@ use crate::kernel::simd::Simd;
 /// The vector type of a field.
 pub type Vector<F> = <<F as Field>::S as Simd>::V;
 
-/// A twiddle in each lane, and beside it whatever makes multiplying by it quick.
+/// A twiddle in each lane, with a precomputed value that speeds up multiplication by it.
 pub type Twiddle<F> = [Vector<F>; 2];
 
 /// Vectors of residues modulo one prime.
@@ -15,10 +15,10 @@ pub trait Field:
     Ring<Value = Vector<Self>, Twiddle = Twiddle<Self>> + Send + Sync + 'static
 {
     type S: Simd;
-    /// A column of [`Field::add_product`], in two parts.
+    /// A sum of products from [`Field::add_product`], as a low and a high part.
     type Column: Copy;
-    /// Whether residues are integers in Montgomery's sense, and not doubles. If so, a twiddle has
-    /// two words, and [`Field::convolve`] also divides by 2^52.
+    /// Whether residues are integers, and not doubles. If so, a twiddle has two words, and
+    /// [`Field::convolve`] also divides by 2^52, as Montgomery multiplication does.
     const IS_WORDS: bool;
 
     fn simd(self) -> Self::S;
@@ -26,16 +26,16 @@ pub trait Field:
 
     /// The two words of the twiddle for `x`.
     fn twiddle_words(prime: &Prime, x: Scalar) -> [u64; 2];
-    /// The same for an entry of a table that [`Field::scaled`] reads.
+    /// The two words of the entry for `x` in a table that [`Field::scaled`] reads.
     fn table_words(prime: &Prime, x: Scalar) -> [u64; 2];
     /// The twiddles for some entries of a table, each times `factor`.
     fn scaled(self, entries: Twiddle<Self>, factor: Scalar) -> Twiddle<Self>;
-    /// Integers below 2^48 as residues.
+    /// Converts integers below 2^48 to residues.
     fn digit(self, integers: Vector<Self>) -> Vector<Self>;
 
-    /// Any residue as an integer of `PACKED_BITS` bits.
+    /// Converts a residue to an integer of `PACKED_BITS` bits.
     fn narrowed(self, x: Vector<Self>) -> Vector<Self>;
-    /// Such an integer as a residue again.
+    /// The inverse of [`Field::narrowed`].
     fn widened(self, integers: Vector<Self>) -> Vector<Self>;
 
     /// The product of each `a` and `b`, with their lanes as the coefficients of polynomials modulo
@@ -47,12 +47,12 @@ pub trait Field:
         roots: [Twiddle<Self>; N],
     ) -> [Vector<Self>; N];
 
-    /// A digit of `bits` bits, as `add_product` and `finish_column` want it. `borrowed` says that
-    /// the digit below was taken as negative, and is then set for this one.
+    /// Converts a digit of `bits` bits to the form that `add_product` and `finish_column` take.
+    /// `borrowed` says whether the digit below was made negative, and is updated for this one.
     fn constant_digit(digit: u64, bits: u32, borrowed: &mut bool) -> [u64; 2];
     /// Adds `y / p` to a sum that starts at zero, for a result `y` of `mul`.
     fn add_share(self, sum: Vector<Self>, y: Vector<Self>) -> Vector<Self>;
-    /// The integer nearest that sum.
+    /// Rounds a sum from [`Field::add_share`] to the nearest integer.
     fn round_shares(self, sum: Vector<Self>) -> Vector<Self>;
     fn empty_column(self, bits: u32) -> Self::Column;
     /// Adds `y` times a digit. A column holds eight such products.

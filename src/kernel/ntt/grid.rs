@@ -3,19 +3,19 @@
 use super::Shape;
 use super::primes::{Direction, Prime, Scalar};
 
-/// The columns of a tile. A row of it is a page, which is enough for the processor to read ahead.
+/// The width of a tile. One row of it is a page, which is enough for the hardware prefetcher.
 pub const TILE_POINTS: usize = 512;
 /// Shorter rows are not worth a pass over the columns.
 const MIN_ROW_LOG: u32 = 14;
-/// With so many levels down the columns, a tile fits the second cache.
+/// With at most four levels down the columns, a tile fits the L2 cache.
 const COLUMN_LEVELS: u32 = 4;
-/// Longer rows would not fit the third cache, which is worse than tiles that spill into it.
+/// Longer rows would not fit the L3 cache, which costs more than tiles that outgrow the L2.
 const MAX_ROW_LOG: u32 = 19;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Grid {
     pub shape: Shape,
-    /// A whole row has 2 to this power of points.
+    /// log2 of the number of points in a whole row.
     pub row_log: u32,
     /// The columns that are present: a whole number of groups.
     pub width: usize,
@@ -38,7 +38,7 @@ impl Grid {
         self.shape.radix << self.column_levels()
     }
 
-    /// The levels down the columns, after the first pass.
+    /// The number of levels down the columns, after the first pass.
     pub(super) fn column_levels(self) -> u32 {
         self.shape.block_log - self.row_log
     }
@@ -57,13 +57,13 @@ impl Grid {
         upper_halves.fold(first, |root, level| prime.mul(root, roots.of_order(1, log - level)))
     }
 
-    /// For each tile, its piece of each of the rows of `vectors`.
+    /// For each tile, its segment of each row of `vectors`.
     pub(super) fn tiles<V>(self, vectors: &mut [V]) -> Vec<Vec<&mut [V]>> {
         let lanes = size_of::<V>() / 8;
         self.tiles_of(vectors.chunks_exact_mut(self.width / lanes), TILE_POINTS / lanes)
     }
 
-    /// The same for any rows, of which a tile takes `length` items.
+    /// Like [`Grid::tiles`], for any rows, of which each tile takes `length` items.
     pub(super) fn tiles_of<'a, T>(
         self,
         rows: impl Iterator<Item = &'a mut [T]>,

@@ -90,18 +90,19 @@ impl Transform {
         ));
     }
 
-    /// Puts the points of each piece into its words, between two of the other steps. The points are lost.
+    /// Packs the points of each piece into its words, for storage between passes. This destroys the
+    /// points.
     pub fn pack(self, pieces: &mut [Packing]) {
         with_fields!(self.isa, |field| packing::pack(field(self.prime), pieces));
     }
 
-    /// Takes them out again.
+    /// The inverse of [`Transform::pack`].
     pub fn unpack(self, pieces: &mut [Packing]) {
         with_fields!(self.isa, |field| packing::unpack(field(self.prime), pieces));
     }
 
-    /// Finishes the forward transforms of whole rows from `first_row` on, multiplies, and takes
-    /// the outputs back to rows.
+    /// Finishes the forward transforms of whole rows from `first_row` on, multiplies pointwise, and
+    /// applies the inverse row transforms to the outputs.
     pub fn rows(self, first_row: u64, arrays: Arrays<f64>) {
         with_fields!(self.isa, |field| rows::convolve_rows(
             field(self.prime),
@@ -112,8 +113,8 @@ impl Transform {
     }
 }
 
-/// Undoes the columns of each prime's points, and turns the first rows into `limbs`, each a whole
-/// number of groups. Returns what overflows each of those rows.
+/// Applies the inverse column transforms to each prime's points, and turns the first rows into
+/// `limbs`, each a whole number of groups. Returns the carry out of each of those rows.
 #[must_use]
 pub fn recombine(
     isa: Isa,

@@ -11,7 +11,7 @@ pub const PACKED_BITS: u32 = 49;
 const RUN: usize = 64;
 const PACKED_RUN: usize = PACKED_BITS as usize;
 
-/// The words that so many points take, which must be whole tiles.
+/// The packed size of `points` points, which must be a whole number of tiles.
 pub const fn packed_words(points: u64) -> u64 {
     points / TILE_POINTS as u64 * (TILE_POINTS / RUN * PACKED_RUN) as u64
 }
@@ -33,13 +33,13 @@ macro_rules! for_a_run {
     })+};
 }
 
-/// The vector in which residue `index` of a run starts, and the bit.
+/// The vector and the bit at which residue `index` of a run starts.
 #[inline(always)]
 fn place(index: usize) -> (usize, u32) {
     (index * PACKED_RUN / 64, (index * PACKED_RUN % 64) as u32)
 }
 
-/// Packs each piece in the place of its own points, which are in the cache, and then sends it off.
+/// Packs each piece in place, while its points are in the cache, and then copies it to its words.
 pub fn pack<F: Field>(field: F, pieces: &mut [Packing]) {
     let simd = field.simd();
     simd.vectorize(
@@ -68,8 +68,8 @@ pub fn pack<F: Field>(field: F, pieces: &mut [Packing]) {
     );
 }
 
-/// The words are seldom in the cache, and pieces are too short for the processor to read ahead, so
-/// each run asks for the next.
+/// The words are seldom in the cache, and pieces are too short for the hardware prefetcher, so each
+/// run prefetches the next.
 pub fn unpack<F: Field>(field: F, pieces: &mut [Packing]) {
     let simd = field.simd();
     simd.vectorize(

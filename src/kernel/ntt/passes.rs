@@ -6,8 +6,8 @@ use super::twiddles::Block;
 use crate::kernel::arrays::bundle;
 use crate::kernel::simd::Simd;
 
-/// Runs `butterfly4` along four runs of equal length. Meanwhile it asks for a run from each place
-/// `ahead`, so that main memory is read while the multipliers work.
+/// Runs `butterfly4` along four runs of equal length. Meanwhile it prefetches a run from each
+/// address in `ahead`, so that reading main memory overlaps the multiplications.
 #[inline(always)]
 pub fn pass4<F: Field, const FORWARD: bool, const AHEAD: usize>(
     field: F,
@@ -20,7 +20,7 @@ pub fn pass4<F: Field, const FORWARD: bool, const AHEAD: usize>(
     let (b, c, d) = (&mut b[..length], &mut c[..length], &mut d[..length]);
     let ask = |k: usize| ahead.iter().for_each(|run| field.simd().prefetch(run.wrapping_add(k)));
     ask(0);
-    // Each turn begins one butterfly and ends the one before, to overlap their latencies.
+    // Each iteration begins one butterfly and ends the one before, to overlap their latencies.
     let mut begun = field.begin4::<FORWARD>([a[0], b[0], c[0], d[0]], w, i);
     for k in 1..length {
         ask(k);
@@ -48,7 +48,7 @@ impl<F: Field, const FORWARD: bool> FirstPass<F, FORWARD> {
         Self { field, w, quarter_turn }
     }
 
-    /// Along matching runs of the block's halves.
+    /// Applies the pass to corresponding runs of the block's halves.
     pub fn halves(self, [low, high]: [&mut [Vector<F>]; 2]) {
         let field = self.field;
         field.simd().vectorize(
@@ -62,7 +62,7 @@ impl<F: Field, const FORWARD: bool> FirstPass<F, FORWARD> {
         );
     }
 
-    /// Along matching runs of its quarters.
+    /// Applies the pass to corresponding runs of the block's quarters.
     pub fn quarters(self, runs: [&mut [Vector<F>]; 4]) {
         let field = self.field;
         field.simd().vectorize(

@@ -6,8 +6,8 @@ use super::shape::MAX_PRIMES;
 use crate::kernel::limbs::invert_odd;
 use crate::kernel::residue::Modulus;
 
-/// The largest primes below 2^49 that are 1 modulo 15 * 2^36. Beside each stands a number that is
-/// no square, cube or fifth power modulo it.
+/// The largest primes below 2^49 that are 1 modulo 15 * 2^36, each with a number that is not a
+/// square, a cube or a fifth power modulo it.
 pub const PRIMES: [(u64, u64); MAX_PRIMES] = [
     (560_750_930_165_761, 14),
     (549_412_216_504_321, 53),
@@ -18,7 +18,7 @@ pub const PRIMES: [(u64, u64); MAX_PRIMES] = [
     (531_888_749_936_641, 13),
     (523_642_412_728_321, 14),
 ];
-/// There are roots of unity of orders 1, 3 and 5 times 2 to this power.
+/// Each prime has roots of unity of orders 2^36, 3 * 2^36 and 5 * 2^36.
 pub const MAX_ROOT_LOG: u32 = 36;
 const LOGS: usize = MAX_ROOT_LOG as usize + 1;
 
@@ -46,7 +46,7 @@ pub struct Scalar(pub u64);
 
 /// The roots of unity of one prime, or their inverses.
 pub struct Roots {
-    /// Of orders 2^k, 3 * 2^k and 5 * 2^k, each the square of the next.
+    /// The roots of orders 2^k, 3 * 2^k and 5 * 2^k. Each is the square of the next.
     by_order: [[Scalar; LOGS]; 3],
     /// The multipliers of the five-point transform.
     pub five: [Scalar; 4],
@@ -141,7 +141,7 @@ impl Prime {
         self.pow(x, self.p - 2)
     }
 
-    /// For any number below 2^52.
+    /// Converts a number below 2^52 to Montgomery's form.
     pub fn scalar(&self, plain: u64) -> Scalar {
         self.mul(Scalar(plain), self.radix_squared)
     }

@@ -16,18 +16,18 @@ use crate::kernel::pack::Packer;
 use crate::kernel::simd::{MAX_LANES, Simd};
 
 const MAX_DIGITS: usize = digits_with(MAX_PRIMES);
-/// A coefficient of the result reaches this many digits.
+/// The most digits that a coefficient of the result spans.
 const MAX_COLUMNS: usize = 2 * MAX_DIGITS + 1;
-/// No sum for a digit reaches 2 to this power.
+/// The sum for each digit is below `2^SUM_BITS`.
 pub const SUM_BITS: u32 = 58;
 
-/// What recombining needs for one shape.
+/// The precomputed constants of the Chinese remainder theorem, for one shape.
 struct Constants {
     /// 1 / (elements M / p_i), as twiddles.
     scales: [[u64; 2]; MAX_PRIMES],
     /// The digits of each M / p_i.
     cofactors: [[u64; MAX_COLUMNS]; MAX_PRIMES],
-    /// The digits of M. The last holds all that is left.
+    /// The digits of M. The last holds all the remaining bits.
     product: [u64; MAX_COLUMNS],
 }
 
@@ -65,7 +65,7 @@ impl Constants {
     }
 }
 
-/// One thread's work space, for a piece of a row.
+/// One thread's work space, for a segment of a row.
 struct Lifter<'a, F: Field> {
     fields: &'a [F],
     constants: &'a Constants,
@@ -156,7 +156,7 @@ impl<F: Field> Lifter<'_, F> {
             + column(2 * DIGITS, 2).into()
     }
 
-    /// Releases the carries of the planes into `limbs`, and returns the last.
+    /// Propagates the carries of the planes into `limbs`, and returns the carry out.
     fn pack<const DIGITS: usize>(&mut self, limbs: &mut [u64]) -> i64 {
         let (simd, bits, lanes) = (self.fields[0].simd(), self.digit_bits, F::S::LANES);
         let (planes, stretches) = (&self.planes.0, &mut self.stretches);

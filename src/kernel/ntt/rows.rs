@@ -11,20 +11,21 @@ use crate::kernel::arrays::{
 };
 use crate::kernel::simd::Simd;
 
-/// Elements that are multiplied at once.
+/// The number of elements that are multiplied together, to overlap their latencies.
 const ABREAST: usize = 4;
 
 /// The transform of whole rows.
 #[derive(Clone, Copy)]
 struct Rows<F> {
     field: F,
-    /// The vectors from one row to the next.
+    /// The distance from one row to the next, in vectors.
     stride: usize,
-    /// Whether there are too few rows to keep every thread busy, so that each must be shared out.
+    /// Whether there are too few rows to keep every thread busy, so that each is divided among
+    /// threads.
     is_crowded: bool,
 }
 
-/// The twiddles of the leaf in hand.
+/// The twiddles of the current leaf.
 struct Leaf<F: Field> {
     forward: Stages<F>,
     inverse: Stages<F>,
@@ -68,7 +69,7 @@ impl<F: Field> Rows<F> {
         });
     }
 
-    /// A block on all threads.
+    /// Processes a block on all threads.
     fn share(&self, block: Block, mut arrays: Arrays<Vector<F>>) {
         let field = self.field;
         if size_of_val(arrays.arrays[0])
@@ -92,7 +93,7 @@ impl<F: Field> Rows<F> {
         );
     }
 
-    /// A block on one thread.
+    /// Processes a block on one thread.
     fn descend(&self, block: Block, mut arrays: Arrays<Vector<F>>, leaf: &mut Leaf<F>) {
         let (field, outputs, parts) = (self.field, arrays.outputs.len(), 1 << block.levels());
         if block.is_small() {
@@ -110,8 +111,8 @@ impl<F: Field> Rows<F> {
         self.first_pass::<false>(block, &mut arrays.arrays[..outputs], false);
     }
 
-    /// All the stages of a small block, in each of the arrays that are not empty. Going forward,
-    /// each asks for a quarter of the same block in the next row.
+    /// Runs all the stages of a small block, in each array that is not empty. In the forward
+    /// transform, each stage prefetches a quarter of the same block in the next row.
     fn stages<const FORWARD: bool>(
         &self,
         block: Block,
@@ -129,7 +130,7 @@ impl<F: Field> Rows<F> {
                         let stage = if FORWARD { step } else { stages - 1 - step };
                         let ahead =
                             array.as_ptr().wrapping_add(stride + step as usize * array.len() / 4);
-                        // Short parts get a loop of their own, with their length known.
+                        // Short parts get a loop whose length is a compile-time constant.
                         match array.len() >> (2 * stage) {
                             4 => sweep::<F, FORWARD>(field, (twiddles, stage), array, 4, ahead),
                             16 => sweep::<F, FORWARD>(field, (twiddles, stage), array, 16, ahead),

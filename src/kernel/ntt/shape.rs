@@ -5,25 +5,25 @@ use super::primes::{MAX_ROOT_LOG, PRIMES};
 
 pub const MIN_PRIMES: usize = 4;
 pub const MAX_PRIMES: usize = 8;
-/// This many coefficients fill a whole number of limbs.
+/// A group is the coefficients that fill a whole number of limbs, whatever their size.
 pub const GROUP_POINTS: usize = 64;
 /// The shortest block after the first pass is a group.
 pub const MIN_BLOCK_LOG: u32 = GROUP_POINTS.ilog2();
-/// A coefficient of the result stays below this share of the primes' product, either side of zero,
-/// which leaves room to round.
+/// The absolute value of a coefficient of the result stays below this fraction of the primes'
+/// product. The gap to 1/2 absorbs the rounding error of the recombination.
 pub const CAPACITY_SHARE: f64 = 0.49;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
     pub primes: usize,
-    /// Of the first pass: 3, 4 or 5.
+    /// The radix of the first pass: 3, 4 or 5.
     pub radix: usize,
     pub block_log: u32,
     /// A coefficient is [`Shape::digits`] digits of this size.
     pub digit_bits: u32,
 }
 
-/// The digits of a coefficient, with so many primes.
+/// The number of digits in a coefficient, for a transform with `primes` primes.
 pub const fn digits_with(primes: usize) -> usize {
     primes.div_ceil(2)
 }
@@ -46,8 +46,8 @@ fn digit_bits(primes: usize, shorter_limbs: u64) -> Option<u32> {
 }
 
 impl Shape {
-    /// Every shape that wraps around at `limbs` or soon after, where the shorter operands of the
-    /// products summed have `shorter_limbs` between them.
+    /// Every shape whose cyclic product has `limbs` limbs or slightly more. `shorter_limbs` is the
+    /// total length of the shorter operands of the products that are summed.
     pub fn all(limbs: u64, shorter_limbs: u64) -> impl Iterator<Item = Shape> {
         let sizes = (MIN_PRIMES..=MAX_PRIMES)
             .filter_map(move |primes| Some((primes, digit_bits(primes, shorter_limbs)?)));
@@ -62,7 +62,7 @@ impl Shape {
         shapes.filter(|shape| shape.block_log <= MAX_ROOT_LOG + 2 * (shape.radix % 2) as u32)
     }
 
-    /// The cheapest of them.
+    /// The cheapest of [`Shape::all`].
     pub fn choose(limbs: u64, shorter_limbs: u64) -> Option<Shape> {
         Self::all(limbs, shorter_limbs).min_by_key(|shape| shape.cost())
     }

@@ -14,7 +14,7 @@ use super::shape::MAX_PRIMES;
 use crate::kernel::arrays::bundle;
 use crate::kernel::simd::Simd;
 
-/// A small block has at most 4 to this power of elements.
+/// A small block has at most `4^MAX_STAGES` elements.
 pub const MAX_STAGES: u32 = 4;
 const MAX_ELEMENTS: usize = 1 << (2 * MAX_STAGES);
 /// No instruction set has fewer lanes.
@@ -92,7 +92,7 @@ impl<F: Field> Stages<F> {
         }
     }
 
-    /// For a block of `4^stages` elements with this root.
+    /// Computes them for a block of `4^stages` elements with root `root`.
     #[inline(always)]
     pub fn set(&mut self, field: F, mut root: Scalar, stages: u32) {
         let (prime, lanes) = (field.prime(), F::S::LANES);
@@ -136,7 +136,7 @@ impl<F: Field> ElementRoots<F> {
         Self { table, vectors: [Zeroable::zeroed(); _] }
     }
 
-    /// For a block of so many elements with this root.
+    /// Computes them for a block of `elements` elements with root `root`.
     #[inline(always)]
     pub fn set(&mut self, field: F, root: Scalar, elements: usize) {
         for (index, target) in self.vectors[..elements.div_ceil(F::S::LANES)].iter_mut().enumerate()
@@ -165,7 +165,8 @@ impl Block {
         self.log <= 2 * MAX_STAGES && self.log.is_multiple_of(2)
     }
 
-    /// The levels of its first pass: one if that leaves an even number.
+    /// The number of levels in its first pass: one if that leaves an even number, and otherwise
+    /// two.
     pub fn levels(self) -> u32 {
         2 - self.log % 2
     }
@@ -178,7 +179,7 @@ impl Block {
         [w, square, prime.mul(w, square)]
     }
 
-    /// The parts that the pass leaves, in order.
+    /// Part `index` of those into which the first pass splits the block.
     pub fn part(self, prime: &Prime, index: usize) -> Block {
         let levels = self.levels();
         let turned = |direction: Direction| {

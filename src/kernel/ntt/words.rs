@@ -9,9 +9,9 @@ use super::primes::{Prime, Scalar, WORD_BITS, WORD_MASK};
 use crate::kernel::arrays::bundle;
 use crate::kernel::simd::Ifma;
 
-/// `reduce` looks at the bits from here up.
+/// `reduce` uses the top four bits as the index into its table.
 pub const LOOKUP_SHIFT: u32 = WORD_BITS - 4;
-/// A sum of products is shifted down by this much, so that the multiplier can read all of it.
+/// The right shift that makes a sum of products fit the multiplier's 52 bits.
 pub const SUM_SHIFT: u32 = 8;
 /// The bits after the point in a sum of shares.
 const SHARE_BITS: u32 = 40;
@@ -137,7 +137,7 @@ impl<S: Ifma> Field for Words<S> {
         integers
     }
 
-    /// From 0 to p.
+    /// The result lies between 0 and p.
     #[inline(always)]
     fn narrowed(self, x: S::V) -> S::V {
         let x = self.simd.and(self.reduce(x, 0), self.simd.splat_bits(WORD_MASK));

@@ -63,13 +63,13 @@ pub trait Simd: Copy + Send + Sync + 'static {
     fn xor(self, a: Self::V, b: Self::V) -> Self::V;
     /// The whole product of the low 32 bits of each.
     fn mul_halves(self, a: Self::V, b: Self::V) -> Self::V;
-    /// Wrapping.
+    /// Wrapping integer addition.
     fn add_bits(self, a: Self::V, b: Self::V) -> Self::V;
-    /// Wrapping.
+    /// Wrapping integer subtraction.
     fn sub_bits(self, a: Self::V, b: Self::V) -> Self::V;
-    /// Each lane by its own count; 64 or more gives zero.
+    /// Shifts each lane by its own count; 64 or more gives zero.
     fn shift_left(self, a: Self::V, counts: Self::V) -> Self::V;
-    /// Each lane by its own count; 64 or more gives zero.
+    /// Shifts each lane by its own count; 64 or more gives zero.
     fn shift_right(self, a: Self::V, counts: Self::V) -> Self::V;
 
     /// Transposes the square of the first `LANES` vectors.
@@ -77,8 +77,9 @@ pub trait Simd: Copy + Send + Sync + 'static {
     /// The lanes from `first` on, of `low` followed by `high`. It is fast for a constant `first`.
     fn slide(self, low: Self::V, high: Self::V, first: usize) -> Self::V;
 
-    /// Lane `i` holds the little-endian word at byte `offsets[i] + skip`, which is even. `picks` is
-    /// from the same offsets. Bytes from `reach` on, which is 128 or 192, come out as any value.
+    /// Lane `i` holds the little-endian word at byte `offsets[i] + skip`, which is even. `picks`
+    /// must come from the same offsets. Bytes from `reach` on, which is 128 or 192, are
+    /// unspecified.
     fn read_words(
         self,
         window_and_reach: (&WideWindow, usize),
@@ -88,15 +89,15 @@ pub trait Simd: Copy + Send + Sync + 'static {
 
     /// What `pick_words` needs to read lane `i` from the even byte `offsets[i]`.
     fn picks(self, offsets: &[u8; MAX_LANES]) -> Self::V;
-    /// A little-endian word in each lane. Bytes from `4 * LANES` on come out as any value.
+    /// Reads a little-endian word into each lane. Bytes from `4 * LANES` on are unspecified.
     fn pick_words(self, window: &PickWindow, picks: Self::V) -> Self::V;
 
-    /// Asks for the cache line of a value that will soon be needed.
+    /// Prefetches the cache line of a value that will soon be needed.
     #[inline(always)]
     fn prefetch<T>(self, _value: *const T) {}
 
-    /// Copies vectors that will not be read for a while. They go past the caches, so the target is
-    /// not read first and nothing useful is pushed out.
+    /// Copies vectors with non-temporal stores, which neither read the target first nor evict
+    /// anything from the caches.
     #[inline(always)]
     fn stream(self, target: &mut [Self::V], source: &[Self::V]) {
         target.copy_from_slice(source);
@@ -184,7 +185,7 @@ fn four_words(window: &WideWindow, offsets: &[u8; MAX_LANES], skip: usize) -> [f
     [word(0), word(1), word(2), word(3)]
 }
 
-/// The doubles to skip, for the rest of `space` to be aligned for any vector.
+/// How many doubles to skip so that the rest of `space` is aligned for any vector.
 #[inline(always)]
 pub fn to_alignment(space: &[f64]) -> usize {
     space.as_ptr().addr().wrapping_neg() / 8 % MAX_LANES

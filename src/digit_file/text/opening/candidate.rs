@@ -7,13 +7,14 @@ use crate::digit_file::text::words::{
     is_numeric, is_word, is_wordy, split_while, trim,
 };
 
-/// The number must start within this many lines that are not blank.
+/// The most lines of a title, not counting blank ones.
 const MOST_TITLE_LINES: usize = 500;
 
-/// A candidate is judged by this many bytes on each side, and a line is tried at this many places.
+/// The number of bytes on each side of a candidate that are examined, and the most places on a line
+/// that are tried.
 const CONTEXT_BYTES: usize = 512;
 
-/// No count, date or time in a title has this many numerals after a point.
+/// A fraction of this length is not a count, a date or a time in a title.
 const CONVINCING_NUMERALS: usize = 12;
 
 /// A line that is not blank, without the blanks at its ends.

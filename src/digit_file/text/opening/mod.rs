@@ -14,7 +14,7 @@ use crate::message::Remedy;
 /// With fewer digits than this on its line, `Time: 1.5` is more likely a figure than a constant.
 const FEWEST_ON_NAMED_LINE: usize = 5;
 
-/// A candidate is judged by this much of the text that follows it.
+/// The length of the text after a candidate that is examined.
 const SAMPLE_BYTES: usize = 2048;
 
 #[derive(Default)]
