@@ -7,6 +7,7 @@ mod compute;
 mod console;
 mod digit;
 mod files;
+mod merge;
 mod resources;
 mod resume;
 mod runs;
@@ -53,6 +54,8 @@ struct Arguments {
 enum Command {
     /// Compute the first digits of a constant or a formula
     Compute(compute::Arguments),
+    /// Continue an interrupted run
+    Resume(resume::Arguments),
     #[command(flatten)]
     Runs(runs::Command),
     /// Measure this machine and its scratch disks, and recommend a chunk size
@@ -65,7 +68,7 @@ enum Command {
     /// Find the digits at a position, without those before it
     Digit(digit::Arguments),
     /// Combine the parts that `compute --shard` or `digit --shard` wrote
-    Merge(cluster::Merge),
+    Merge(merge::Arguments),
     /// Recompute the value in a digit file, and compare
     Verify(verify::Arguments),
     #[command(flatten)]
@@ -78,6 +81,7 @@ enum Command {
 fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Compute(arguments) => arguments.run(),
+        Command::Resume(arguments) => resume::run(arguments.dir, arguments.resources),
         Command::Runs(command) => command.run(),
         Command::Tune(arguments) => tune::run(arguments),
         Command::Bench(arguments) => arguments.run(),

@@ -10,6 +10,25 @@ use crate::checkpoint::{FoundRun, Home, is_same_place};
 use crate::job::{DEFAULT_SCRATCH, Job, Task};
 use crate::{Error, Result};
 
+const EXAMPLES: &str = "\
+Resources that are not given stay as they were. A run remembers its folders: --scratch adds one, or
+says where one has moved.
+
+Examples:
+  ludolph resume
+  ludolph resume /mnt/scratch --memory 4GiB
+  ludolph resume /mnt/a --scratch /mnt/new-place-of-b
+  ludolph resume /mnt/a --gone /mnt/b";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// A scratch folder, or one run's folder in it [default: ./scratch]
+    pub dir: Option<PathBuf>,
+    #[command(flatten)]
+    pub resources: resources::Arguments,
+}
+
 /// The runs in the first of `dirs`. If it holds only secondary folders, the runs that own them.
 fn candidates(dirs: &[PathBuf], findings: &Findings) -> Result<Vec<FoundRun>> {
     let mut runs =

@@ -5,7 +5,6 @@ use std::process::ExitCode;
 
 use super::console::{note, print};
 use super::wording::worded;
-use super::{resources, resume};
 use crate::Result;
 use crate::checkpoint::{
     FoundRun, HeldRun, Home, Manifest, Missing, OtherFolders, RunFolder, find_runs, is_marked,
@@ -15,26 +14,8 @@ use crate::job::{DEFAULT_SCRATCH, Job, Size};
 use crate::store::hidden;
 use crate::store::output::follow_links;
 
-const RESUME_HELP: &str = "\
-Resources that are not given stay as they were. A run remembers its folders: --scratch adds one, or
-says where one has moved.
-
-Examples:
-  ludolph resume
-  ludolph resume /mnt/scratch --memory 4GiB
-  ludolph resume /mnt/a --scratch /mnt/new-place-of-b
-  ludolph resume /mnt/a --gone /mnt/b";
-
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Continue an interrupted run
-    #[command(after_help = RESUME_HELP)]
-    Resume {
-        /// A scratch folder, or one run's folder in it [default: ./scratch]
-        dir: Option<PathBuf>,
-        #[command(flatten)]
-        resources: resources::Arguments,
-    },
     /// List the unfinished runs, each with all its folders
     Status(Places),
     /// Delete the unfinished runs that are not running, from all their folders, and nothing else
@@ -204,7 +185,6 @@ fn clean_stray(folder: &Path, was_named: bool) -> Result<()> {
 impl Command {
     pub fn run(self) -> Result<ExitCode> {
         let (places, cleans) = match self {
-            Command::Resume { dir, resources } => return resume::run(dir, resources),
             Command::Status(places) => (places, false),
             Command::Clean(places) => (places, true),
         };

@@ -10,6 +10,5 @@ mod roots;
 mod tests;
 
 pub use int::Int;
-pub use polynomial::Polynomial;
+pub use polynomial::{Linear, Polynomial};
 pub use ratio::Ratio;
-pub use roots::Linear;

@@ -2,7 +2,14 @@
 
 use std::ops::{Add, Mul, Neg};
 
-use super::{Int, Linear};
+use super::Int;
+
+/// `slope k + offset`, with a positive slope that has no divisor in common with the offset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Linear {
+    pub slope: u64,
+    pub offset: i64,
+}
 
 /// The constant term comes first, and the last coefficient is not zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

@@ -4,18 +4,11 @@
 //! Cantor and Zassenhaus, rational reconstruction turns each into a fraction, and an exact division
 //! confirms it.
 
-use super::Polynomial;
+use super::{Linear, Polynomial};
 use crate::kernel::residue::MERSENNE_61 as PRIME;
 
 /// Distinct fractions whose terms are below this bound are distinct modulo the prime.
 const SHORT: i64 = 1 << 30;
-
-/// `slope k + offset`, with a positive slope that has no divisor in common with the offset.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Linear {
-    pub slope: u64,
-    pub offset: i64,
-}
 
 /// A polynomial modulo the prime, constant term first, with no leading zero coefficients.
 type Residues = Vec<u64>;

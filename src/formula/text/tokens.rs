@@ -1,6 +1,5 @@
 //! Cuts the text of an expression into numbers, names and marks.
 
-use super::hints;
 use crate::exact::Int;
 use crate::formula::fault::{Fault, Outcome};
 
@@ -85,7 +84,7 @@ impl<'a> Placed<'a> {
                 let belongs = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
                 (Token::Name, at + run_of(bytes, at, belongs).len())
             }
-            _ => return Err(Fault::new(at, hints::stray(text, at))),
+            _ => return Err(Fault::new(at, stray(text, at))),
         };
         Ok(Self { token, text, at, end })
     }
@@ -109,4 +108,31 @@ impl<'a> Placed<'a> {
             &exponent - &(fraction.len() as u64).into(),
         )
     }
+}
+
+/// The message for the character at byte `at`, which starts no token.
+fn stray(text: &str, at: usize) -> String {
+    let (before, mut after) = (text[..at].trim_end(), text[at..].chars());
+    let (mark, next) = (after.next().unwrap_or(' '), after.next().unwrap_or(' '));
+    let follows_value = before.ends_with(|c: char| c.is_ascii_alphanumeric() || c == ')');
+    let is_within_digits = before.ends_with(|c: char| c.is_ascii_digit()) && next.is_ascii_digit();
+    let fix = match mark {
+        '.' if text[at..].to_ascii_lowercase().contains(".cfg") => {
+            return "this is no expression, and the name of a formula file must end in .cfg".into();
+        }
+        '.' => return "this point has no digits; write a number such as 0.5".into(),
+        'π' => "write pi",
+        '√' => "a square root is written sqrt(x)",
+        '·' if is_within_digits => "a decimal point is written . and a product *",
+        '×' | '·' => "write *",
+        '÷' => "write /",
+        '−' | '–' => "write -",
+        // `!n`, `n!!` and `!=` are not factorials.
+        '!' if follows_value && !matches!(next, '!' | '=') => "write gamma(n + 1) for a factorial",
+        '[' | ']' | '{' | '}' => {
+            "the only brackets are round ones, and a .cfg file is given by its name"
+        }
+        _ => "use numbers, names, + - * / ^ and round brackets",
+    };
+    format!("{mark:?} has no meaning in a formula; {fix}")
 }

@@ -3,9 +3,9 @@
 
 use super::butterflies::{CUT_BITS, Ring};
 use super::packing::PACKED_BITS;
-use super::primes::{PRIMES, WORD_BITS};
+use super::primes::{MAX_PRIMES, PRIMES, WORD_BITS};
 use super::recombine::SUM_BITS;
-use super::shape::{CAPACITY_SHARE, MAX_PRIMES, MIN_PRIMES, Shape, digits_with, least_digit_bits};
+use super::shape::{CAPACITY_SHARE, MIN_PRIMES, Shape, digits_with, least_digit_bits};
 use super::words::{LOOKUP_SHIFT, SUM_SHIFT};
 
 /// The least and the greatest value.

@@ -2,9 +2,10 @@
 
 use std::sync::LazyLock;
 
-use super::shape::MAX_PRIMES;
 use crate::kernel::limbs::invert_odd;
 use crate::kernel::residue::Modulus;
+
+pub const MAX_PRIMES: usize = 8;
 
 /// The largest primes below 2^49 that are 1 modulo 15 * 2^36, each with a number that is not a
 /// square, a cube or a fifth power modulo it.

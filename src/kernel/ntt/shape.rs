@@ -1,10 +1,9 @@
 //! The length, primes and coefficient size of a transform, and the cheapest for a product.
 
 use super::butterflies::CUT_BITS;
-use super::primes::{MAX_ROOT_LOG, PRIMES};
+use super::primes::{MAX_PRIMES, MAX_ROOT_LOG, PRIMES};
 
 pub const MIN_PRIMES: usize = 4;
-pub const MAX_PRIMES: usize = 8;
 /// A group is the coefficients that fill a whole number of limbs, whatever their size.
 pub const GROUP_POINTS: usize = 64;
 /// The shortest block after the first pass is a group.

@@ -9,8 +9,7 @@ use std::sync::OnceLock;
 use bytemuck::Zeroable;
 
 use super::field::{Field, Twiddle};
-use super::primes::{Direction, Prime, Scalar};
-use super::shape::MAX_PRIMES;
+use super::primes::{Direction, MAX_PRIMES, Prime, Scalar};
 use crate::kernel::arrays::bundle;
 use crate::kernel::simd::Simd;
 
