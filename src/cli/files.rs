@@ -8,7 +8,7 @@ use std::process::ExitCode;
 use super::console::{note, unwritten};
 use super::values;
 use crate::Result;
-use crate::digit_file::{self, ALL_DIGITS, DigitReader, Format, Origin, Pattern, Tally};
+use crate::digit_file::{self, ALL_DIGITS, DigitCounts, DigitReader, Format, Origin, Pattern};
 use crate::formula::{Algorithm, Formula, Source};
 use crate::job::verify::Description;
 
@@ -190,7 +190,7 @@ impl Search {
 }
 
 fn stats(input: &Input, out: &mut impl Write) -> Result<ExitCode> {
-    let tally = Tally::of(&mut input.open()?)?;
+    let tally = DigitCounts::of(&mut input.open()?)?;
     for (digit, count) in tally.counts() {
         writeln!(out, "{digit} {count}").map_err(unwritten)?;
     }

@@ -25,7 +25,7 @@ struct Place {
 const ALONE: Place = Place { index: 0, count: 1 };
 
 /// A task of a job array.
-struct Task {
+struct ArrayTask {
     /// The scheduler's own number for it.
     id: u64,
     /// The ids of all the tasks, if the scheduler gives them and they are evenly spaced.
@@ -38,7 +38,7 @@ struct IdRange {
     step: u64,
 }
 
-fn slurm_task(variable: Variables) -> Option<Task> {
+fn slurm_task(variable: Variables) -> Option<ArrayTask> {
     let range = || {
         let step = variable("SLURM_ARRAY_TASK_STEP").unwrap_or(1).max(1);
         let span = variable("SLURM_ARRAY_TASK_COUNT")?.checked_sub(1)?.checked_mul(step)?;
@@ -47,31 +47,34 @@ fn slurm_task(variable: Variables) -> Option<Task> {
         let is_even = variable("SLURM_ARRAY_TASK_MAX").is_none_or(|stated| stated == last);
         is_even.then_some(IdRange { first, last, step })
     };
-    Some(Task { id: variable("SLURM_ARRAY_TASK_ID")?, range: range() })
+    Some(ArrayTask { id: variable("SLURM_ARRAY_TASK_ID")?, range: range() })
 }
 
-fn grid_engine_task(variable: Variables) -> Option<Task> {
+fn grid_engine_task(variable: Variables) -> Option<ArrayTask> {
     let step = variable("SGE_TASK_STEPSIZE").unwrap_or(1).max(1);
     let ends = variable("SGE_TASK_FIRST").zip(variable("SGE_TASK_LAST"));
     let range = ends.map(|(first, last)| IdRange { first, last, step });
-    Some(Task { id: variable("SGE_TASK_ID")?, range })
+    Some(ArrayTask { id: variable("SGE_TASK_ID")?, range })
 }
 
 /// LSF does not give the first index, so the array is taken to start as low as its step allows. A
 /// job that is not in an array has the index 0.
-fn lsf_task(variable: Variables) -> Option<Task> {
+fn lsf_task(variable: Variables) -> Option<ArrayTask> {
     let id = variable("LSB_JOBINDEX").filter(|&id| id > 0)?;
     let step = variable("LSB_JOBINDEX_STEP").unwrap_or(1).max(1);
     let first = (id - 1) % step + 1;
-    Some(Task { id, range: variable("LSB_JOBINDEX_END").map(|last| IdRange { first, last, step }) })
+    Some(ArrayTask {
+        id,
+        range: variable("LSB_JOBINDEX_END").map(|last| IdRange { first, last, step }),
+    })
 }
 
 /// PBS Professional and Torque give a task nothing but its index.
-fn pbs_task(variable: Variables) -> Option<Task> {
-    Some(Task { id: variable("PBS_ARRAY_INDEX").or(variable("PBS_ARRAYID"))?, range: None })
+fn pbs_task(variable: Variables) -> Option<ArrayTask> {
+    Some(ArrayTask { id: variable("PBS_ARRAY_INDEX").or(variable("PBS_ARRAYID"))?, range: None })
 }
 
-impl Task {
+impl ArrayTask {
     fn place(&self) -> Option<Place> {
         let IdRange { first, last, step } = *self.range.as_ref()?;
         let offset = self.id.checked_sub(first).filter(|offset| offset % step == 0)?;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::console::{listen_for_stop, note, print, spoken};
 use super::wording::worded;
 use super::{resources, values};
-use crate::job::stress::{Failure, Finished, Record, Schedule, Status, Stress, Test};
+use crate::job::stress::{Failure, FinishedRound, Record, Schedule, Status, Stress, Test};
 use crate::job::{SavedPath, Size};
 use crate::{Error, Result};
 
@@ -54,8 +54,8 @@ fn clock(seconds: f64) -> String {
     format!("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60)
 }
 
-fn print_round(record: &Record, finished: &Finished) -> Result<()> {
-    let Finished { round, test, seconds, speed: total, ref speeds, .. } = *finished;
+fn print_round(record: &Record, finished: &FinishedRound) -> Result<()> {
+    let FinishedRound { round, test, seconds, speed: total, ref speeds, .. } = *finished;
     let slowest = speeds.iter().zip(&record.processors).min_by(|a, b| a.0.total_cmp(b.0));
     let detail = match (finished.processor, slowest) {
         (Some(processor), _) => format!("  processor {processor}"),

@@ -24,7 +24,7 @@ pub use hints::{ALL_DIGITS, Approximation, Expected, Hints};
 pub use origin::{Origin, STANDARD_INPUT};
 pub use reader::DigitReader;
 pub use search::{Pattern, search};
-pub use stats::Tally;
+pub use stats::DigitCounts;
 pub use writer::{DigitWriter, Format, Layout};
 
 /// The size of one read. It needs few system calls, and still fits the L2 cache.

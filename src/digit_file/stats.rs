@@ -8,11 +8,11 @@ const LANES: usize = 64;
 const ROWS: usize = 255;
 
 /// How often each digit of a base occurs after the point, or in an integer.
-pub struct Tally {
+pub struct DigitCounts {
     counts: Vec<u64>,
 }
 
-impl Tally {
+impl DigitCounts {
     /// Reads to the end. A base that is not stated is inferred from all the digits.
     pub fn of(reader: &mut DigitReader) -> Result<Self> {
         let mut counts = vec![0; reader.ceiling() as usize];

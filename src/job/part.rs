@@ -39,7 +39,7 @@ impl fmt::Display for Shard {
 }
 
 /// The terms that a shard sums.
-pub struct Cut {
+pub struct ShardTerms {
     pub shard: Shard,
     /// Gourdon's M, which decides what the terms are.
     pub m: u64,
@@ -67,12 +67,12 @@ pub struct Part {
     /// Hexadecimal words after the point, most significant first.
     sum: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    check: Option<Witness>,
+    check: Option<PartCheck>,
 }
 
 /// The check that confirmed a part's sum. Storing it lets every reader repeat the comparison.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-struct Witness {
+struct PartCheck {
     /// The same terms one position earlier, written like the sum.
     shifted_sum: Vec<String>,
     /// The machine that finished the part.
@@ -84,11 +84,17 @@ fn hexadecimal(sum: &Fraction) -> Vec<String> {
 }
 
 impl Part {
-    pub fn new(query: Query, cut: Cut, method: &dyn Summation, sums: &Sums, node: &str) -> Self {
-        let Cut { shard, m, terms } = cut;
+    pub fn new(
+        query: Query,
+        cut: ShardTerms,
+        method: &dyn Summation,
+        sums: &Sums,
+        node: &str,
+    ) -> Self {
+        let ShardTerms { shard, m, terms } = cut;
         let (words, error_ulps) = (method.words(), method.error_ulps());
         let job = Whole { query, shards: shard.count, m, terms: method.parts(), words, error_ulps };
-        let witness = |shifted| Witness { shifted_sum: hexadecimal(shifted), node: node.into() };
+        let witness = |shifted| PartCheck { shifted_sum: hexadecimal(shifted), node: node.into() };
         let check = sums.shifted.as_ref().map(witness);
         Self { job, shard: shard.index, terms, sum: hexadecimal(&sums.sum), check }
     }
@@ -111,7 +117,7 @@ impl Part {
     }
 
     /// Its sum, if that is over exactly these terms, to the precision of `method`.
-    pub fn sum_of(&self, cut: &Cut, method: &dyn Summation) -> Option<Fraction> {
+    pub fn sum_of(&self, cut: &ShardTerms, method: &dyn Summation) -> Option<Fraction> {
         let same = self.job.m == cut.m
             && self.terms == cut.terms
             && self.job.terms == method.parts()
@@ -155,7 +161,7 @@ impl Part {
         };
         let sum = part.fraction().filter(|_| (1..=part.job.shards).contains(&part.shard));
         let sum = sum.ok_or_else(damaged)?;
-        if let Some(Witness { shifted_sum, node }) = &part.check {
+        if let Some(PartCheck { shifted_sum, node }) = &part.check {
             let shifted = part.parse(shifted_sum).ok_or_else(damaged)?;
             if !agree(&sum, &shifted, part.job.query.base, part.job.error_ulps) {
                 return Err(Error::check(format!(

@@ -4,13 +4,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Barrier, Mutex};
 
-use crate::kernel::threads::{Crew, joined};
+use crate::kernel::threads::{IdleThreads, joined};
 use crate::monitor::lock;
 use crate::{Error, Result};
 
 const STACK_BYTES: usize = 4 << 20;
 
-pub struct Pool(rayon::ThreadPool, Arc<Crew>);
+pub struct Pool(rayon::ThreadPool, Arc<IdleThreads>);
 
 impl Pool {
     pub fn new(threads: usize) -> Result<Self> {
@@ -26,16 +26,16 @@ impl Pool {
         let (work, all_here) = (Mutex::new(Some(work)), Barrier::new(self.0.current_num_threads()));
         let running = AtomicBool::new(true);
         let on_each = |_: rayon::BroadcastContext| {
-            self.1.enlist();
+            self.1.register();
             // A thread that began to serve from inside a piece of the work would never finish it.
             all_here.wait();
             let Some(work) = lock(&work).take() else {
-                self.1.serve_while(|| running.load(Relaxed));
+                self.1.work_while(|| running.load(Relaxed));
                 return None;
             };
             let outcome = catch_unwind(AssertUnwindSafe(work));
             running.store(false, Relaxed);
-            self.1.rouse();
+            self.1.wake_all();
             Some(outcome.unwrap_or_else(|panic| resume_unwind(panic)))
         };
         self.install(|| {

@@ -91,13 +91,13 @@ fn mean_seconds(seconds: f64, mut work: impl FnMut(u64) -> Result<()>) -> Result
     Ok(start.elapsed().as_secs_f64() / count as f64)
 }
 
-struct Bench<'a> {
+struct Tuner<'a> {
     /// One folder under each scratch folder.
     folders: &'a [Folder],
     monitor: &'a Arc<Monitor>,
 }
 
-impl Bench<'_> {
+impl Tuner<'_> {
     fn product_seconds(
         &self,
         machine: &Machine,
@@ -187,7 +187,7 @@ impl Bench<'_> {
         let disks = Disks::new(&tuned.collect::<Vec<_>>())?;
         let rates = disks.speed_up(Model { rates: each[0], ..machine.spilling(0) }, 0).rates;
         let folders = measured().map(|(folder, rates)| (folder_of(&folder.path).to_owned(), rates));
-        let chunks = Bench { folders: &disks.folders, ..*self }
+        let chunks = Tuner { folders: &disks.folders, ..*self }
             .chunk_sizes(&Machine { rates: Some(rates), ..machine }, disks.room_bytes())?;
         Ok(Tuning { rates, folders: folders.collect(), chunks })
     }
@@ -220,7 +220,7 @@ impl Bench<'_> {
 pub fn tune(resources: &Resources, monitor: &Arc<Monitor>) -> Result<Tuning> {
     let machine = resources.resolve()?;
     let tuning =
-        with_own_folders(resources, "tune", |folders| Bench { folders, monitor }.run(machine))?;
+        with_own_folders(resources, "tune", |folders| Tuner { folders, monitor }.run(machine))?;
     for (scratch, rates) in &tuning.folders {
         OutputFile::write_whole(&scratch.join(FILE_NAME), true, &ENVELOPE.seal(rates))?;
     }

@@ -10,25 +10,25 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::ScopedJoinHandle;
 use std::time::{Duration, Instant};
 
-/// How long a thread with nothing to do stays awake.
-const PATIENCE: Duration = Duration::from_millis(3);
-/// A sleeper is woken for new work. It also looks this often, in case it just missed the call.
-const NAP: Duration = Duration::from_millis(50);
+/// How long a thread with nothing to do polls for work before it sleeps.
+const SPIN_TIME: Duration = Duration::from_millis(3);
+/// A sleeping thread is woken for new work. It also wakes after this time, in case it missed that.
+const SLEEP_TIMEOUT: Duration = Duration::from_millis(50);
 
-/// The threads of one pool, when they wait patiently.
+/// The place where a pool's threads sleep once they have polled for work in vain.
 #[derive(Default)]
-pub struct Crew {
+pub struct IdleThreads {
     sleepers: AtomicUsize,
-    bed: Mutex<()>,
-    bell: Condvar,
+    lock: Mutex<()>,
+    wakeup: Condvar,
 }
 
-thread_local!(static CREW: OnceCell<Arc<Crew>> = const { OnceCell::new() });
+thread_local!(static IDLE_THREADS: OnceCell<Arc<IdleThreads>> = const { OnceCell::new() });
 
 /// Does the pool's work while `waiting` holds, or until none has come for a while.
 fn help_while(waiting: &impl Fn() -> bool) {
     let mut worked = Instant::now();
-    while waiting() && worked.elapsed() < PATIENCE {
+    while waiting() && worked.elapsed() < SPIN_TIME {
         match rayon::yield_now() {
             Some(rayon::Yield::Executed) => worked = Instant::now(),
             _ => std::thread::yield_now(),
@@ -36,42 +36,50 @@ fn help_while(waiting: &impl Fn() -> bool) {
     }
 }
 
-impl Crew {
-    /// Makes this thread wait patiently in every [`join`], for good.
-    pub fn enlist(self: &Arc<Self>) {
-        CREW.with(|crew| _ = crew.get_or_init(|| self.clone()));
+impl IdleThreads {
+    /// From now on, this thread polls for work while it waits in a [`join`].
+    pub fn register(self: &Arc<Self>) {
+        IDLE_THREADS.with(|idle| _ = idle.get_or_init(|| self.clone()));
     }
 
-    /// Does the pool's work for as long as `running` holds. Call [`Crew::rouse`] when that ends.
-    pub fn serve_while(&self, running: impl Fn() -> bool) {
+    /// Does the pool's work for as long as `running` holds. Call [`IdleThreads::wake_all`] when that ends.
+    pub fn work_while(&self, running: impl Fn() -> bool) {
         while running() {
             help_while(&running);
-            while self.naps(&running) && rayon::yield_now() != Some(rayon::Yield::Executed) {}
+            while self.sleep_times_out(&running)
+                && rayon::yield_now() != Some(rayon::Yield::Executed)
+            {}
         }
     }
 
-    /// Sleeps while `running` holds, and says whether a whole nap passed with no call.
-    fn naps(&self, running: &impl Fn() -> bool) -> bool {
-        let bed = self.bed.lock().unwrap_or_else(PoisonError::into_inner);
+    /// Sleeps while `running` holds, and returns true if the timeout passed with no wakeup.
+    fn sleep_times_out(&self, running: &impl Fn() -> bool) -> bool {
+        let lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner);
         self.sleepers.fetch_add(1, Relaxed);
-        let undisturbed =
-            running() && self.bell.wait_timeout(bed, NAP).is_ok_and(|(_, nap)| nap.timed_out());
+        let timed_out = running()
+            && self
+                .wakeup
+                .wait_timeout(lock, SLEEP_TIMEOUT)
+                .is_ok_and(|(_, wait)| wait.timed_out());
         self.sleepers.fetch_sub(1, Relaxed);
-        undisturbed
+        timed_out
     }
 
-    /// Wakes every sleeper.
-    pub fn rouse(&self) {
-        let _bed = self.bed.lock();
-        self.bell.notify_all();
+    /// Wakes every sleeping thread.
+    pub fn wake_all(&self) {
+        let _lock = self.lock.lock();
+        self.wakeup.notify_all();
     }
 }
 
-/// On a patient thread, stays awake for a while unless `is_done` holds. It takes no other work, so
-/// the caller may hold locks.
+/// On a registered thread, polls `is_done` for up to [`SPIN_TIME`]. It takes no other work, so the
+/// caller may hold locks.
 pub fn linger(mut is_done: impl FnMut() -> bool) {
     let started = Instant::now();
-    while CREW.with(|crew| crew.get().is_some()) && !is_done() && started.elapsed() < PATIENCE {
+    while IDLE_THREADS.with(|idle| idle.get().is_some())
+        && !is_done()
+        && started.elapsed() < SPIN_TIME
+    {
         std::thread::yield_now();
     }
 }
@@ -85,16 +93,16 @@ pub fn join<A: Send, B: Send>(
     if rayon::current_thread_index().is_none() {
         return (first(), second());
     }
-    // Only how this thread waits depends on it; rayon does the synchronising.
+    // `stage` only decides how this thread waits. Rayon does the synchronising.
     let stage = AtomicU8::new(0);
     let first = || {
-        let is_patient = CREW.with(|crew| {
-            let sleeping = crew.get().filter(|crew| crew.sleepers.load(Relaxed) > 0);
-            sleeping.inspect(|crew| crew.bell.notify_one());
-            crew.get().is_some()
+        let is_registered = IDLE_THREADS.with(|idle| {
+            let sleeping = idle.get().filter(|idle| idle.sleepers.load(Relaxed) > 0);
+            sleeping.inspect(|idle| idle.wakeup.notify_one());
+            idle.get().is_some()
         });
         let outcome = first();
-        if is_patient && stage.load(Relaxed) == UNDER_WAY {
+        if is_registered && stage.load(Relaxed) == UNDER_WAY {
             help_while(&|| stage.load(Relaxed) == UNDER_WAY);
         }
         outcome

@@ -2,11 +2,11 @@
 
 use super::cells::Cells;
 use super::footer::Footer;
-use super::labels::{Counter, Marking, Span};
-use super::line::{Parts, Tail};
+use super::labels::{LabelChecker, Marking, Span};
+use super::line::{LineParts, Tail};
 use super::opening::Opening;
 use super::sample::{Sample, Start};
-use super::shape::Shape;
+use super::shape::BodyShape;
 use super::short_row::{Gap, LEAST_COUNT, Next, Paragraphs, ShortRow, Total};
 use super::words::{self, BODY_DIGITS, Fault, SHORT_ROW_DIGITS, ambiguous, is_blank};
 use crate::digit_file::{ALL_DIGITS, base};
@@ -23,7 +23,7 @@ const MOST_ORIGIN: i64 = 1 << 60;
 #[derive(Default)]
 pub struct Body {
     pub opening: Opening,
-    pub shape: Shape,
+    pub shape: BodyShape,
     /// The digits that have been taken since the caller last cleared them.
     pub piece: Vec<u8>,
     /// The number of digits taken in all, on both sides of the point. A held row is not counted.
@@ -48,8 +48,8 @@ pub struct Body {
     is_row_open: bool,
     paragraphs: Paragraphs,
     held: Option<ShortRow>,
-    leading: Counter,
-    trailing: Counter,
+    leading: LabelChecker,
+    trailing: LabelChecker,
     cells: Cells,
     footer: Option<Footer>,
 }
@@ -60,7 +60,7 @@ impl Body {
         let start = if opening.integer.is_some() { Start::AfterPoint } else { Start::BeforePoint };
         let sample = Sample::of(&text[opening.offset..], start, SAMPLE_BYTES);
         let piece = opening.integer.clone().unwrap_or_default();
-        let shape = Shape::learn(&sample, &piece, opening.hints.base);
+        let shape = BodyShape::learn(&sample, &piece, opening.hints.base);
         if let Some(&stray) = piece.iter().find(|&&digit| !shape.is_digit(digit)) {
             return Err(shape.stray(stray, opening.line));
         }
@@ -68,7 +68,8 @@ impl Body {
         let point = opening.integer.is_some().then_some(digits);
         let mut body = Self { opening, shape, piece, digits, point, line, ..Self::default() };
         body.origin = point.or(body.expected_point()).unwrap_or(0).clamp(0, MOST_ORIGIN);
-        let counter = |is_index| Counter::new(body.total(0).integer, body.shape.width, is_index);
+        let counter =
+            |is_index| LabelChecker::new(body.total(0).integer, body.shape.width, is_index);
         (body.leading, body.trailing) = (counter(body.opening.is_b_file), counter(false));
         Ok(body)
     }
@@ -121,7 +122,7 @@ impl Body {
     /// The fast path: takes the leading rows of `text` for as long as they are full, hold only
     /// digits, and have no label to check.
     fn take_full_rows<'a>(&mut self, mut text: &'a [u8]) -> &'a [u8] {
-        let Shape { width, ceiling, leading, has_trailing_field, cell_digits, .. } = self.shape;
+        let BodyShape { width, ceiling, leading, has_trailing_field, cell_digits, .. } = self.shape;
         let is_simple =
             width > 0 && leading.is_none() && !has_trailing_field && cell_digits.is_none();
         let is_pending = self.is_row_open || self.held.is_some() || self.paragraphs.is_broken;
@@ -165,9 +166,9 @@ impl Body {
         let marking =
             self.shape.leading.filter(|_| has_own_line || is_new && self.opening.integer.is_none());
         let start = self.piece.len();
-        let mut parts = Parts::of(line, marking, is_whole, &self.shape, &mut self.piece);
+        let mut parts = LineParts::of(line, marking, is_whole, &self.shape, &mut self.piece);
         let before_point = self.take_point(&mut parts, is_whole);
-        let Parts { label, cells, count, tail, .. } = parts;
+        let LineParts { label, cells, count, tail, .. } = parts;
         if !is_whole && tail.len() < LONG_LINE_BYTES / 2 {
             self.begin_row(label, before_point, start)?;
             self.cells.check(cells, self.line, &self.shape)?;
@@ -208,7 +209,7 @@ impl Body {
 
     /// If `parts` ends at the number's point, extends it past the point, and returns how many of its
     /// digits come before. Any other point is left to be a stray, a full stop or a part of the footer.
-    fn take_point(&mut self, parts: &mut Parts, is_whole: bool) -> Option<usize> {
+    fn take_point(&mut self, parts: &mut LineParts, is_whole: bool) -> Option<usize> {
         let (before, length, width) = (parts.count, self.piece.len(), self.shape.width);
         let may_have_point = self.point.is_none() && (is_whole || parts.tail.len() > 1);
         let row = may_have_point.then(|| parts.past_point(&self.shape, &mut self.piece))??;
@@ -293,7 +294,7 @@ impl Body {
 
     /// Ends a row whose last part is `cells`, with the last `count` digits of the piece.
     fn end_row(&mut self, trailing: Option<i64>, cells: &[u8], count: usize) -> Result<(), Fault> {
-        let Shape { width, is_even, .. } = self.shape;
+        let BodyShape { width, is_even, .. } = self.shape;
         let (start, label) = self.row;
         let is_long = self.digits > start;
         let end = self.digits + count as i64 - self.origin;

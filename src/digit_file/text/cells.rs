@@ -1,7 +1,7 @@
 //! Checks that the cells of a list or a table are of one length. A spreadsheet that takes them for
 //! numbers drops their leading zeros, which would shift every later position.
 
-use super::shape::Shape;
+use super::shape::BodyShape;
 use super::words::Fault;
 
 #[derive(Default)]
@@ -15,7 +15,7 @@ pub struct Cells {
 
 impl Cells {
     /// Takes the digits and separators of a row, or of a part of a long one.
-    pub fn check(&mut self, text: &[u8], line: u64, shape: &Shape) -> Result<(), Fault> {
+    pub fn check(&mut self, text: &[u8], line: u64, shape: &BodyShape) -> Result<(), Fault> {
         let Some(length) = shape.cell_digits else { return Ok(()) };
         let fault = |line| {
             let cause = format!(

@@ -1,7 +1,7 @@
 //! The text below the digits. It is ignored, unless ignoring it could lose digits: it must not
 //! begin with a damaged row, go on with the number, or hold a second one.
 
-use super::shape::Shape;
+use super::shape::BodyShape;
 use super::short_row::Total;
 use super::words::{
     self, BODY_DIGITS, Fault, SHORT_ROW_DIGITS, ambiguous, fields, has_letter, has_numeral,
@@ -30,7 +30,7 @@ impl Footer {
     }
 
     /// Checks a first line that stands where the next row would. `stray` is why it is not one.
-    pub fn check_adjoining(&self, text: &[u8], stray: u8, shape: &Shape) -> Result<(), Fault> {
+    pub fn check_adjoining(&self, text: &[u8], stray: u8, shape: &BodyShape) -> Result<(), Fault> {
         let text = words::trim(text);
         let first = split_while(text, |byte| !is_blank(byte)).0;
         let first = split_back_while(first, |byte| b".)".contains(&byte)).0;
@@ -47,7 +47,7 @@ impl Footer {
     }
 
     /// Takes a line, or a part of a long one.
-    pub fn take(&mut self, text: &[u8], line: u64, shape: &Shape) -> Result<(), Fault> {
+    pub fn take(&mut self, text: &[u8], line: u64, shape: &BodyShape) -> Result<(), Fault> {
         if !has_numeral(text) || self.is_count(text) {
             return Ok(());
         }
@@ -79,7 +79,7 @@ impl Footer {
 
     /// Counts the runs of digits among words, and tells whether one is a second number or another
     /// row.
-    fn has_long_run(&mut self, text: &[u8], shape: &Shape) -> bool {
+    fn has_long_run(&mut self, text: &[u8], shape: &BodyShape) -> bool {
         // In a larger base, every sentence would be a run of digits.
         let is_digit = |byte: u8| base::value(byte) < shape.ceiling.min(16);
         // Each part is a run of digits and separators, and the byte that ends it.

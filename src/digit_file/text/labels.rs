@@ -56,7 +56,7 @@ pub struct Span {
 /// last, or in rows, and may start with the integer part or after it. The first label fixes the
 /// start for each way, and a file that then changes its way has lost or gained a digit.
 #[derive(Default)]
-pub struct Counter {
+pub struct LabelChecker {
     integer_digits: i64,
     /// The digits in a full row.
     width: i64,
@@ -77,7 +77,7 @@ struct Labelled {
     counts_rows: bool,
 }
 
-impl Counter {
+impl LabelChecker {
     pub fn new(integer_digits: i64, width: usize, is_b_file: bool) -> Self {
         Self { integer_digits, width: width.max(1) as i64, is_b_file, ..Self::default() }
     }

@@ -2,11 +2,11 @@
 
 use super::grammar::Ending;
 use super::labels::{Marking, split_leading, split_trailing};
-use super::shape::Shape;
+use super::shape::BodyShape;
 use super::words::{self, SHORT_ROW_DIGITS, has_letter, is_prose};
 
 #[derive(Clone, Copy)]
-pub struct Parts<'a> {
+pub struct LineParts<'a> {
     /// The label before the digits.
     pub label: Option<i64>,
     /// The digits with their separators, and how many digits they are.
@@ -27,13 +27,13 @@ pub enum Tail<'a> {
     Stray(u8),
 }
 
-impl<'a> Parts<'a> {
+impl<'a> LineParts<'a> {
     /// Also appends the digits to `digits`. Unless `is_whole`, the line goes on after `line`.
     pub fn of(
         line: &'a [u8],
         leading: Option<Marking>,
         is_whole: bool,
-        shape: &Shape,
+        shape: &BodyShape,
         digits: &mut Vec<u8>,
     ) -> Self {
         let labelled = leading.and_then(|marking| split_leading(line, marking));
@@ -53,7 +53,7 @@ impl<'a> Parts<'a> {
     }
 
     /// If a point follows the digits, appends the digits after it too, and returns the longer row.
-    pub fn past_point(self, shape: &Shape, digits: &mut Vec<u8>) -> Option<Self> {
+    pub fn past_point(self, shape: &BodyShape, digits: &mut Vec<u8>) -> Option<Self> {
         let fraction = self.tail.strip_prefix(b".").filter(|rest| !rest.starts_with(b"."))?;
         let start = digits.len();
         let (cells, tail) =
@@ -61,7 +61,7 @@ impl<'a> Parts<'a> {
         Some(Self { cells, tail, count: self.count + digits.len() - start, ..self })
     }
 
-    pub fn parse_tail(&self, shape: &Shape) -> Tail<'a> {
+    pub fn parse_tail(&self, shape: &BodyShape) -> Tail<'a> {
         match (self.tail, self.last_field) {
             ([], label) => label.map_or(Tail::Nothing, Tail::Label),
             ([stray, ..], Some(_)) => Tail::Stray(*stray),
@@ -75,7 +75,7 @@ impl<'a> Parts<'a> {
 
     /// Whether the line is the first of the footer, and not a row. A line that starts with many
     /// digits is a row even if it is damaged.
-    pub fn is_text(&self, tail: &Tail, lacks_label: bool, shape: &Shape) -> bool {
+    pub fn is_text(&self, tail: &Tail, lacks_label: bool, shape: &BodyShape) -> bool {
         let is_short = self.count < SHORT_ROW_DIGITS;
         let is_unlike_a_row = match tail {
             Tail::Stray(_) if is_short => true,

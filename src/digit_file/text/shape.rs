@@ -24,12 +24,12 @@ const MOST_DIGITS_PER_SEPARATOR: usize = 200;
 /// different lengths. Page numbers have fewer.
 const RAGGED_LENGTHS: usize = PAGE_NUMBER_DIGITS + 1;
 
-/// What [`Shape::symbols`] has for the bytes that are not digits.
+/// What [`BodyShape::symbols`] has for the bytes that are not digits.
 const FOREIGN: u8 = 0;
 const SEPARATOR: u8 = 1;
 
 #[derive(Default)]
-pub struct Shape {
+pub struct BodyShape {
     /// An exclusive upper bound on the digits.
     pub ceiling: u32,
     base_is_stated: bool,
@@ -53,7 +53,7 @@ pub struct Shape {
     pub is_usual_length: [bool; SHORT_ROW_DIGITS],
 }
 
-impl Shape {
+impl BodyShape {
     /// `integer` is the part of the number that precedes the sample.
     pub fn learn(sample: &Sample, integer: &[u8], stated_base: Option<u32>) -> Self {
         // A run of zeros says nothing about the base.

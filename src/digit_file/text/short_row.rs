@@ -1,7 +1,7 @@
 //! A row of a few numerals may be digits, a count of them or a page number. It is held back until
 //! the next row shows where it stands, and then judged by how it fits the body's pattern.
 
-use super::shape::{PAGE_NUMBER_DIGITS, Shape};
+use super::shape::{BodyShape, PAGE_NUMBER_DIGITS};
 use super::words::{self, Fault, ambiguous};
 
 /// A row of digits equals a smaller count by chance too often for that to mean anything.
@@ -88,7 +88,7 @@ pub enum Next {
 
 impl ShortRow {
     /// Whether the row is digits of the number. If not, it is their count.
-    pub fn is_digits(&self, next: Next, total: Total, shape: &Shape) -> Result<bool, Fault> {
+    pub fn is_digits(&self, next: Next, total: Total, shape: &BodyShape) -> Result<bool, Fault> {
         let (length, value) = (self.digits.len(), words::count(&self.digits));
         let is_odd = length != shape.width;
         let is_too_long =

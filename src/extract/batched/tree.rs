@@ -25,7 +25,7 @@ pub struct ModulusTree {
 /// With `w_i` the weight over the modulus, summed over both moduli of term `i`, and binomials
 /// counted in units of the one before the first term: `v / Q` is the sum of `w_i`, and `u / (Q d)`
 /// the sum of `w_i` times the binomials up to `i`. `d` is the denominator of `binomials`.
-pub struct Sums {
+pub struct NodeSums {
     pub binomials: Terms,
     pub v: Real,
     pub u: Real,
@@ -60,7 +60,7 @@ impl ModulusTree {
     }
 
     /// The sums, with the weights `(-1)^i / denominator`.
-    pub fn sum(self, calc: Calc, plan: &Acceleration, denominator: &Real) -> Result<Sums> {
+    pub fn sum(self, calc: Calc, plan: &Acceleration, denominator: &Real) -> Result<NodeSums> {
         let ratio = calc.at(self.product.len() + 5).div(denominator, &self.product)?;
         let y = shifted_fraction(calc, &ratio, &Real::word(1), &self.product)?;
         drop(ratio);
@@ -68,7 +68,7 @@ impl ModulusTree {
     }
 
     /// `y` is the fractional part of the denominator over this node's product.
-    fn descend(self, calc: Calc, plan: &Acceleration, y: Real) -> Result<Sums> {
+    fn descend(self, calc: Calc, plan: &Acceleration, y: Real) -> Result<NodeSums> {
         let Some(halves) = self.halves else {
             return leaf(calc, plan, self.terms, &y, &self.product);
         };
@@ -87,7 +87,7 @@ impl ModulusTree {
         let u = calc.sum(&left.u * &calc.mul(&q2, &second.q)? + &q1 * &far)?;
         let v = calc.sum(&left.v * &q2 + &right.v * &q1)?;
         let binomials = calc.merge(left.binomials, right.binomials, calc.needs_all())?;
-        Ok(Sums { binomials, v, u })
+        Ok(NodeSums { binomials, v, u })
     }
 }
 
@@ -97,7 +97,7 @@ fn leaf(
     terms: Range<u64>,
     y: &Real,
     product: &Real,
-) -> Result<Sums> {
+) -> Result<NodeSums> {
     let residue = calc.add(&calc.mul(y, product)?, &Real::power_of_two(-1))?;
     let (residue, power) =
         (residue.term_from(0).limbs.to_vec(calc.store())?, plan.series().power as usize);
@@ -127,5 +127,5 @@ fn leaf(
         }
     }
     let [p, d, t, v, u] = [p, d, t, v, u].map(|limbs| Real::from_limbs(false, limbs, 0));
-    Ok(Sums { binomials: Terms { p, q: d, t }, v, u })
+    Ok(NodeSums { binomials: Terms { p, q: d, t }, v, u })
 }

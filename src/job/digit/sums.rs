@@ -12,7 +12,7 @@ use crate::extract::request::{MAX_WORDS, Request};
 use crate::extract::resume::{sum_checked, sum_resumably};
 use crate::extract::summation::{Summation, shard, share_seconds};
 use crate::faults::Site;
-use crate::job::part::{Cut, Part, Shard};
+use crate::job::part::{Part, Shard, ShardTerms};
 use crate::job::query::Method;
 use crate::job::{Machine, Plan, Resources, Run};
 use crate::message::Remedy;
@@ -97,7 +97,7 @@ impl Digit {
 
     /// This job's share of the terms. It is saved, since a resumed run's machine, or its release,
     /// might choose another.
-    fn cut(&self, calc: Calc, machine: &Machine, request: Request) -> Result<Cut> {
+    fn cut(&self, calc: Calc, machine: &Machine, request: Request) -> Result<ShardTerms> {
         let name = format_args!("share of {} words", request.words);
         let own = self.shard.unwrap_or(Shard { index: 1, count: 1 });
         let (m, ends): (u64, Vec<Real>) = calc.step(name, || {
@@ -109,7 +109,7 @@ impl Digit {
         })?;
         let terms: Vec<Range<u64>> =
             ends.chunks_exact(2).map(|ends| ends[0].top_limb()..ends[1].top_limb()).collect();
-        Ok(Cut { shard: own, m, terms })
+        Ok(ShardTerms { shard: own, m, terms })
     }
 
     /// Sums this job's share to the precision of `request`.

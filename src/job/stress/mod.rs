@@ -6,7 +6,7 @@ mod workload;
 
 use std::time::{Duration, Instant};
 
-pub use record::{Finished, Record, Status};
+pub use record::{FinishedRound, Record, Status};
 pub use round::Failure;
 use round::{Outcome, Round, Worker};
 pub use workload::Test;
@@ -173,7 +173,7 @@ impl Stress {
                 break;
             }
             let (seconds, speed) = (started.elapsed().as_secs_f64(), speeds.iter().sum());
-            record.add_round(Finished {
+            record.add_round(FinishedRound {
                 round: number,
                 test,
                 processor,

@@ -26,7 +26,7 @@ pub enum Status {
 }
 
 #[derive(Serialize)]
-pub struct Finished {
+pub struct FinishedRound {
     pub round: u32,
     pub test: Test,
     /// The only processor that worked, when they are tested one at a time.
@@ -43,7 +43,7 @@ pub struct Finished {
 
 /// The rounds of one test that had no fault.
 #[derive(Serialize)]
-pub struct Tally {
+pub struct TestSummary {
     pub test: Test,
     unit: &'static str,
     pub rounds: u64,
@@ -69,8 +69,8 @@ pub struct Record {
     /// The count of wrong results on each of `processors`.
     pub faults: Vec<u64>,
     pub failures: Vec<Failure>,
-    pub tests: Vec<Tally>,
-    pub rounds: Vec<Finished>,
+    pub tests: Vec<TestSummary>,
+    pub rounds: Vec<FinishedRound>,
 }
 
 impl Record {
@@ -108,8 +108,8 @@ impl Record {
     }
 
     /// Adds a round that ran to its end.
-    pub(super) fn add_round(&mut self, round: Finished) {
-        let Finished { test, speed, faults, .. } = round;
+    pub(super) fn add_round(&mut self, round: FinishedRound) {
+        let FinishedRound { test, speed, faults, .. } = round;
         match self.tests.iter_mut().find(|tally| tally.test == test) {
             // A worker that fails stops early, so the round's speed means little.
             _ if faults > 0 => {}
@@ -118,7 +118,7 @@ impl Record {
                 tally.lowest_speed = tally.lowest_speed.min(speed);
                 tally.highest_speed = tally.highest_speed.max(speed);
             }
-            None => self.tests.push(Tally {
+            None => self.tests.push(TestSummary {
                 test,
                 unit: test.unit(),
                 rounds: 1,

@@ -5,12 +5,12 @@ use std::cell::RefCell;
 
 use super::Shape;
 use super::complex::{Complex, Points};
-use super::twiddles::{Plan, Stage};
+use super::twiddles::{ShapeTwiddles, Stage};
 use crate::kernel::arrays::{Arrays, bundle, for_stretches, rows_of};
 use crate::kernel::simd::{MAX_LANES, Simd, aligned};
 
 pub fn convolve<S: Simd>(simd: S, shape: Shape, mut arrays: Arrays<Points<S>>) {
-    let plan = Plan::get(shape, S::LANES);
+    let plan = ShapeTwiddles::get(shape, S::LANES);
     if let Some(table) = &plan.joined {
         return convolve_leaf(Complex(simd), &table.stages, table.parts(), arrays);
     }
@@ -21,7 +21,7 @@ pub fn convolve<S: Simd>(simd: S, shape: Shape, mut arrays: Arrays<Points<S>>) {
 
 fn descend<S: Simd>(
     complex: Complex<S>,
-    plan: &Plan,
+    plan: &ShapeTwiddles,
     (level, block): (usize, usize),
     mut arrays: Arrays<Points<S>>,
 ) {
@@ -147,7 +147,7 @@ fn sweep_lanes<S: Simd, const FORWARD: bool>(
 #[inline(always)]
 fn scale_twiddles<'a, S: Simd>(
     complex: Complex<S>,
-    plan: &Plan,
+    plan: &ShapeTwiddles,
     leaf: usize,
     space: &'a mut Vec<f64>,
 ) -> Twiddles<'a> {
@@ -172,7 +172,12 @@ fn scale_twiddles<'a, S: Simd>(
     [re, im]
 }
 
-fn leaf<S: Simd>(complex: Complex<S>, plan: &Plan, index: usize, arrays: Arrays<Points<S>>) {
+fn leaf<S: Simd>(
+    complex: Complex<S>,
+    plan: &ShapeTwiddles,
+    index: usize,
+    arrays: Arrays<Points<S>>,
+) {
     thread_local!(static TWIDDLES: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) });
     TWIDDLES.with_borrow_mut(|space| {
         let w = complex.0.vectorize(

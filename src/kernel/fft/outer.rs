@@ -1,7 +1,7 @@
 //! The FFT's first pass, which reads limbs as balanced digits, and its inverse.
 
 use super::complex::{Complex, Points};
-use super::twiddles::Plan;
+use super::twiddles::ShapeTwiddles;
 use super::{DIGIT_BITS, Shape};
 use crate::kernel::arrays::{
     Shifted, Windows, bundle, change_columns, columns_of, for_stretches, rows_of,
@@ -88,7 +88,7 @@ fn split_rows<S: Simd, const N: usize>(
     points: &mut [Points<S>],
 ) {
     let (complex, vectors) = (Complex(simd), points.len());
-    let Plan { turns, roots, .. } = Plan::get(shape, S::LANES);
+    let ShapeTwiddles { turns, roots, .. } = ShapeTwiddles::get(shape, S::LANES);
     for_stretches(rows_of::<_, N>(points), 0, &|mut rows, first_column| {
         simd.vectorize(
             #[inline(always)]
@@ -129,7 +129,8 @@ fn split_rows<S: Simd, const N: usize>(
 }
 
 fn unsplit_rows<S: Simd, const N: usize>(simd: S, shape: Shape, points: &mut [Points<S>]) {
-    let (complex, Plan { turns, roots, .. }) = (Complex(simd), Plan::get(shape, S::LANES));
+    let (complex, ShapeTwiddles { turns, roots, .. }) =
+        (Complex(simd), ShapeTwiddles::get(shape, S::LANES));
     for_stretches(rows_of::<_, N>(points), 0, &|rows, _| {
         simd.vectorize(
             #[inline(always)]

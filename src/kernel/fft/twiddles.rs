@@ -105,7 +105,7 @@ impl Table {
 }
 
 /// The twiddles of a shape.
-pub struct Plan {
+pub struct ShapeTwiddles {
     /// The powers of the first pass's root of i, and of its root of unity.
     pub turns: [[f64; 2]; MAX_RADIX],
     pub roots: [[f64; 2]; MAX_RADIX],
@@ -118,16 +118,16 @@ pub struct Plan {
     pub joined: Option<Table>,
 }
 
-impl Plan {
-    pub fn get(shape: Shape, lanes: usize) -> &'static Plan {
+impl ShapeTwiddles {
+    pub fn get(shape: Shape, lanes: usize) -> &'static ShapeTwiddles {
         const LOGS: usize = MAX_BLOCK_LOG as usize + 1;
-        static PLANS: [[[OnceLock<Plan>; LOGS]; MAX_RADIX - 2]; 2] =
+        static PLANS: [[[OnceLock<ShapeTwiddles>; LOGS]; MAX_RADIX - 2]; 2] =
             [const { [const { [const { OnceLock::new() }; LOGS] }; MAX_RADIX - 2] }; 2];
         PLANS[lanes / MAX_LANES][shape.radix - 3][shape.block_log as usize]
-            .get_or_init(|| Plan::new(shape, lanes))
+            .get_or_init(|| ShapeTwiddles::new(shape, lanes))
     }
 
-    fn new(shape: Shape, lanes: usize) -> Plan {
+    fn new(shape: Shape, lanes: usize) -> ShapeTwiddles {
         static TABLES: [[OnceLock<Table>; MAX_LEAF_LOG as usize + 1]; 2] =
             [const { [const { OnceLock::new() }; MAX_LEAF_LOG as usize + 1] }; 2];
         let levels = shape.block_log.saturating_sub(MAX_LEAF_LOG).div_ceil(2);
@@ -148,7 +148,7 @@ impl Plan {
                 .iter()
                 .map(move |row| angle.part(0, row.depth).quarters(row.quarters).point())
         };
-        Plan {
+        ShapeTwiddles {
             turns: std::array::from_fn(|row| Angle(row as u64, 4 * radix).point()),
             roots: std::array::from_fn(|row| Angle(row as u64, radix).point()),
             blocks: (0..levels).map(|level| angles(2 * level).map(powers).collect()).collect(),

@@ -1,7 +1,7 @@
 //! From limbs to residues, fused with the first pass of radix 3, 4 or 5.
 
 use super::butterflies::CUT_BITS;
-use super::columns::{self, Piece, across, multipliers};
+use super::columns::{self, Segment, across, multipliers};
 use super::field::{Field, Vector};
 use super::grid::{Grid, TILE_POINTS};
 use super::primes::Direction;
@@ -55,7 +55,7 @@ impl<F: Field> Cutter<F> {
     }
 
     /// Cuts a tile whose first column is `first`, and runs the first pass.
-    fn cut_tile(&self, grid: Grid, operand: &Operand, first: usize, tile: &mut [Piece<F>]) {
+    fn cut_tile(&self, grid: Grid, operand: &Operand, first: usize, tile: &mut [Segment<F>]) {
         macro_rules! by_size {
             ($($radix:literal $digits:literal),+) => {
                 match (grid.shape.radix, self.bits.div_ceil(CUT_BITS as usize)) {
@@ -71,7 +71,7 @@ impl<F: Field> Cutter<F> {
         &self,
         operand: &Operand,
         first: usize,
-        tile: &mut [Piece<F>],
+        tile: &mut [Segment<F>],
     ) {
         let (cutter, field) = (*self, self.field);
         let (block_rows, length) = (tile.len() / N, GROUP_POINTS / F::S::LANES);

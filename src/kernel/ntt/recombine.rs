@@ -5,7 +5,7 @@
 //! cut into digits of the transform's own size, so their products fall on the digits of the result.
 
 use super::butterflies::CUT_BITS;
-use super::columns::{self, Piece};
+use super::columns::{self, Segment};
 use super::field::{Field, Vector};
 use super::grid::{Grid, TILE_POINTS};
 use super::primes::{MAX_PRIMES, PRIMES, Scalar};
@@ -200,7 +200,7 @@ impl<F: Field> Lifter<'_, F> {
 
 /// A tile of every prime, and where its limbs go.
 struct Tile<'a, F: Field> {
-    primes: Vec<Vec<Piece<'a, F>>>,
+    primes: Vec<Vec<Segment<'a, F>>>,
     rows: Vec<(&'a mut [u64], Overflow)>,
 }
 
