@@ -107,11 +107,12 @@ impl Output {
         }
     }
 
-    /// Its series are in any `parts`.
+    /// Runs or plans the job. If there are `parts`, its series are merged from them.
     pub fn run(
         &self,
         expansion: Expansion,
-        (parts, trace): (Vec<SavedPath>, bool),
+        parts: Vec<SavedPath>,
+        trace: bool,
         resources: &Resources,
         quiet: bool,
     ) -> Result<ExitCode> {
@@ -137,7 +138,7 @@ impl Arguments {
         let expansion = Expansion::new(formula, self.digits, self.base);
         let (resources, quiet) = (self.resources.resources(), self.resources.quiet);
         match (self.shard, &self.output.output) {
-            (None, _) => self.output.run(expansion, (Vec::new(), self.trace), &resources, quiet),
+            (None, _) => self.output.run(expansion, Vec::new(), self.trace, &resources, quiet),
             (Some(shard), _) if self.output.dry_run => {
                 cluster::dry_run(&expansion, shard.count, &resources).map(|()| ExitCode::SUCCESS)
             }

@@ -50,7 +50,7 @@ impl Arguments {
         let places = self.parts.iter().map(|path| SavedPath::new(path)).collect::<Result<_>>()?;
         let (expansion, count) = job_of(&self.parts)?;
         let Some((first, last)) = self.shards else {
-            return self.output.run(expansion, (places, false), &resources, quiet);
+            return self.output.run(expansion, places, false, &resources, quiet);
         };
         let beside =
             if self.parts[0].is_dir() { &self.parts[0] } else { folder_of(&self.parts[0]) };

@@ -29,7 +29,8 @@ impl Fault {
     /// `kind` is a word such as "function".
     pub fn unknown<'a>(
         at: usize,
-        (kind, name): (&str, &str),
+        kind: &str,
+        name: &str,
         known: impl Iterator<Item = &'a str>,
     ) -> Self {
         let (name, known): (String, Vec<&str>) = (name.chars().take(40).collect(), known.collect());

@@ -99,7 +99,7 @@ impl Application {
             .collect::<std::result::Result<_, _>>()
             .map_err(refusal)?;
         let root = match step {
-            Step::Operator(mark) => builder.operator((mark, 0), &values[0], &values[1]),
+            Step::Operator(mark) => builder.operator(mark, 0, &values[0], &values[1]),
             Step::Function(name) => Function::named(name)
                 .expect("a function of the language")
                 .call(&mut builder, 0, &values),

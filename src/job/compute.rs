@@ -135,7 +135,7 @@ impl Compute {
                 })?,
             }
             if let Some(path) = &self.report {
-                report::write(path, (&job.task, plan), store, &summary)?;
+                report::write(path, &job.task, plan, store, &summary)?;
             }
             Ok(summary)
         })

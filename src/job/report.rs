@@ -42,7 +42,8 @@ pub fn check_path(path: &SavedPath, output: Option<&Destination>) -> Result<()> 
 
 pub fn write(
     path: &SavedPath,
-    (task, plan): (&impl serde::Serialize, &Plan),
+    task: &impl serde::Serialize,
+    plan: &Plan,
     store: &Store,
     summary: &Summary,
 ) -> Result<()> {

@@ -110,8 +110,8 @@ fn in_vectors<S: Simd>(simd: S, long: &[u64], short: &[u64], first: usize, windo
                     let (short, padded) = digits.split_at(short_digits);
                     let columns = (from - skipped) / 3 * 4..(to - skipped).div_ceil(3) * 4;
 
-                    let long = (padded, digit_count(part.len()));
-                    sum_columns(simd, short, long, columns, &mut carries, limbs);
+                    let long_digits = digit_count(part.len());
+                    sum_columns(simd, short, padded, long_digits, columns, &mut carries, limbs);
                     let kept = from.max(first).min(to)..to;
                     if !kept.is_empty() {
                         window[kept.start - first..to - first]
@@ -135,7 +135,8 @@ struct Carries {
 fn sum_columns<S: Simd>(
     simd: S,
     short: &[f64],
-    (padded, long_digits): (&[f64], usize),
+    padded: &[f64],
+    long_digits: usize,
     columns: Range<usize>,
     carries: &mut Carries,
     limbs: &mut [u64],

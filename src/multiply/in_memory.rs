@@ -88,7 +88,7 @@ impl Multiplier {
         let Some(plan) = self.plans.get(a.len() + b.len(), charge) else { return Ok(None) };
         let mut work = self.store.budget.work(plan.work_len() as u64)?;
         let mut product = self.store.budget.number((a.len() + b.len()) as u64)?;
-        let trusted = plan.multiply(self.isa, (a, b), work.doubles_mut(), &mut product);
+        let trusted = plan.multiply(self.isa, a, b, work.doubles_mut(), &mut product);
         self.monitor().count(if trusted { Counter::Fft } else { Counter::FftRedone }, 1);
         Ok(trusted.then_some(product))
     }

@@ -39,7 +39,7 @@ impl Builder {
     }
 
     /// `+`, `-`, `*`, `/` or `^`, at byte `at` of the text.
-    pub fn operator(&mut self, (mark, at): (u8, usize), a: &Value, b: &Value) -> Outcome<Value> {
+    pub fn operator(&mut self, mark: u8, at: usize, a: &Value, b: &Value) -> Outcome<Value> {
         self.blame = if mark == b'^' { Blame::of_power(at) } else { Blame::at(at) };
         match mark {
             b'+' => self.add(a, b),

@@ -177,7 +177,8 @@ impl Translator<'_> {
                 Some((_, value)) => Ok(value.clone()),
                 None => Err(Fault::unknown(
                     element.at,
-                    ("variable", name),
+                    "variable",
+                    name,
                     self.locals.iter().map(|local| &*local.0),
                 )),
             },
@@ -202,21 +203,22 @@ impl Translator<'_> {
         } else if let Some(&(_, name, reciprocal)) =
             FUNCTIONS.iter().find(|function| function.0 == key)
         {
-            self.function((name, reciprocal), *at, value)
+            self.function(name, reciprocal, *at, value)
         } else {
             let names = FORMS
                 .iter()
                 .map(|x| x.0)
                 .chain(CONSTANTS.map(|x| x.0))
                 .chain(FUNCTIONS.map(|x| x.0));
-            Err(Fault::unknown(*at, ("function", key), names))
+            Err(Fault::unknown(*at, "function", key, names))
         }
     }
 
     /// Translates a function whose argument stands alone, or under the key `x` among options.
     fn function(
         &mut self,
-        (name, reciprocal): (&str, Reciprocal),
+        name: &str,
+        reciprocal: Reciprocal,
         at: usize,
         options: &Element,
     ) -> Outcome<Value> {

@@ -255,7 +255,7 @@ impl Element {
     pub fn allow(&self, keys: &[&str]) -> Outcome<()> {
         let stray = self.entries()?.iter().find(|entry| !keys.contains(&&*entry.key));
         stray.map_or(Ok(()), |entry| {
-            Err(Fault::unknown(entry.at, ("key", &entry.key), keys.iter().copied()))
+            Err(Fault::unknown(entry.at, "key", &entry.key, keys.iter().copied()))
         })
     }
 }

@@ -131,7 +131,7 @@ pub fn unknown(at: usize, name: &str, is_called: bool) -> Fault {
     let constants = constants.iter().map(String::as_str);
     let constants = constants.filter(|name| !name.contains('^')).chain(["sqrtN", "logN"]);
     match is_called {
-        true => Fault::unknown(at, (kind, name), function_names()),
-        false => Fault::unknown(at, (kind, name), constants),
+        true => Fault::unknown(at, kind, name, function_names()),
+        false => Fault::unknown(at, kind, name, constants),
     }
 }

@@ -18,6 +18,12 @@ use super::Constant;
 use super::builder::{Builder, Function, Value};
 use super::fault::{Blame, Fault, MAX_DEPTH, Outcome};
 
+/// One of the marks `+-*/^(),`, and the byte of the text at which it stands.
+struct Operator {
+    mark: u8,
+    at: usize,
+}
+
 /// The value of a part of the text.
 enum Item {
     Value(Value),
@@ -84,9 +90,9 @@ impl Parser<'_> {
     }
 
     /// Consumes the next token if it is one of `marks`, and returns it with its position.
-    fn take(&mut self, marks: &[u8]) -> Option<(u8, usize)> {
+    fn take(&mut self, marks: &[u8]) -> Option<Operator> {
         let (Token::Mark(mark), at) = (self.next.token, self.at()) else { return None };
-        marks.contains(&mark).then(|| self.advance()).map(|()| (mark, at))
+        marks.contains(&mark).then(|| self.advance()).map(|()| Operator { mark, at })
     }
 
     /// The fault for finding the next token where `expected` should be.
@@ -126,17 +132,22 @@ impl Parser<'_> {
         let mut left = operand(self)?;
         while let Some(operator) = self.take(marks) {
             let right = operand(self)?;
-            self.ends_divisor_or_exponent |= operator.0 == b'/';
+            self.ends_divisor_or_exponent |= operator.mark == b'/';
             left = self.combine(left, operator, right)?;
         }
         Ok(left)
     }
 
-    fn combine(&mut self, left: Item, (mark, at): (u8, usize), right: Item) -> Outcome<Item> {
+    fn combine(
+        &mut self,
+        left: Item,
+        Operator { mark, at }: Operator,
+        right: Item,
+    ) -> Outcome<Item> {
         if let (Item::Value(a), Item::Value(b)) = (&left, &right) {
-            return self.builder.operator((mark, at), a, b).map(Item::Value);
+            return self.builder.operator(mark, at, a, b).map(Item::Value);
         }
-        left.polynomial(at)?.combined((mark, at), &right.polynomial(at)?).map(Item::Polynomial)
+        left.polynomial(at)?.combined(mark, at, &right.polynomial(at)?).map(Item::Polynomial)
     }
 
     /// Every way of nesting passes through here, so this is where the depth is counted.
@@ -146,8 +157,8 @@ impl Parser<'_> {
         }
         self.depth += 1;
         let item = match self.take(b"+-") {
-            Some((b'+', _)) => self.signed()?,
-            Some((_, at)) => match self.signed()? {
+            Some(Operator { mark: b'+', .. }) => self.signed()?,
+            Some(Operator { at, .. }) => match self.signed()? {
                 Item::Polynomial(polynomial) => Item::Polynomial(polynomial.negated()),
                 Item::Value(value) => {
                     self.builder.blame = Blame::at(at);
@@ -246,13 +257,14 @@ impl Parser<'_> {
                 Err(_) => hints::unknown(at, name, true),
             });
         };
-        let arguments = self.arguments((name, at), function.arguments, Self::value)?;
+        let arguments = self.arguments(name, at, function.arguments, Self::value)?;
         function.call(self.builder, at, &arguments)
     }
 
     fn arguments<T>(
         &mut self,
-        (name, at): (&str, usize),
+        name: &str,
+        at: usize,
         count: usize,
         one: fn(&mut Self) -> Outcome<T>,
     ) -> Outcome<Vec<T>> {
@@ -279,7 +291,7 @@ impl Parser<'_> {
             let at = parser.at();
             parser.sum()?.polynomial(at)
         };
-        let mut all = self.arguments(("series", at), 3, polynomial)?;
+        let mut all = self.arguments("series", at, 3, polynomial)?;
         (self.is_in_series, self.builder.blame) = (outer, Blame::at(at));
         polynomials::series(self.builder, [(); 3].map(|()| all.remove(0)))
     }

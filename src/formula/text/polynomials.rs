@@ -57,7 +57,7 @@ impl Fractional {
     }
 
     /// Applies the operator `mark`, which stands at byte `at`.
-    pub fn combined(&self, (mark, at): (u8, usize), other: &Self) -> Outcome<Self> {
+    pub fn combined(&self, mark: u8, at: usize, other: &Self) -> Outcome<Self> {
         match (mark, other.as_ratio()) {
             (b'+', _) => self.plus(other).checked(at),
             (b'-', _) => self.plus(&other.negated()).checked(at),

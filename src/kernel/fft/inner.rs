@@ -14,21 +14,21 @@ pub fn convolve<S: Simd>(simd: S, shape: Shape, mut arrays: Arrays<Points<S>>) {
     if let Some(table) = &plan.joined {
         return convolve_leaf(Complex(simd), &table.stages, table.parts(), arrays);
     }
-    arrays.for_parts(0..shape.radix, &|block, arrays| {
-        descend(Complex(simd), plan, (0, block), arrays)
-    });
+    arrays
+        .for_parts(0..shape.radix, &|block, arrays| descend(Complex(simd), plan, 0, block, arrays));
 }
 
 fn descend<S: Simd>(
     complex: Complex<S>,
     plan: &ShapeTwiddles,
-    (level, block): (usize, usize),
+    level: usize,
+    block: usize,
     mut arrays: Arrays<Points<S>>,
 ) {
     let Some(twiddles) = plan.blocks.get(level) else { return leaf(complex, plan, block, arrays) };
     arrays.inputs().for_each(|array| top_levels::<S, true>(complex, twiddles[block], array));
     arrays.for_parts(4 * block..4 * block + 4, &|part, arrays| {
-        descend(complex, plan, (level + 1, part), arrays)
+        descend(complex, plan, level + 1, part, arrays)
     });
     arrays.results().for_each(|array| top_levels::<S, false>(complex, twiddles[block], array));
 }

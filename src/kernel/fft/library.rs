@@ -84,7 +84,8 @@ impl Plan {
     pub fn multiply(
         &self,
         isa: Isa,
-        (a, b): (&[u64], &[u64]),
+        a: &[u64],
+        b: &[u64],
         work: &mut [f64],
         product: &mut [u64],
     ) -> bool {

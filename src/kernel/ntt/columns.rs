@@ -33,7 +33,7 @@ pub fn transform<F: Field, const FORWARD: bool>(field: F, grid: Grid, tile: &mut
     let log = grid.column_levels();
     if log > 0 {
         for_blocks(tile, grid.shape.radix, &|index, segments| {
-            let root = |way| grid.root((field.prime(), way), (log, 0), index as u64);
+            let root = |way| grid.root(field.prime(), way, log, 0, index as u64);
             descend::<F, FORWARD>(field, Block { log, roots: Direction::BOTH.map(root) }, segments);
         });
     }

@@ -128,7 +128,7 @@ impl<F: Field> Cutter<F> {
         let Places { offsets, picks, shifts } = &self.places[index % (MAX_LANES / lanes)];
         let digits = bundle!([*picks; DIGITS], |place| {
             let (reach, below) = (if DIGITS > 2 { 192 } else { 128 }, place * CUT_BITS as usize);
-            let words = simd.read_words((window, reach), (offsets, *picks), below / 8);
+            let words = simd.read_words(window, reach, offsets, *picks, below / 8);
             let bits = if place + 1 < DIGITS { CUT_BITS as usize } else { self.bits - below };
             field
                 .digit(simd.and(simd.shift_right(words, *shifts), simd.splat_bits((1 << bits) - 1)))
@@ -140,7 +140,8 @@ impl<F: Field> Cutter<F> {
 pub fn cut_columns<F: Field>(
     field: F,
     grid: Grid,
-    (limbs, starts): (Shifted, &[Option<u64>]),
+    limbs: Shifted,
+    starts: &[Option<u64>],
     vectors: &mut [Vector<F>],
 ) {
     let cutter = Cutter::new(field, grid.shape.group_limbs() as usize);

@@ -47,8 +47,10 @@ impl Grid {
     /// and each has then been halved `levels` times.
     pub(super) fn root(
         self,
-        (prime, direction): (&Prime, Direction),
-        (log, levels): (u32, u32),
+        prime: &Prime,
+        direction: Direction,
+        log: u32,
+        levels: u32,
         index: u64,
     ) -> Scalar {
         let roots = prime.roots(direction);

@@ -85,7 +85,8 @@ impl Transform {
         with_fields!(self.isa, |field| cut::cut_columns(
             field(self.prime),
             self.grid,
-            (operand, starts),
+            operand,
+            starts,
             bytemuck::cast_slice_mut(points)
         ));
     }

@@ -44,7 +44,7 @@ pub fn convolve_rows<F: Field>(
     let log = grid.row_log - F::S::LANES.ilog2();
     arrays.for_parts(0..arrays.len() / rows.stride, &|index, row| {
         let root =
-            |way| grid.root((field.prime(), way), (log + levels, levels), first_row + index as u64);
+            |way| grid.root(field.prime(), way, log + levels, levels, first_row + index as u64);
         rows.share(Block { log, roots: Direction::BOTH.map(root) }, row);
     });
 }
@@ -132,10 +132,10 @@ impl<F: Field> Rows<F> {
                             array.as_ptr().wrapping_add(stride + step as usize * array.len() / 4);
                         // Short parts get a loop whose length is a compile-time constant.
                         match array.len() >> (2 * stage) {
-                            4 => sweep::<F, FORWARD>(field, (twiddles, stage), array, 4, ahead),
-                            16 => sweep::<F, FORWARD>(field, (twiddles, stage), array, 16, ahead),
+                            4 => sweep::<F, FORWARD>(field, twiddles, stage, array, 4, ahead),
+                            16 => sweep::<F, FORWARD>(field, twiddles, stage, array, 16, ahead),
                             length => {
-                                sweep::<F, FORWARD>(field, (twiddles, stage), array, length, ahead)
+                                sweep::<F, FORWARD>(field, twiddles, stage, array, length, ahead)
                             }
                         }
                     }
@@ -149,7 +149,8 @@ impl<F: Field> Rows<F> {
 #[inline(always)]
 fn sweep<F: Field, const FORWARD: bool>(
     field: F,
-    (twiddles, stage): (&Stages<F>, u32),
+    twiddles: &Stages<F>,
+    stage: u32,
     array: &mut [Vector<F>],
     length: usize,
     ahead: *const Vector<F>,

@@ -56,7 +56,8 @@ fn planes<const N: usize>(entry: impl Fn(usize) -> [u64; 2]) -> Planes<N> {
 #[inline(always)]
 fn scale<F: Field, const N: usize>(
     field: F,
-    (table, first): (&Planes<N>, usize),
+    table: &Planes<N>,
+    first: usize,
     factor: Scalar,
     target: &mut Twiddle<F>,
 ) {
@@ -102,12 +103,7 @@ impl<F: Field> Stages<F> {
                 &mut self.vectors[STARTS[stage]..][..(1usize << (2 * stage)).div_ceil(lanes)];
             for (index, powers) in vectors.iter_mut().enumerate() {
                 for k in 0..3 {
-                    scale(
-                        field,
-                        (&self.table.powers[k], index * lanes),
-                        factors[k],
-                        &mut powers[k],
-                    );
+                    scale(field, &self.table.powers[k], index * lanes, factors[k], &mut powers[k]);
                 }
             }
             root = prime.mul(square, square);
@@ -140,7 +136,7 @@ impl<F: Field> ElementRoots<F> {
     pub fn set(&mut self, field: F, root: Scalar, elements: usize) {
         for (index, target) in self.vectors[..elements.div_ceil(F::S::LANES)].iter_mut().enumerate()
         {
-            scale(field, (&self.table.roots, index * F::S::LANES), root, target);
+            scale(field, &self.table.roots, index * F::S::LANES, root, target);
         }
     }
 

@@ -82,8 +82,10 @@ pub trait Simd: Copy + Send + Sync + 'static {
     /// unspecified.
     fn read_words(
         self,
-        window_and_reach: (&WideWindow, usize),
-        offsets_and_picks: (&[u8; MAX_LANES], Self::V),
+        window: &WideWindow,
+        reach: usize,
+        offsets: &[u8; MAX_LANES],
+        picks: Self::V,
         skip: usize,
     ) -> Self::V;
 
@@ -335,8 +337,7 @@ mod tests {
             [(128, [0, 12, 22, 34, 46, 58, 70, 102]), (192, [0, 24, 46, 62, 108, 118, 130, 166])]
         {
             for skip in [0, 6, 18] {
-                let words =
-                    simd.read_words((&window, reach), (&offsets, simd.picks(&offsets)), skip);
+                let words = simd.read_words(&window, reach, &offsets, simd.picks(&offsets), skip);
                 for (lane, bytes) in bytemuck::bytes_of(&words).chunks(8).enumerate() {
                     assert_eq!(bytes, &window[offsets[lane] as usize + skip..][..8]);
                 }

@@ -118,8 +118,10 @@ impl Simd for Neon {
     #[inline(always)]
     fn read_words(
         self,
-        (window, _): (&WideWindow, usize),
-        (offsets, _): (&[u8; MAX_LANES], Self::V),
+        window: &WideWindow,
+        _: usize,
+        offsets: &[u8; MAX_LANES],
+        _: Self::V,
         skip: usize,
     ) -> Pair {
         cast(four_words(window, offsets, skip))

@@ -80,8 +80,10 @@ impl<const N: usize> Simd for Portable<N> {
     #[inline(always)]
     fn read_words(
         self,
-        (window, _): (&WideWindow, usize),
-        (offsets, _): (&[u8; MAX_LANES], Self::V),
+        window: &WideWindow,
+        _: usize,
+        offsets: &[u8; MAX_LANES],
+        _: Self::V,
         skip: usize,
     ) -> Self::V {
         from_fn(|lane| bytemuck::pod_read_unaligned(&window[offsets[lane] as usize + skip..][..8]))

@@ -174,8 +174,10 @@ impl Simd for Avx2 {
     #[inline(always)]
     fn read_words(
         self,
-        (window, _): (&WideWindow, usize),
-        (offsets, _): (&[u8; MAX_LANES], Self::V),
+        window: &WideWindow,
+        _: usize,
+        offsets: &[u8; MAX_LANES],
+        _: Self::V,
         skip: usize,
     ) -> Self::V {
         cast(four_words(window, offsets, skip))
@@ -287,8 +289,10 @@ impl<const IFMA: bool> Simd for Avx512<IFMA> {
     #[inline(always)]
     fn read_words(
         self,
-        (window, reach): (&WideWindow, usize),
-        (_, picks): (&[u8; MAX_LANES], Self::V),
+        window: &WideWindow,
+        reach: usize,
+        _: &[u8; MAX_LANES],
+        picks: Self::V,
         skip: usize,
     ) -> Self::V {
         let [a, b, c]: [__m512i; 3] = bytemuck::pod_read_unaligned(&window[..192]);
