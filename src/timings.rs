@@ -1,7 +1,8 @@
 //! How long the inner loops take with each instruction set: the table behind the time estimates.
 //!
 //! The figures steer estimates and choices of method, and never change a digit. Each is for one
-//! thread of a Zen 4, and unless it says otherwise comes from this command:
+//! thread of a Zen 4. Each says whether it is measured, taken from a profile, or set by hand. The
+//! measured ones are rounded from what this command prints:
 //!
 //! ```sh
 //! cargo test --release --lib print_the_timings -- --ignored --nocapture --test-threads 1
@@ -10,37 +11,42 @@
 use crate::kernel::simd::Isa;
 use crate::{Error, Result};
 
-/// The FFT beats the NTT up to this many limbs with every instruction set.
+/// Up to this length of the cyclic product, the FFT is chosen without costing the NTT. It is set by
+/// hand; the command prints the times of both for operands of 1,000 and 10,000 limbs.
 pub const SURE_FFT_LIMBS: u64 = 1 << 14;
-/// However short it is, an NTT takes as long as this many FFTs for each of its primes.
+/// The fixed cost of an NTT for each of its primes, in units of [`Arithmetic::start_nanos`]. It is
+/// set by hand; the command prints the times of both transforms from 32 limbs up.
 pub const NTT_STARTS_A_PRIME: f64 = 8.0;
 
-// The next eight are rough. Judge them by the planned and measured seconds in the `--report` of a
-// run on disk, such as pi to 6.7e7 digits in 32MiB.
+// The next eight were set by hand, and not by any fitting procedure. To judge them, compare the
+// planned and measured seconds in the report of a run on disk, such as pi to 6.7e7 digits in 32MiB.
 
-/// The passes of a transform through files, with their packing, as shares of one in memory.
+/// The processor time of each pass of a two-pass product, as a fraction of one whole transform in
+/// memory. The first is paid for each operand, the second for each array, and the third for each
+/// result. A plain product therefore costs 2 * 0.38 + 3 * 0.72 + 0.5 = 3.42 transforms, against 3 in
+/// memory; the difference stands for packing and unpacking the residues.
 pub const SPLIT_SHARE: f64 = 0.38;
 pub const ROWS_SHARE: f64 = 0.72;
 pub const JOIN_SHARE: f64 = 0.5;
-/// What each doubling of a row adds, once it has outgrown the cache.
+/// The increase of [`ROWS_SHARE`] for each doubling of a row beyond the length that fits the cache.
 pub const LONG_ROW_SHARE: f64 = 0.02;
-/// Handing a stage of such a pass to the threads and to the disks.
+/// The fixed cost of handing one stage of a pass to the threads and to the disks.
 pub const STAGE_SECONDS: f64 = 50e-6;
-/// Starting a batch of transfers and hearing that it is done takes as long as so many requests.
+/// The latency of a batch of transfers, in units of the disk's time for one request.
 pub const BATCH_REQUESTS: f64 = 8.0;
-/// Making a work file.
+/// The time to create a work file.
 pub const FILE_SECONDS: f64 = 100e-6;
-/// The page cache moves small pages, so a mapped read takes this many times as long as a direct one.
+/// The time of a mapped read over that of a direct one. The page cache moves small pages.
 pub const MAPPED_SLOWNESS: f64 = 2.0;
 
-// These two are judged likewise, by `exp(pi)` and `gamma(1e7)`.
+// These two were also set by hand. Judge them by the reports of `exp(pi)` and `gamma(1e7)`.
 
-/// A leaf of a Taylor series, for each of its terms and each limb of its T.
+/// The time of a leaf of a Taylor series, for each of its terms and each limb of its T.
 pub const TAYLOR_LEAF_LIMB_NANOS: f64 = 0.7;
-/// A factor in a leaf of a factorial.
+/// The time of each factor in a leaf of a factorial.
 pub const RISING_TERM_NANOS: f64 = 12.0;
 
-/// A limb of an integer that is divided by a word. It is a guess, and only steers progress.
+/// The time of each limb in a division by a word. It is a guess, and only steers progress.
 pub const WORD_DIVISION_LIMB_NANOS: f64 = 6.0;
 
 /// The timings of every layer with one instruction set.
@@ -53,28 +59,30 @@ pub struct Timings {
 /// The timings of products, series and conversion, and the thresholds that follow from them.
 #[derive(Clone, Copy, Debug)]
 pub struct Arithmetic {
-    /// A unit of the cost of an NTT, and of our own FFT.
+    /// Measured: the time of a product by the NTT or by our own FFT, divided by three times the
+    /// `cost` of its shape, since a product takes three transforms.
     pub ntt_nanos: f64,
     pub fft_nanos: f64,
-    /// A transform of rustfft, for a unit of the cost of the NTT that would do the same work.
+    /// Measured likewise for rustfft, with the `cost` of the NTT that would do the same work.
     pub library_nanos: f64,
-    /// What a transform takes, however short it is.
+    /// The fixed cost of a transform. It is set by hand, and is the same for every instruction set.
     pub start_nanos: f64,
-    /// Schoolbook, for each limb of the longer operand, and for each pair of limbs.
+    /// Schoolbook's time for each limb of the longer operand, and for each pair of limbs. The command
+    /// measures whole products of 32 to 1,000 limbs, and the split into two terms is made by hand.
     pub schoolbook_limb_nanos: f64,
     pub schoolbook_pair_nanos: f64,
-    /// Reading or writing a limb in a streaming pass in RAM.
+    /// Measured: the time of a sum of two numbers of 2^22 limbs in RAM, for each limb read or written.
     pub stream_limb_nanos: f64,
-    /// The blocks at the bottom of a series' tree, for each limb of their Q.
+    /// Measured: the time of the blocks at the bottom of a series' tree, for each limb of their Q.
     pub block_limb_nanos: f64,
-    /// The leaves of a radix conversion, for each limb; from `perf record` of pi to 1e8 digits.
+    /// From `perf record` of pi to 1e8 digits: the leaves of a radix conversion, for each limb.
     pub leaf_limb_nanos: f64,
-    /// Checking a digit and moving it on, which is done once to stage it and once to deliver
-    /// it; from the same profile.
+    /// From the same profile: the time to check and copy a digit, which is done once to stage it
+    /// and once to deliver it.
     pub digit_nanos: f64,
-    /// Schoolbook wins up to this many limbs in the shorter operand.
+    /// The longest shorter operand for schoolbook: where its measured time meets a transform's.
     pub schoolbook_limbs: u64,
-    /// Shared transforms win from this many.
+    /// The shortest operand at which products share their transforms. It is set by hand.
     pub shared_limbs: u64,
     /// Whether rustfft beats our own transforms, as it does where they have no vectors.
     pub prefers_library: bool,
@@ -82,7 +90,8 @@ pub struct Arithmetic {
     pub first_tuning_nanos: f64,
 }
 
-/// The timings of digits at a position.
+/// The timings of digits at a position. All are measured: `extract/measure.rs` times a range of
+/// terms, and divides by the steps that the model counts for it.
 ///
 /// An array has one entry for each power of a series' moduli, from 1 for pi to 4 for pi^4.
 #[derive(Clone, Copy, Debug)]
