@@ -155,8 +155,9 @@ impl Expression {
             Ok(number.widened(Bound::limb(-(calc.limbs as i64))))
         };
         let evaluate = || match node.evaluate(calc, operands) {
-            // A difference of long integers has come out wrong.
-            Err(Stop::Objection(_)) => {
+            // The rough value of an operand is not good enough, as for a difference of long integers.
+            Err(stop) => {
+                debug_assert!(matches!(stop, Stop::Objection(_)), "{}", node.operation.key());
                 let operands: Vec<Real> =
                     (0..operands.len()).map(typical).collect::<Result<_>>()?;
                 node.evaluate(calc, &operands)

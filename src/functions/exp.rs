@@ -1,6 +1,8 @@
 //! The exponential: the argument is halved until it is small, the exponentials of its bursts are
 //! multiplied, and the product is squared as often as the argument was halved.
 
+use std::f64::consts::LOG2_E;
+
 use super::burst::{Growth, SMALL_BITS};
 use super::taylor::{self, Kind};
 use crate::Result;
@@ -32,6 +34,12 @@ pub fn exp(calc: Calc, x: &Real) -> Result<Real> {
         let is_done = |squares, _: &Real| squares >= halvings as u64;
         Ok(work.iterate(start, is_done, |_, power| work.square(&power))?.state)
     })?;
+    // A dry run has squared 1, so its result is moved to about the true size.
+    let size_limbs = || (x.log2().exp2() * LOG2_E / 64.0).round() as i64;
+    let power = match calc.is_dry() && !x.is_zero() {
+        true => power.shifted_limbs(if x.is_negative() { -size_limbs() } else { size_limbs() }),
+        false => power,
+    };
     // For an error r below 1, exp(r) - 1 is below 2 r.
     let error: Bound = power.magnitude() * x.radius * 2.0;
     Ok(power.widened(error).into_truncated(calc.limbs))

@@ -129,6 +129,19 @@ fn footprint_of(text: &str, limbs: u64, scratch_bytes: u64) -> (Footprint, u64) 
     (footprint.unwrap(), weighed)
 }
 
+/// A dry run follows only the leading bits of a number, which must not lead it outside a domain.
+#[test]
+fn functions_of_operands_of_any_size_have_a_plan() {
+    let operands =
+        ["10^3000", "1e-3000", "gamma(5000)", "3^90000 - 3^90000 + 2", "1", "1 + 1e-40", "pi"];
+    for function in ["log", "atan", "asinh", "tanh", "sqrt", "cbrt"] {
+        for operand in operands {
+            let (footprint, _) = footprint_of(&format!("{function}({operand})"), 5000, u64::MAX);
+            assert!(footprint.cost.seconds < 100.0, "{function}({operand})");
+        }
+    }
+}
+
 /// The time of a plan goes to the cost model, so the products that it is asked about are counted.
 /// Lengths of up to 2^39 limbs fall into 4 classes for each of 39 bits. However many products there
 /// are, the model must be asked about fewer than there are pairs of classes.
