@@ -23,8 +23,17 @@ enum Spelling {
 
 impl SavedPath {
     pub fn new(path: &Path) -> Result<Self> {
-        let absolute = std::path::absolute(path).at("resolve", path);
+        let absolute =
+            system::check_name(path).and_then(|()| std::path::absolute(path)).at("resolve", path);
         absolute.map(Self).map_err(|error| error.refusal("give a file's name"))
+    }
+
+    /// The last name of a path that was saved on Windows and is read on Unix, or the reverse.
+    pub fn foreign_name(&self) -> Option<String> {
+        let text = self.0.to_string_lossy();
+        let has_root = text.starts_with(['/', '\\']) || text.get(1..3) == Some(":\\");
+        let name = text.split(['/', '\\']).rfind(|name| !name.is_empty())?;
+        (has_root && !self.0.is_absolute()).then(|| name.into())
     }
 }
 
@@ -79,7 +88,7 @@ pub fn is_same_place(a: &Path, b: &Path) -> bool {
         let rest = path.strip_prefix(existing).ok().filter(|_| folder.number != 0)?;
         Some((folder.device, folder.number, rest.to_owned()))
     };
-    let (a, b) = (resolved(a), resolved(b));
+    let (a, b) = (system::fold_case(resolved(a)), system::fold_case(resolved(b)));
     a == b || identity(&a).is_some_and(|known| identity(&b) == Some(known))
 }
 

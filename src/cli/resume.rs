@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use super::console::{note, suggest};
 use super::runs::{Findings, whose};
 use super::{cluster, compute, digit, resources, verify};
-use crate::checkpoint::{FoundRun, Home, is_same_place};
+use crate::checkpoint::{FoundRun, Home, SavedPath, is_same_place};
 use crate::job::{DEFAULT_SCRATCH, Job, Task};
 use crate::{Error, Result};
 
@@ -80,12 +80,41 @@ fn choose(dirs: &[PathBuf]) -> Result<FoundRun> {
     })
 }
 
+/// A run that was begun on another system names its files in a way that means nothing here. Files
+/// of the same names in the current folder take their places, and none that exists is replaced.
+fn adopt_foreign_paths(task: &mut Task) -> Result<()> {
+    let (inputs, outputs): (&mut [SavedPath], Vec<&mut SavedPath>) = match task {
+        Task::Compute(task) => {
+            let digits = task.output.iter_mut().map(|output| &mut output.path);
+            (&mut task.parts, digits.chain(&mut task.report).collect())
+        }
+        Task::Share(task) => (&mut task.parts, vec![&mut task.output]),
+        Task::Digit(task) => (&mut [], task.output.iter_mut().collect()),
+        Task::Verify(task) => (std::slice::from_mut(&mut task.file), Vec::new()),
+    };
+    let inputs = inputs.iter_mut().map(|path| (path, false));
+    for (path, is_output) in inputs.chain(outputs.into_iter().map(|path| (path, true))) {
+        let Some(name) = path.foreign_name() else { continue };
+        let (there, here) = (&path.0, SavedPath::new(name.as_ref())?);
+        if is_output && here.0.symlink_metadata().is_ok() {
+            return Err(Error::invalid(format!(
+                "{there:?} is a path of another system, and {:?} cannot take its place because it \
+                 exists; resume from another folder, or repeat the original command",
+                here.0
+            )));
+        }
+        note(format_args!("{there:?} is a path of another system; using {:?}", here.0));
+        *path = here;
+    }
+    Ok(())
+}
+
 pub fn run(dir: Option<PathBuf>, arguments: resources::Arguments) -> Result<ExitCode> {
     let mut given = arguments.resources();
     let dirs: Vec<PathBuf> = dir.into_iter().chain(given.scratch).collect();
     let run = choose(&dirs)?;
     let (manifest, complaints) = run.manifest()?;
-    let Some(job) = manifest.as_ref().and_then(Job::of) else {
+    let Some(mut job) = manifest.as_ref().and_then(Job::of) else {
         let reasons: String =
             complaints.iter().map(|complaint| format!(" ({complaint})")).collect();
         return Err(Error::invalid(format!(
@@ -93,6 +122,7 @@ pub fn run(dir: Option<PathBuf>, arguments: resources::Arguments) -> Result<Exit
             run.path
         )));
     };
+    adopt_foreign_paths(&mut job.task)?;
     let parent =
         crate::system::canonical(&run.path).ok().and_then(|path| Some(path.parent()?.to_owned()));
     let others = dirs.into_iter().filter(|dir| !is_same_place(dir, &run.path));

@@ -119,7 +119,7 @@ impl Destination {
         let resuming = plan.folder.as_ref().is_some_and(|folder| folder.exists());
         let target = follow_links(&self.path.0);
         let is_inside = |run: &PathBuf| {
-            target.starts_with(follow_links(run))
+            system::fold_case(target.clone()).starts_with(system::fold_case(follow_links(run)))
                 || SavedPath::new(run).is_ok_and(|run| self.path.0.starts_with(run.0))
         };
         if plan.disks.folders.iter().map(|folder| &folder.path).any(is_inside) {

@@ -31,7 +31,9 @@ pub struct Disks {
 /// Refuses a scratch folder that cannot be made or written, without touching it.
 pub fn check_scratch(scratch: &Path) -> Result<()> {
     let folder = existing_ancestor(scratch);
-    let access = system::check_writable(folder).at("write in", folder);
+    let access = system::check_name(scratch)
+        .and_then(|()| system::check_writable(folder))
+        .at("write in", folder);
     access.map_err(|error| error.refusal(Remedy::WritableScratch))
 }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Barrier, Mutex};
 
 use crate::kernel::threads::{IdleThreads, joined};
-use crate::monitor::lock;
+use crate::system::{self, lock};
 use crate::{Error, Result};
 
 const STACK_BYTES: usize = 4 << 20;
@@ -14,8 +14,8 @@ pub struct Pool(rayon::ThreadPool, Arc<IdleThreads>);
 
 impl Pool {
     pub fn new(threads: usize) -> Result<Self> {
-        let pool =
-            rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
+        let builder = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES);
+        let pool = builder.start_handler(system::place_pool_thread).build();
         pool.map(|pool| Self(pool, Arc::default()))
             .map_err(|error| Error::no_thread(std::io::Error::other(error)))
     }

@@ -25,7 +25,8 @@ pub struct Summary {
 /// Refuses a path that cannot take the report. A report may replace an earlier one, but not the
 /// digits.
 pub fn check_path(path: &SavedPath, output: Option<&Destination>) -> Result<()> {
-    if output.is_some_and(|output| follow_links(&output.path.0) == follow_links(&path.0)) {
+    let place = |path: &SavedPath| system::fold_case(follow_links(&path.0));
+    if output.is_some_and(|output| place(&output.path) == place(path)) {
         let both = Message::from(Setting::Report).then(" and ").then(Setting::Output);
         return Err(
             Error::invalid(both.then(" name the same file")).advise("give them different names")

@@ -120,10 +120,6 @@ fn reserve_bytes(room: u64, threads: usize) -> u64 {
     (heap_bytes + (512 << 10)).max(least_bytes)
 }
 
-fn processors() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
-
 impl Resources {
     /// Fills the unset fields from an earlier run. Its chunk size is kept only if the memory,
     /// engine and threads are unchanged, and its threads only if the memory is.
@@ -170,7 +166,7 @@ impl Resources {
 
     /// The threads to ask for, and what they leave of a limited address space.
     fn threads_and_address_space(&self) -> Result<(usize, Option<u64>)> {
-        let processors = processors();
+        let processors = system::processor_count();
         // This process's limit says nothing about the machine that a plan imagines.
         let is_imagined = self.aim.is_some() && self.memory_bytes.is_some();
         let Some(space) = system::claim_address_space().filter(|_| !is_imagined) else {
@@ -256,7 +252,11 @@ impl Resources {
             isa,
             named_timings,
             threads,
-            processors: if self.aim.is_some() { threads } else { threads.min(processors()) },
+            processors: if self.aim.is_some() {
+                threads
+            } else {
+                threads.min(system::processor_count())
+            },
             interval: self.checkpoint_millis.map_or(DEFAULT_INTERVAL, Duration::from_millis),
             memory_bytes,
             usable_bytes: self.beside_formula(room - reserve_bytes(room, threads), memory_bytes)?,

@@ -85,6 +85,7 @@ impl<'a> Run<'a> {
         monitor: &Arc<Monitor>,
         body: impl FnOnce(&Run) -> Result<T>,
     ) -> Result<T> {
+        let _awake = crate::system::StayAwake::begin();
         let (held, manifest) = match &plan.folder {
             Some(first) => {
                 let (held, manifest) = hold(RunFolder::lock(first)?, plan, job, monitor)?;

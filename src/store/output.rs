@@ -84,6 +84,7 @@ impl OutputFile {
             )));
         }
         let refuse = |error: Error| error.refusal("choose a path that can be written");
+        system::check_name(path).at("write", path).map_err(refuse)?;
         let target = follow_links(path);
         match fs::metadata(path) {
             Ok(_) if !replace => return Err(already_exists(path)),

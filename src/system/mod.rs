@@ -30,7 +30,9 @@ pub use queue::{Queued, Request};
 
 // Files and their names.
 pub use native::{allocated_bytes, canonical, check_writable, identity, is_pipe, is_regular_file};
-pub use native::{os_string_from_bytes, read_at, shell_word, standard_input};
+pub use native::{
+    check_name, fold_case, os_string_from_bytes, read_at, shell_word, standard_input,
+};
 // File systems.
 pub use native::writes_back_ranges;
 pub use native::{copies_on_write, free_bytes, is_tmpfs, reclaim_space, volume};
@@ -40,7 +42,7 @@ pub use native::{is_out_of_handles, is_unsupported, lacks_locks};
 pub use native::{allow_many_files, file_size_limit};
 pub use native::{available_bytes, claim_address_space, peak_resident_bytes};
 // The machine, its processors and its processes.
-pub use native::processor_time;
+pub use native::{StayAwake, place_pool_thread, processor_count, processor_time};
 pub use native::{allowed_processors, find_process, host_name, machine_identity, pin_to};
 // Signals.
 #[cfg(feature = "cli")]

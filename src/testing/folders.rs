@@ -9,9 +9,10 @@ thread_local! {
 
 /// Repeats some tests of a module, with three scratch folders for each job that has any.
 macro_rules! also_with_three_folders {
-    ($($test:ident,)*) => {
+    ($($(#[$condition:meta])* $test:ident,)*) => {
         mod three_folders {
-            $(#[test]
+            $($(#[$condition])*
+            #[test]
             fn $test() {
                 crate::testing::folders::FOLDERS.set(3);
                 super::$test();

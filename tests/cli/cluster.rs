@@ -153,7 +153,7 @@ fn each_bad_part_is_named_with_the_command_that_remakes_it() {
     folder.refuses("compute 'pi + 0*e' 9000 --shard 3/6 -o parts", "--force");
     let commands = error.split_once("Run:\n").unwrap().1;
     assert_eq!(commands.lines().count(), 5);
-    assert!(folder.shell(&format!("set -e\n{commands}")).status.success());
+    assert!(commands.lines().all(|command| folder.shell(command).status.success()));
     assert!(folder.prints("merge parts") == truth::text(10, 9000, truth::pi));
 }
 

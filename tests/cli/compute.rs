@@ -174,6 +174,26 @@ fn what_cannot_work_is_refused_before_any_work() {
     assert!(folder.names("") == ["taken"] && folder.get("taken") == b"mine");
 }
 
+#[cfg(windows)]
+#[test]
+fn names_follow_the_rules_of_windows() {
+    let folder = Folder::new();
+    for option in ["-o nul", "-o pi.txt:digits", "-o pi.", "--report con.json", "--scratch aux"] {
+        folder.refuses(&format!("compute pi 10 {option}"), "Windows does not allow");
+    }
+    folder.refuses("compute pi 10 -o Same --report same", "different names");
+    assert_eq!(folder.names(""), [""; 0]);
+}
+
+#[test]
+fn a_long_path_with_spaces_and_any_letters_works() {
+    let (folder, deep) = (Folder::new(), ["Zahl π 円周率 😀 of many digits"; 12].join("/"));
+    std::fs::create_dir_all(folder.path(&deep)).unwrap();
+    let places = format!("--scratch '{deep}/s' -o '{deep}/π.txt'");
+    folder.exits(0, &format!("compute pi 20000 --chunk-size 4KiB --checkpoint-every 0s {places}"));
+    assert!(folder.get(&format!("{deep}/π.txt")) == truth::text(10, 20_000, truth::pi).as_bytes());
+}
+
 #[test]
 fn the_largest_chunk_that_a_refusal_offers_works() {
     let folder = Folder::new();

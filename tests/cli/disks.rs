@@ -14,7 +14,7 @@ const ALL: &str = r#"--scratch a --scratch "b's disk" --scratch c"#;
 
 /// Runs a job up to its end, where a full output stops it and leaves all its saved work.
 fn stop(folder: &Folder, job: &str) {
-    let output = folder.shell(&format!("ludolph {job} >/dev/full"));
+    let output = folder.command(job).stdout(support::unwritable_output()).output().unwrap();
     assert_eq!(output.status.code(), Some(3), "{output:?}");
 }
 
@@ -29,6 +29,18 @@ fn tree(path: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let below =
         fs::read_dir(path).into_iter().flatten().flat_map(|entry| tree(&entry.unwrap().path()));
     below.chain([(path.to_owned(), fs::read(path).unwrap_or_default())]).collect()
+}
+
+fn rename(folder: &Folder, from: &str, to: &str) {
+    fs::rename(folder.path(from), folder.path(to)).unwrap();
+}
+
+/// Copies a scratch folder, with the run in it.
+fn copy(folder: &Folder, from: &str, to: &str) {
+    fs::create_dir_all(folder.path(to).join(RUN)).unwrap();
+    for name in folder.names(&format!("{from}/{RUN}")) {
+        folder.put(&format!("{to}/{RUN}/{name}"), folder.get(&format!("{from}/{RUN}/{name}")));
+    }
 }
 
 /// The message of a command that must stop, and change nothing.
@@ -89,6 +101,7 @@ fn a_run_remembers_its_folders_and_resumes_from_any() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn one_folder_by_several_names_is_one_folder() {
     let folder = Folder::new();
@@ -111,17 +124,18 @@ fn one_folder_by_several_names_is_one_folder() {
 fn a_missing_folder_stops_the_run_until_it_is_back_or_moved_or_gone() {
     for answer in 0..3 {
         let folder = stopped();
-        fs::rename(folder.path("b's disk"), folder.path("moved")).unwrap();
+        rename(&folder, "b's disk", "moved");
         assert!(stops(&folder, "resume a --scratch mistyped").contains("b's disk"));
         // This is what a disk that is not mounted leaves.
         fs::create_dir(folder.path("b's disk")).unwrap();
         assert!(stops(&folder, &format!("{JOB} {ALL}")).contains("is missing"));
-        assert!(folder.prints("status a").contains(&format!("b's disk/{RUN}\" is missing")));
+        let missing = format!("{:?} is missing", folder.path("b's disk").join(RUN));
+        assert!(folder.prints("status a").contains(&missing));
 
         let message = stops(&folder, "resume a");
         let command = commands(&message)[answer].replace("NEW_PLACE", "moved");
         if answer == 0 {
-            fs::rename(folder.path("moved"), folder.path("b's disk")).unwrap();
+            rename(&folder, "moved", "b's disk");
         }
         if answer < 2 {
             finishes_with_all_its_work(&folder, &command);
@@ -137,7 +151,7 @@ fn only_what_was_lost_is_recomputed_and_a_new_disk_can_take_the_place() {
     let folder = Folder::new();
     stop(&folder, &format!("{JOB} --scratch a --report r.json"));
     stop(&folder, "resume a --scratch b");
-    fs::rename(folder.path("b"), folder.path("old")).unwrap();
+    rename(&folder, "b", "old");
     let replaced = "resume a --gone b --scratch b";
     stop(&folder, replaced);
 
@@ -150,7 +164,7 @@ fn only_what_was_lost_is_recomputed_and_a_new_disk_can_take_the_place() {
 #[test]
 fn a_missing_first_folder_stops_the_run() {
     let folder = stopped();
-    fs::rename(folder.path("a"), folder.path("moved")).unwrap();
+    rename(&folder, "a", "moved");
     assert!(stops(&folder, &format!("{JOB} {ALL}")).contains("first folder"));
     folder.refuses("resume c", "not there now");
     assert!(folder.prints("clean c").contains("kept"));
@@ -174,9 +188,12 @@ fn two_runs_never_share_a_folder() {
     }
     // The disk of another run of the same job is mounted in the place of ours.
     stop(&folder, &format!("{JOB} --scratch d --scratch e"));
-    folder.shell("mv c ours; mv e c");
+    rename(&folder, "c", "ours");
+    rename(&folder, "e", "c");
     assert!(stops(&folder, "resume a").contains("belongs to another run"));
-    folder.shell("mv c e; mv ours c; cp -R a copy");
+    rename(&folder, "c", "e");
+    rename(&folder, "ours", "c");
+    copy(&folder, "a", "copy");
 
     assert!(stops(&folder, "resume copy").contains("a copy of this run"));
     assert!(folder.prints("clean copy").contains("left"));
@@ -186,7 +203,9 @@ fn two_runs_never_share_a_folder() {
 #[test]
 fn a_copy_of_all_the_folders_is_a_run_of_its_own() {
     let folder = stopped();
-    folder.shell("cp -R a a2; cp -R b* b2; cp -R c c2");
+    for (from, to) in [("a", "a2"), ("b's disk", "b2"), ("c", "c2")] {
+        copy(&folder, from, to);
+    }
     finishes_with_all_its_work(&folder, "ludolph resume a2 --scratch c2 --scratch b2");
     finishes_with_all_its_work(&folder, "ludolph resume a");
     assert!(!holds_a_run(&folder));
@@ -195,7 +214,9 @@ fn a_copy_of_all_the_folders_is_a_run_of_its_own() {
 #[test]
 fn a_run_with_no_manifest_left_starts_afresh_in_its_folders() {
     let folder = stopped();
-    folder.shell(&format!("rm a/{RUN}/ludolph-run*"));
+    for name in ["ludolph-run.json", "ludolph-run.copy.json"] {
+        fs::remove_file(folder.path("a").join(RUN).join(name)).unwrap();
+    }
     assert!(finishes(&folder, &format!("ludolph {JOB} {ALL}")).contains("afresh"));
     assert!(!holds_a_run(&folder));
 }
@@ -212,11 +233,11 @@ fn status_and_clean_cover_every_folder() {
 
     folder.put(&format!("c/{RUN}/notes.txt"), "mine");
     let kept = folder.prints(&format!("clean c/{RUN}"));
-    folder.shell("mv b* away");
+    rename(&folder, "b's disk", "away");
     let cleaned = String::from_utf8(folder.shell(commands(&kept)[0]).stdout).unwrap();
     assert!(folder.names("a").is_empty() && folder.names(&format!("c/{RUN}")) == ["notes.txt"]);
 
-    fs::rename(folder.path("away"), folder.path("b's disk")).unwrap();
+    rename(&folder, "away", "b's disk");
     assert!(folder.prints(r#"clean "b's disk""#).contains("kept"));
     assert!(folder.shell(commands(&cleaned)[0]).status.success());
     assert_eq!(folder.names("b's disk"), [""; 0]);

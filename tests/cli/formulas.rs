@@ -227,6 +227,7 @@ fn a_checkpoint_of_an_expression_resumes_with_all_its_values() {
 }
 
 /// Each command of the page is followed by what it prints.
+#[cfg(unix)]
 #[test]
 fn the_examples_of_the_manual_print_what_it_says() {
     let folder = Folder::new();

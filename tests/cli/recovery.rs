@@ -68,17 +68,18 @@ fn a_hundred_seeded_kills_and_one_every_quarter() {
 #[test]
 fn a_signal_prints_a_command_that_resumes() {
     for (signal, exit_code) in support::stop_signals().into_iter().step_by(FOLDERS.get()) {
-        let (folder, scratch) = (Folder::new(), r#""it's a \$dir""#);
+        let (folder, scratch) = (Folder::new(), r#""it's a \$dir π""#);
         let child = folder.start_and_save(&format!("{MILLION} --scratch {scratch}"), scratch);
         support::send(&child, signal);
         let output = child.wait_with_output().unwrap();
         assert_eq!(output.status.code(), Some(exit_code));
         let message = String::from_utf8(output.stderr).unwrap();
         assert!(Folder::new().shell(message.lines().last().unwrap()).status.success(), "{message}");
-        assert_finished(&folder, "it's a $dir");
+        assert_finished(&folder, "it's a $dir π");
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_hangup_stays_ignored_under_nohup() {
     let (folder, mut nohup) = (Folder::new(), std::process::Command::new("nohup"));
@@ -108,6 +109,7 @@ fn a_closed_pipe_keeps_a_run_that_was_unread_or_made_a_checkpoint() {
         assert!(output.status.success() && message.contains("is kept"), "{message}");
 
         let resume = message.lines().last().unwrap();
+        #[cfg(unix)]
         assert!(folder.shell(&format!("{resume} | head -c 1")).status.success());
         assert!(folder.shell(resume).stdout == pi.as_bytes());
         assert!(folder.has_no_runs("s"));
@@ -124,6 +126,27 @@ fn a_moved_run_resumes_elsewhere_with_other_resources() {
     let report = folder.json("r.json");
     assert!(report["values_resumed"].as_u64() > Some(0) && report["resources"]["threads"] == 3);
     elsewhere.refuses("resume moved", "no unfinished run");
+}
+
+#[test]
+fn a_run_from_another_system_writes_to_the_current_folder_and_replaces_nothing() {
+    let (folder, run) = (Folder::new(), "s/pi-1000000-base10-chudnovsky");
+    killed(folder.start_and_save(&format!("{MILLION} --scratch s --force"), "s"));
+    let mut body = folder.json(&format!("{run}/ludolph-run.json"))["body"].to_string();
+    let own = serde_json::to_string(&folder.path("pi.txt")).unwrap();
+    assert!(body.contains(&own), "{body}");
+    body =
+        body.replace(&own, if cfg!(unix) { r#""D:\\runs\\pi.txt""# } else { r#""/runs/pi.txt""# });
+    let checksum = xxhash_rust::xxh3::xxh3_64(format!("ludolph-checkpoint 1 {body}").as_bytes());
+    let head = format!(r#""format":"ludolph-checkpoint","version":1,"checksum":"{checksum:016x}""#);
+    folder.put(&format!("{run}/ludolph-run.json"), format!(r#"{{{head},"body":{body}}}"#));
+
+    folder.put("pi.txt", "mine");
+    folder.refuses("resume s", "another system");
+    assert_eq!(folder.get("pi.txt"), b"mine");
+    fs::remove_file(folder.path("pi.txt")).unwrap();
+    assert!(folder.exits(0, "resume s").1.contains("resuming"));
+    assert_finished(&folder, "s");
 }
 
 #[test]
@@ -157,6 +180,7 @@ fn runs_share_a_folder_but_not_a_run() {
     assert_eq!(md5(&folder.get("pi.txt")), MILLION_DIGITS_MD5);
 }
 
+#[cfg(unix)]
 #[test]
 fn limits_on_files_and_memory_give_a_message() {
     let folder = Folder::new();
@@ -245,10 +269,12 @@ fn a_newer_checkpoint_is_refused_and_left_alone() {
 super::also_with_three_folders! {
     a_hundred_seeded_kills_and_one_every_quarter,
     a_signal_prints_a_command_that_resumes,
+    #[cfg(unix)]
     a_hangup_stays_ignored_under_nohup,
     a_closed_pipe_keeps_a_run_that_was_unread_or_made_a_checkpoint,
     a_moved_run_resumes_elsewhere_with_other_resources,
     runs_share_a_folder_but_not_a_run,
+    #[cfg(unix)]
     limits_on_files_and_memory_give_a_message,
     checkpoints_of_version_1_resume,
     any_file_of_a_saved_series_may_be_lost,

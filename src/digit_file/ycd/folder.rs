@@ -30,6 +30,7 @@ impl OutputFolder {
             return Err(Error::invalid(format!("the output {path:?} gives the set no name"))
                 .advise(Remedy::NewOutputFolder));
         };
+        system::check_name(path).at("write", path).map_err(unwritable)?;
         // Replacing a symbolic link replaces the set that it points to.
         let path = system::canonical(path).unwrap_or_else(|_| path.components().collect());
         check_replaceable(&path, &name, replace)?;
@@ -55,7 +56,10 @@ impl OutputFolder {
         if check_replaceable(path, &self.name, self.replace)? {
             // After a kill this may be the only copy, so its name is not one that is swept up.
             let aside = folder_beside(path, Builder::new().prefix(".ludolph-").suffix(".part"))?;
-            system::rename(path, aside.path()).at("replace", path)?;
+            // Windows does not rename a folder over another, even an empty one.
+            fs::remove_dir(&aside)
+                .and_then(|()| system::rename(path, aside.path()))
+                .at("replace", path)?;
             old = Some(aside);
         }
         if let Err(cause) = system::rename(self.temporary.path(), path) {

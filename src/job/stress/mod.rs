@@ -94,6 +94,7 @@ impl Stress {
         is_stopped: &dyn Fn() -> bool,
         show: &mut dyn FnMut(&Record),
     ) -> Result<Record> {
+        let _awake = system::StayAwake::begin();
         if self.resources.scratch.is_empty() {
             return self.rounds(&[], is_stopped, show);
         }

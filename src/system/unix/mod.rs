@@ -12,6 +12,7 @@ mod variant;
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::{Path, PathBuf};
 
 pub use files::*;
 pub use mapping::View;
@@ -101,6 +102,23 @@ pub unsafe fn unmap_pages(start: *mut u8, bytes: usize) {
     unsafe { libc::munmap(start.cast(), bytes) };
 }
 
+/// The number of threads that can run at once.
+pub fn processor_count() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// Thread `index` of a pool calls this as it starts. Unix spreads threads over all processors itself.
+pub fn place_pool_thread(_index: usize) {}
+
+/// Keeps the machine from going to sleep while it lives, on a system that has a call for that.
+pub struct StayAwake(());
+
+impl StayAwake {
+    pub fn begin() -> Self {
+        Self(())
+    }
+}
+
 pub fn host_name() -> String {
     rustix::system::uname().nodename().to_string_lossy().into_owned()
 }
@@ -119,6 +137,16 @@ pub fn find_process(number: u32) -> Process {
             Some(_) => Process::Hidden,
         }
     })
+}
+
+/// Fails if the system does not allow a file or a folder to have one of the names in `path`.
+pub fn check_name(_path: &Path) -> io::Result<()> {
+    Ok(())
+}
+
+/// A spelling that is the same for two paths if the system takes their names to be the same.
+pub fn fold_case(path: PathBuf) -> PathBuf {
+    path
 }
 
 /// The inverse of [`OsStr::as_encoded_bytes`].

@@ -56,8 +56,11 @@ fn a_pipe_reads_as_the_file_does() {
     for (input, count) in inputs {
         folder.put("in", &input);
         let show = format!("show {{}} --at {}", count - 9);
-        for (command, name) in [(&show[..], "-"), ("search {} 62", "-"), ("stats {}", "/dev/stdin")]
-        {
+        for (command, name) in [
+            (&show[..], "-"),
+            ("search {} 62", "-"),
+            ("stats {}", if cfg!(unix) { "/dev/stdin" } else { "-" }),
+        ] {
             let expected = folder.prints(&command.replace("{}", "in"));
             assert_eq!(printed(piped(&folder, &command.replace("{}", name), &input)), expected);
         }
