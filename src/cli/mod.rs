@@ -22,6 +22,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::error::At;
 use crate::system::{self, is_unprintable};
 use crate::{ErrorKind, Result};
 
@@ -76,6 +77,9 @@ enum Command {
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(ludolph completions bash)")]
     Completions { shell: clap_complete::Shell },
+    /// Write the manual pages of the downloads into a folder
+    #[command(hide = true)]
+    ManualPages { folder: std::path::PathBuf },
 }
 
 fn run(command: Command) -> Result<ExitCode> {
@@ -90,6 +94,10 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Merge(arguments) => arguments.run(),
         Command::Verify(arguments) => arguments.run(),
         Command::Files(command) => files::run(command),
+        Command::ManualPages { folder } => {
+            let written = clap_mangen::generate_to(Arguments::command(), &folder);
+            written.at("write in", &folder).map(|()| ExitCode::SUCCESS)
+        }
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "ludolph", &mut script);
