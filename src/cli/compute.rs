@@ -158,7 +158,9 @@ fn dry_run(task: &Compute, resources: &Resources, quiet: bool) -> Result<()> {
     match task.plan(resources) {
         Ok(mut plan) => {
             plan.warnings.extend(
-                probe_folders(&Task::Compute(task.clone()), &plan)?.into_iter().map(Into::into),
+                probe_folders(&Task::Compute(task.clone()), &plan.disks)?
+                    .into_iter()
+                    .map(Into::into),
             );
             console::announce(&plan, quiet);
             print_plan(task, &plan)

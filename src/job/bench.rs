@@ -75,7 +75,7 @@ impl Benchmark {
         report.as_ref().map_or(Ok(()), |path| report::check_path(path, None))?;
         let task = Compute { report: report.clone(), ..Compute::new(expansion.clone()) };
         plan.warnings
-            .extend(probe_folders(&Task::Compute(task), &plan)?.into_iter().map(Into::into));
+            .extend(probe_folders(&Task::Compute(task), &plan.disks)?.into_iter().map(Into::into));
         // The folders hold only work files, so there is no run to resume.
         plan.folder = None;
         Ok(Self { expansion, report, plan })

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::disks::OutputRoom;
 use super::folders::check_file_fits;
+use super::resources::OutputRoom;
 use super::{Expansion, Plan, SavedPath, Size};
 use crate::checkpoint::{FoundRun, TEXT_NAME, existing_ancestor};
 use crate::digit_file::compare::{Comparison, Survey, Verdict};

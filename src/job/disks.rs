@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::{Machine, Resources, Size, tune};
+use super::rates_file::saved_rates;
+use super::resources::OutputRoom;
+use super::{Machine, Resources, Size};
 use crate::checkpoint::{FoundRun, Roster, RunFolder, existing_ancestor};
 use crate::error::At;
 use crate::message::Remedy;
@@ -13,11 +15,12 @@ use crate::store::{Folder, MAX_FOLDERS, combined_bytes_a_second, probe};
 use crate::system;
 use crate::{Error, Result};
 
-/// Room that an output needs on one file system.
-#[derive(Clone, Copy, Debug)]
-pub struct OutputRoom {
-    pub volume: u64,
-    pub bytes: u64,
+/// A folder that a run is about to use.
+pub struct Candidate<'a> {
+    pub number: u8,
+    pub path: &'a Path,
+    /// What `tune` measured there, if it has been run.
+    pub rates: Option<Rates>,
 }
 
 /// A run's folders, first to last. A job that touches no disk has none.
@@ -37,8 +40,8 @@ pub fn check_scratch(scratch: &Path) -> Result<()> {
     access.map_err(|error| error.refusal(Remedy::WritableScratch))
 }
 
-/// Runs a command that is no job in a locked folder of its name under each scratch folder, and then
-/// removes those.
+/// Runs a command other than a job, such as `tune`, in a locked subfolder of each scratch folder. The
+/// subfolders are named after the command, and are removed afterwards.
 pub fn with_own_folders<T>(
     resources: &Resources,
     command: &str,
@@ -51,7 +54,8 @@ pub fn with_own_folders<T>(
         return Err(Error::invalid(format!("a run has at most {MAX_FOLDERS} folders"))
             .advise(Remedy::FewerScratchFolders));
     }
-    let untuned = paths.iter().zip(0..).map(|(path, number)| (number, &**path, None));
+    let untuned =
+        paths.iter().zip(0..).map(|(path, number)| Candidate { number, path, rates: None });
     let disks = Disks::new(&untuned.collect::<Vec<_>>())?;
     if let Some(full) = disks.folders.iter().find(|folder| folder.room_bytes < LEAST_FREE_BYTES) {
         let (least, scratch) = (Size(LEAST_FREE_BYTES), folder_of(&full.path));
@@ -83,15 +87,14 @@ fn mean(figures: impl ExactSizeIterator<Item = f64>) -> Option<f64> {
 }
 
 impl Disks {
-    /// Measures the folders, each with its number and the rates that `tune` found for it. One that
-    /// has none is taken to be like the others.
-    pub fn new(folders: &[(u8, &Path, Option<Rates>)]) -> Result<Self> {
-        let tuned: Vec<Rates> = folders.iter().filter_map(|&(_, _, rates)| rates).collect();
+    /// Measures the free space of the folders. One that has no rates gets the mean of the others'.
+    pub fn new(folders: &[Candidate]) -> Result<Self> {
+        let tuned: Vec<Rates> = folders.iter().filter_map(|folder| folder.rates).collect();
         let usual = |figure: fn(&Rates) -> f64| {
             mean(tuned.iter().map(figure)).unwrap_or(figure(&Rates::default()))
         };
         let (mut rooms, mut measured) = (BTreeMap::new(), Vec::new());
-        for &(number, path, rates) in folders {
+        for &Candidate { number, path, rates } in folders {
             check_scratch(path)?;
             let nearest = existing_ancestor(path);
             let volume = probe::volume(nearest)?;
@@ -122,13 +125,16 @@ impl Disks {
 
     /// For a job on `machine`, which takes the processor's rates from any folder that has them.
     pub fn of(roster: &Roster, machine: &mut Machine) -> Result<Self> {
-        let tuned =
-            |(number, path)| (number, path, tune::saved_rates(folder_of(path), machine.isa));
+        let tuned = |(number, path)| Candidate {
+            number,
+            path,
+            rates: saved_rates(folder_of(path), machine.isa),
+        };
         let mut folders: Vec<_> = roster.folders().map(tuned).collect();
         // A run's folder that was named as `.` does not show its parent.
-        folders[0].2 =
-            folders[0].2.or(machine.rates.filter(|_| roster.first.file_name().is_none()));
-        machine.rates = folders.iter().find_map(|&(_, _, rates)| rates);
+        folders[0].rates =
+            folders[0].rates.or(machine.rates.filter(|_| roster.first.file_name().is_none()));
+        machine.rates = folders.iter().find_map(|folder| folder.rates);
         Self::new(&folders)
     }
 

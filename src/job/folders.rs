@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::{Plan, Size, Task};
+use super::disks::Disks;
+use super::{Size, Task};
 use crate::checkpoint::existing_ancestor;
 use crate::message::Remedy;
 use crate::store::probe;
@@ -10,9 +11,9 @@ use crate::system;
 use crate::{Error, Result};
 
 /// Probes the run's folders and those of the task's outputs, and returns the warnings.
-pub fn probe_folders(task: &Task, plan: &Plan) -> Result<Vec<String>> {
+pub fn probe_folders(task: &Task, disks: &Disks) -> Result<Vec<String>> {
     let scratch =
-        plan.disks.folders.iter().map(|folder| probe::scratch(existing_ancestor(&folder.path)));
+        disks.folders.iter().map(|folder| probe::scratch(existing_ancestor(&folder.path)));
     let outputs = task.outputs().into_iter().map(|(path, replace)| probe::output(path, replace));
     let mut warnings = Vec::new();
     for probed in scratch.chain(outputs) {

@@ -12,6 +12,7 @@ pub mod part;
 mod plan;
 mod pool;
 mod query;
+mod rates_file;
 mod recognise;
 mod report;
 mod resources;

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::disks::OutputRoom;
-use super::{Pool, Size, tune};
+use super::rates_file::saved_rates;
+use super::{Pool, Size};
 use crate::checkpoint::{Roster, is_marked, is_same_place};
 use crate::kernel::simd::Isa;
 use crate::message::{Message, Remedy, Setting};
@@ -44,6 +44,13 @@ const THREAD_ADDRESS_BYTES: u64 = (4 << 20) + (256 << 10);
 const HELPER_ADDRESS_BYTES: u64 = 14 << 20;
 /// The most processors that Linux supports, since `stress` starts a worker on each.
 const MAX_THREADS: usize = 8192;
+
+/// Room that an output needs on one file system.
+#[derive(Clone, Copy, Debug)]
+pub struct OutputRoom {
+    pub volume: u64,
+    pub bytes: u64,
+}
 
 /// What a plan is made for when it is not for this machine's disks. Such a plan is only printed.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -263,7 +270,7 @@ impl Resources {
             chunk_limbs: None,
             engine: self.engine.unwrap_or_default(),
             strategy: self.strategy.unwrap_or_default(),
-            rates: tune::saved_rates(self.scratch_or_default(), isa),
+            rates: saved_rates(self.scratch_or_default(), isa),
             notes,
         };
         self.chunk_bytes.map_or(Ok(()), |bytes| machine.set_chunk(bytes))?;

@@ -51,7 +51,7 @@ fn hold(
         )));
     }
     manifest.job = job.saved();
-    match probe_folders(&job.task, plan) {
+    match probe_folders(&job.task, &plan.disks) {
         Ok(probed) => probed.into_iter().chain(warnings).for_each(|warning| monitor.warn(warning)),
         Err(error) => {
             if !is_resumed && complaints.is_empty() {
@@ -92,7 +92,7 @@ impl<'a> Run<'a> {
                 (Some(held), manifest)
             }
             None => {
-                probe_folders(&job.task, plan)?
+                probe_folders(&job.task, &plan.disks)?
                     .into_iter()
                     .for_each(|warning| monitor.warn(warning));
                 (None, Manifest::default())

@@ -1,25 +1,19 @@
 //! Measures this processor and each scratch disk, for the cost model of later runs.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
-use serde::Deserialize;
-
-use super::disks::{Disks, with_own_folders};
+use super::disks::{Candidate, Disks, with_own_folders};
+use super::rates_file::save_rates;
 use super::{Machine, Resources};
 use crate::Result;
-use crate::checkpoint::{Envelope, Opened};
-use crate::kernel::simd::Isa;
 use crate::monitor::Monitor;
 use crate::multiply::{Engine, Model, Multiplier, Problem, Rates};
 use crate::store::disk::WORK_SUFFIX;
-use crate::store::output::{OutputFile, folder_of};
+use crate::store::output::folder_of;
 use crate::store::{Batch, Folder, Limbs, Slot, Store, Writer};
-use crate::timings::Timings;
 
-const FILE_NAME: &str = "ludolph-tune.json";
-const ENVELOPE: Envelope = Envelope { format: "ludolph-tune", version: 2 };
 /// Each measurement of the processor or the disk stops after about this long.
 const PROBE_SECONDS: f64 = 1.5;
 /// The target time of the slowest row of the table of chunk sizes, which sets the size of its
@@ -41,36 +35,6 @@ pub struct ChunkSizes {
     /// Chunk sizes in bytes, largest first, each with the seconds that the product took.
     pub table: Vec<(u64, f64)>,
     pub recommended_chunk_bytes: u64,
-}
-
-/// The figures that `tune` left in a scratch folder. They only steer speed, so a bad file is ignored.
-pub fn saved_rates(scratch: &Path, isa: Isa) -> Option<Rates> {
-    let bytes = std::fs::read(scratch.join(FILE_NAME)).ok()?;
-    let rates = match (ENVELOPE.open(&bytes), Envelope { version: 1, ..ENVELOPE }.open(&bytes)) {
-        (Opened::Intact(rates), _) => rates,
-        (_, Opened::Intact(first)) => FirstRates::migrated(first, isa),
-        _ => return None,
-    };
-    let figures =
-        [rates.slowness, rates.thread_gain, rates.disk_bytes_a_second, rates.request_micros];
-    figures.iter().all(|figure| (1e-3..1e15).contains(figure)).then_some(rates)
-}
-
-/// The body of a file of version 1, which does not say what instruction set it measured.
-#[derive(Deserialize)]
-struct FirstRates {
-    transform_nanos: f64,
-    thread_gain: f64,
-    disk_bytes_a_second: f64,
-    request_micros: f64,
-}
-
-impl FirstRates {
-    fn migrated(self, isa: Isa) -> Rates {
-        let Self { transform_nanos, thread_gain, disk_bytes_a_second, request_micros } = self;
-        let slowness = transform_nanos / Timings::of(isa).arithmetic.first_tuning_nanos;
-        Rates { slowness, thread_gain, disk_bytes_a_second, request_micros }
-    }
 }
 
 pub(super) fn operand(store: &Store, limbs: u64, seed: u64) -> Result<Limbs> {
@@ -183,7 +147,11 @@ impl Tuner<'_> {
         let measure = |folder: &Folder| self.disk(&machine, folder, rates);
         let each: Vec<Rates> = self.folders.iter().map(measure).collect::<Result<_>>()?;
         let measured = || self.folders.iter().zip(each.iter().copied());
-        let tuned = measured().map(|(folder, rates)| (folder.number, &*folder.path, Some(rates)));
+        let tuned = measured().map(|(folder, rates)| Candidate {
+            number: folder.number,
+            path: &folder.path,
+            rates: Some(rates),
+        });
         let disks = Disks::new(&tuned.collect::<Vec<_>>())?;
         let rates = disks.speed_up(Model { rates: each[0], ..machine.spilling(0) }, 0).rates;
         let folders = measured().map(|(folder, rates)| (folder_of(&folder.path).to_owned(), rates));
@@ -222,21 +190,7 @@ pub fn tune(resources: &Resources, monitor: &Arc<Monitor>) -> Result<Tuning> {
     let tuning =
         with_own_folders(resources, "tune", |folders| Tuner { folders, monitor }.run(machine))?;
     for (scratch, rates) in &tuning.folders {
-        OutputFile::write_whole(&scratch.join(FILE_NAME), true, &ENVELOPE.seal(rates))?;
+        save_rates(scratch, rates)?;
     }
     Ok(tuning)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_version_of_the_file_is_read() {
-        let (fixtures, isa) = (Path::new("tests/fixtures"), Isa::best().unwrap());
-        let first = saved_rates(&fixtures.join("tune-v1"), isa).unwrap();
-        let nanos = first.slowness * Timings::of(isa).arithmetic.first_tuning_nanos;
-        assert!((nanos - 0.30722).abs() < 1e-5 && first.request_micros.round() == 95.0);
-        assert!(saved_rates(&fixtures.join("tune-v2"), isa).is_some_and(|rates| rates != first));
-    }
 }

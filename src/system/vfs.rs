@@ -202,6 +202,7 @@ impl Tap {
     }
 }
 
+#[cfg(test)]
 mod tests {
     use std::panic::{AssertUnwindSafe, catch_unwind};
 
