@@ -36,7 +36,7 @@ pub struct RunFolder {
     lock: Lock,
 }
 
-/// A run's folder as anyone can see it.
+/// A run's folder that is only looked at, and need not be locked.
 pub struct FoundRun {
     pub path: PathBuf,
 }

@@ -17,11 +17,11 @@ use crate::{Error, ErrorKind, Result};
 pub struct HeldRun {
     first: RunFolder,
     others: Vec<RunFolder>,
-    /// The others, as the manifest lists them.
+    /// The folders after the first, as the manifest lists them.
     pub listed: Vec<SavedFolder>,
 }
 
-/// Another process has altered the run since this one looked at it.
+/// The error for a run that another process has altered since this one looked at it.
 pub fn changed_meanwhile(first: &Path) -> Error {
     let message =
         format!("another process has changed the folders of {first:?}; repeat the command");

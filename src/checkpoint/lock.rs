@@ -19,13 +19,14 @@ use crate::{Error, ErrorKind, Result};
 
 pub const LOCK_NAME: &str = "ludolph-lock";
 const CLAIM_PREFIX: &str = "ludolph-claim-";
-/// `status` holds a lock for an instant, and a killed process for a little longer.
+/// A lock is tried for about 0.3 s, since `status` holds it for an instant, and a killed process for
+/// a little longer.
 const TRIES: u32 = 20;
 const PAUSE: Duration = Duration::from_millis(15);
 /// A claim is touched this often, to show other machines that its process lives.
 const HEARTBEAT: Duration = Duration::from_secs(SILENCE.as_secs() / 6);
 
-/// The right to a folder, until it is dropped.
+/// Exclusive use of a folder, until it is dropped.
 pub struct Lock {
     _file: File,
     claim: Option<Claim>,

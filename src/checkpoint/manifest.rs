@@ -25,7 +25,7 @@ struct Sealed<'a> {
     body: &'a RawValue,
 }
 
-/// What came of opening an envelope.
+/// The outcome of opening an envelope.
 pub enum Opened<T> {
     Intact(T),
     /// A later release wrote it, in this version.
@@ -86,9 +86,9 @@ pub struct Manifest {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SavedFolder {
-    /// What stripes call it. The first folder is 0.
+    /// The number that stripes call it by. The first folder is 0.
     pub number: u8,
-    /// The same as in its marker.
+    /// The identifier that its marker also holds.
     pub id: String,
     pub path: SavedPath,
     /// A folder that is joining or leaving the run holds nothing, and need not exist.

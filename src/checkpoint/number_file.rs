@@ -24,7 +24,7 @@ pub struct Entry {
     exponent: i64,
     radius: Bound,
     limbs: u64,
-    /// As in a manifest.
+    /// The residue of the limbs, in hexadecimal.
     checksum: String,
 }
 
@@ -53,11 +53,13 @@ impl Entry {
     }
 }
 
-/// `header` has an entry for each of `values`. The file appears whole or not at all.
+/// Writes `header`, which has an entry for each of `values`, and then their limbs. The file appears
+/// whole or not at all.
 pub fn write<'a>(
     mut file: OutputFile,
     store: &Store,
-    (envelope, header): (Envelope, &impl Serialize),
+    envelope: Envelope,
+    header: &impl Serialize,
     values: impl IntoIterator<Item = &'a Real>,
 ) -> Result<()> {
     let mut line = envelope.seal(header);
@@ -92,7 +94,7 @@ impl<Header: DeserializeOwned> NumberFile<Header> {
         }
     }
 
-    /// The limbs of each of the header's numbers, if the file has just those.
+    /// The range of limbs that each entry has in the file. Fails unless the file ends with the last.
     pub fn places(&self, entries: &[&Entry]) -> Result<Vec<Range<u64>>> {
         let mut end = self.start;
         let place = |entry: &&Entry| {
@@ -125,15 +127,18 @@ impl<Header: DeserializeOwned> NumberFile<Header> {
     }
 
     /// Reads some of the numbers, at their [places](Self::places), into the memory of `store`, and
-    /// checks them. Each is checked while the next is read. `reader` has the disk.
+    /// checks them. Each is checked while the next is read. The file is opened through the disk of
+    /// `reader`, since `store` may have none.
     pub fn load(
         &self,
-        (store, reader): (&Store, &Store),
+        store: &Store,
+        reader: &Store,
         wanted: &[(&Entry, Range<u64>)],
     ) -> Result<Vec<Real>> {
         let bytes = self.path.metadata().at("read", &self.path)?.len();
         let file = reader.disk()?.open_to_read(&self.path, bytes)?;
-        let start = |(_, place): &(_, Range<u64>)| Loading::start(store, &file, place.clone());
+        let start =
+            |(_, place): &(_, Range<u64>)| Loading::start(&store.budget, &file, place.clone());
         let loads = wanted.iter().map(start).collect::<Result<Vec<_>>>()?;
         let value = |(load, (entry, _)): (Loading, &(&Entry, _))| {
             store.monitor.proceed()?;

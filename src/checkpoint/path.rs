@@ -9,7 +9,7 @@ use crate::error::At;
 use crate::store::paths::{MAX_LINKS, folder_of};
 use crate::system;
 
-/// It is absolute, and intact even if it is not UTF-8.
+/// An absolute path, which is saved as text if it is UTF-8, and otherwise as a list of bytes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(from = "Spelling", into = "Spelling")]
 pub struct SavedPath(pub PathBuf);

@@ -22,7 +22,7 @@ pub struct Missing {
 /// A run's folders after the first.
 #[derive(Default)]
 pub struct OtherFolders {
-    /// Each with the path that it has now.
+    /// The folders that were found, each with the path that it has now.
     pub present: Vec<SavedFolder>,
     pub missing: Vec<Missing>,
 }
@@ -38,19 +38,19 @@ pub struct Home {
 /// The folders that a job will run in.
 pub struct Roster {
     pub first: PathBuf,
-    /// What it continues from. That lists the other folders as they are now, and has no step that
-    /// was lost with one. It has no job if the run is new.
+    /// The manifest that the job continues from. It lists the other folders where they are now, and
+    /// has no step that was lost with one of them. It has no job if the run is new.
     pub manifest: Manifest,
     /// Whether there was an intact manifest.
     pub is_resumed: bool,
-    /// About the copies of the manifest that are not intact.
+    /// A message for each copy of the manifest that is not intact.
     pub complaints: Vec<String>,
     pub notes: Vec<Message>,
     pub warnings: Vec<String>,
 }
 
 impl Home {
-    /// It is `None` for a folder with no intact marker.
+    /// Returns `None` for a folder with no intact marker.
     pub fn of(folder: &Path) -> Result<Option<Self>> {
         Ok(Marker::read(folder)?.map(|Marker { id, first: SavedPath(first) }| {
             let manifest = FoundRun { path: first.clone() }.intact_manifest().unwrap_or_default();
@@ -174,8 +174,8 @@ fn not_found(first: &Path, missing: &[Missing], offered: &[PathBuf], gone: &[Pat
 }
 
 impl Roster {
-    /// For a job that was given the run folders `first` and `offered`, and told that those in
-    /// `gone`, or directly under them, will not come back.
+    /// Finds the folders of a job that was given the run folders `first` and `offered`. The folders
+    /// in `gone`, and those directly under them, are given up as lost.
     pub fn find(first: &Path, offered: &[PathBuf], gone: &[PathBuf]) -> Result<Self> {
         if is_marked(first) {
             // The same folders in another order are the same run.

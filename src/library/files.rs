@@ -26,7 +26,7 @@ impl Integer {
         self.workspace.calculate(|calc| {
             self.workspace.announce_stream("saving");
             let entry = Entry::of(calc.store(), &self.value)?;
-            number_file::write(file, calc.store(), (ENVELOPE, &entry), [&self.value])
+            number_file::write(file, calc.store(), ENVELOPE, &entry, [&self.value])
         })
     }
 

@@ -9,7 +9,7 @@ use crate::system::{HUGE_PAGE_BYTES, Pages, page_bytes};
 
 const HUGE: usize = HUGE_PAGE_BYTES as usize;
 
-/// Gaps between the buffers, by address. No two of them touch.
+/// The free gaps between the buffers, by address. Adjacent gaps are always joined.
 #[derive(Default)]
 pub struct Arena {
     gaps: BTreeMap<usize, Pages>,
@@ -38,7 +38,7 @@ impl Arena {
         }
     }
 
-    /// From the smallest gap that will do, which leaves the large ones whole.
+    /// Takes `bytes` from the smallest gap that is large enough, which leaves the large gaps whole.
     pub fn take(&mut self, bytes: usize) -> Option<Pages> {
         let fitting = self.gaps.values().filter(|gap| bytes <= gap.bytes());
         let address = fitting.min_by_key(|gap| gap.bytes())?.address();
@@ -48,7 +48,7 @@ impl Arena {
         Some(pages)
     }
 
-    /// For each gap, its address and those of its huge pages.
+    /// Yields the address of each gap, and the range of it that lies in huge pages.
     fn huge_parts(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
         let part = |gap: &Pages| gap.address().max(self.huge.start)..gap.end().min(self.huge.end);
         self.gaps.values().map(move |gap| (gap.address(), part(gap)))
@@ -68,8 +68,8 @@ impl Arena {
         Some(pages)
     }
 
-    /// Maps a buffer afresh, while the arena keeps at most `room`. If that leaves some, the arena
-    /// takes it from the same mapping, so that later buffers lie together.
+    /// Maps a new buffer of `bytes`, and leaves the arena with at most `room` free bytes. If it has
+    /// fewer, the mapping is made larger and the arena keeps the rest, so that later buffers are adjacent.
     pub fn grow(&mut self, bytes: usize, room: usize) -> io::Result<Pages> {
         self.trim(room);
         let whole = ((bytes + room - self.bytes) / HUGE * HUGE).max(bytes);

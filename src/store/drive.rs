@@ -13,7 +13,7 @@ use crate::monitor::{Counter, Monitor, lock};
 use crate::system::{self, Direction, File, PAGE_BYTES, WHOLE_FILE};
 use crate::{Error, Result};
 
-/// Transfers through the page cache let this much build up there before releasing it.
+/// The most that a part's transfers leave in the page cache before it is written back and dropped.
 const CACHED_BYTES: u64 = 2 << 20;
 
 /// The first sign that written data may not have reached a disk. Linux reports such a failure
@@ -35,15 +35,15 @@ impl LostWrite {
 pub(super) struct Drive {
     pub folder: Folder,
     monitor: Arc<Monitor>,
-    /// In all its parts.
+    /// The total size of the parts in this folder.
     pub used_bytes: AtomicU64,
-    /// By direction.
+    /// The bytes read and the bytes written, indexed by [`Direction`].
     pub moved_bytes: [AtomicU64; 2],
     write_back: WriteBack,
     pub releaser: Releaser,
-    /// The same for all the drives of a run.
+    /// All the drives of a run share this.
     lost_write: Arc<LostWrite>,
-    /// What the system said of the first file that was asked about.
+    /// The alignment of direct I/O, as the system reported it for the first file.
     direct_block_bytes: OnceLock<Option<u64>>,
     /// A direct transfer has been refused, although it kept to those blocks.
     direct_refused: AtomicBool,
@@ -130,7 +130,7 @@ impl Part {
         Self { file, path, drive, bytes, kept: kept.into(), mode, cached_bytes }
     }
 
-    /// Gives it another name and length, for a new use. The space is not yet reserved.
+    /// Gives a spare part another name and length, for a new use. The space is not yet reserved.
     pub fn renew(&mut self, name: &str, bytes: u64) -> Result<()> {
         let path = self.path.with_file_name(name);
         if path != self.path {
@@ -156,7 +156,7 @@ impl Part {
         *self.drive.direct_block_bytes.get_or_init(|| self.file.direct_block_bytes())
     }
 
-    /// Whether whole pages go past the page cache, which they do if they can.
+    /// Whether transfers of whole pages bypass the page cache. The first call tries to make them do so.
     pub fn goes_direct(&self) -> bool {
         let (mode, refused) = (&mut *lock(&self.mode), self.drive.direct_refused.load(Relaxed));
         if *mode == Mode::Undecided {

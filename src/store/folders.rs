@@ -6,20 +6,20 @@ use crate::system;
 
 #[derive(Clone, Debug)]
 pub struct Folder {
-    /// Lasts as long as the run. The first folder is 0.
+    /// The number that stripes call it by, for as long as the run lasts. The first folder is 0.
     pub number: u8,
     pub path: PathBuf,
     pub bytes_a_second: f64,
-    /// The same for all the folders on one file system, which share its space and its speed.
+    /// Identifies the file system. The folders on one file system share its space and its speed.
     pub volume: u64,
-    /// What that file system offers the run.
+    /// The space that the run may use on that file system.
     pub room_bytes: u64,
     /// Whether that file system takes new blocks to rewrite a file.
     pub copies_on_write: bool,
 }
 
 impl Folder {
-    /// For a run with no other folder.
+    /// The single folder of a run, with no limit on its space.
     pub fn only(path: &Path) -> Self {
         let (copies_on_write, path) = (system::copies_on_write(path), path.to_owned());
         Self {
@@ -37,7 +37,7 @@ impl Folder {
         folders.iter().filter(|other| other.volume == self.volume).map(|other| other.bytes_a_second)
     }
 
-    /// Its part of all that its file system has and does.
+    /// The fraction of its file system's space and speed that falls to this folder.
     pub(super) fn part_of_volume(&self, folders: &[Folder]) -> f64 {
         self.bytes_a_second / self.speeds_beside(folders).sum::<f64>()
     }

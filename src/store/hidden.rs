@@ -14,7 +14,7 @@ use crate::system::{self, File, Open};
 const PREFIX: &str = ".ludolph-";
 const SUFFIX: &str = ".part";
 
-/// Stands for the name of `target`, which may be too long to be part of another.
+/// A hash of the name of `target`, since the name itself may be too long to be part of another.
 fn target_tag(target: &Path) -> String {
     format!("{:08x}", xxh3_64(target.file_name().unwrap_or_default().as_encoded_bytes()) as u32)
 }

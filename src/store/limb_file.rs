@@ -7,9 +7,8 @@ use std::sync::Arc;
 use super::budget::{Buffer, Charge};
 use super::disk::DiskFile;
 use super::drive::Part;
-use super::loading::Loading;
 use super::transfer::{Batch, Slot};
-use super::{PAGE_WORDS, Store};
+use super::{Loading, PAGE_WORDS, Store};
 use crate::kernel::arrays::{STREAM_BYTES, for_runs};
 use crate::kernel::checksum::{Checksum, Residue, RunningChecksum};
 use crate::monitor::Counter;
@@ -24,7 +23,7 @@ const TOP_LIMBS: usize = 16;
 /// Fewer limbs than this are loaded as quickly through a window.
 const DIRECT_LOAD_LIMBS: u64 = 1 << 13;
 
-/// A scan has so many pieces with the disks at once, each of at most so many limbs.
+/// A scan keeps `SCAN_SLOTS` reads in flight, each of at most `SCAN_PIECE_LIMBS` limbs.
 const SCAN_SLOTS: u64 = 4;
 const SCAN_PIECE_LIMBS: u64 = 1 << 17;
 
@@ -32,7 +31,7 @@ pub(super) fn block_limbs(file_limbs: u64) -> u64 {
     file_limbs.div_ceil(MAX_BLOCKS).max(1).next_multiple_of(PAGE_WORDS)
 }
 
-/// The checksum of each `block` limbs, on all threads.
+/// Cuts `limbs` into blocks of length `block`, and takes the checksum of each, on all threads.
 pub(super) fn sums_of_blocks(limbs: &[u64], block: u64) -> Vec<Checksum> {
     let mut blocks: Vec<_> =
         limbs.chunks(block as usize).map(|x| (x, Checksum::default())).collect();
@@ -73,9 +72,9 @@ impl BlockSums {
 pub struct LimbFile {
     pub file: DiskFile,
     pub limbs: u64,
-    /// Taken before the limbs went to the disk.
+    /// The checksum of each block, taken before the limbs went to the disk.
     sums: Vec<Checksum>,
-    /// Some of the last limbs, or none.
+    /// A copy of up to `TOP_LIMBS` of the last limbs.
     top: Vec<u64>,
 }
 
@@ -112,7 +111,7 @@ impl LimbFile {
         Ok(Self { file, limbs, sums: sums.sums, top: Vec::new() })
     }
 
-    /// The same, and accepts it if it has the expected checksum.
+    /// Scans a file, and fails unless its residue is `expected`.
     pub fn reopen(store: &Store, file: DiskFile, limbs: u64, expected: u64) -> Result<Self> {
         let reopened = Self::scan(store, file, limbs)?;
         if reopened.whole_checksum().prime.value() != expected {
@@ -140,7 +139,7 @@ impl LimbFile {
         Some(&self.top[start as usize..][..(limbs.end - limbs.start) as usize])
     }
 
-    /// The whole blocks that hold some limbs.
+    /// Widens the range `limbs` to whole blocks.
     fn blocks_around(&self, limbs: &Range<u64>) -> Range<u64> {
         let block = block_limbs(self.limbs);
         limbs.start / block * block..limbs.end.next_multiple_of(block).min(self.limbs)
@@ -180,7 +179,7 @@ impl LimbFile {
             return Ok(None);
         }
         store.monitor.proceed()?;
-        let buffer = Loading::start(store, &self.file, blocks.clone())?.finish()?;
+        let buffer = Loading::start(&store.budget, &self.file, blocks.clone())?.finish()?;
         let sums = sums_of_blocks(&buffer, block);
         self.compare(store, (blocks.start / block) as usize, &sums)?;
         let (start, end) = (limbs.start - blocks.start, limbs.end - blocks.start);
@@ -267,7 +266,7 @@ struct Window<'a> {
     contents: Option<Contents<'a>>,
     first_limb: u64,
     part: &'a Part,
-    /// In the part.
+    /// The range of the part that the window shows.
     bytes: Range<u64>,
 }
 
@@ -309,9 +308,9 @@ pub struct FileReader<'a> {
     store: &'a Store,
     file: &'a LimbFile,
     wanted: Range<u64>,
-    /// The rest of the blocks that hold `wanted`.
+    /// The limbs of the blocks around `wanted` that have not yet been mapped.
     unmapped: Range<u64>,
-    /// The disks have been asked for the limbs before this.
+    /// Read-ahead has been requested for all the limbs before this one.
     asked: u64,
     window: Option<Window<'a>>,
     sums: BlockSums,
@@ -349,7 +348,7 @@ impl<'a> FileReader<'a> {
         !self.wanted.is_empty() && self.unmapped.start <= self.wanted.start
     }
 
-    /// Some of the next limbs, without passing them; none at the end.
+    /// Returns some of the next limbs without consuming them, or an empty slice at the end.
     pub fn peek(&mut self) -> Result<&[u64]> {
         if self.wanted.is_empty() {
             return Ok(&[]);
@@ -366,7 +365,7 @@ impl<'a> FileReader<'a> {
         Ok(&rest[..rest.len().min((self.wanted.end - self.wanted.start) as usize)])
     }
 
-    /// Passes some of the limbs that `peek` gave, once they have been used. With the last limb of
+    /// Consumes some of the limbs that `peek` gave, once they have been used. With the last limb of
     /// a window, it fails if the file was cut short during that use.
     pub fn pass(&mut self, limbs: usize) -> Result<()> {
         self.wanted.start += limbs as u64;

@@ -1,25 +1,24 @@
-//! Limbs on their way from a file into RAM, for a caller that checks them itself.
+//! A direct read of limbs from a file into RAM, which runs in the background. The caller checks them.
 
 use std::ops::Range;
 
 use super::disk::DiskFile;
 use super::transfer::{Batch, Slot};
-use super::{Buffer, PAGE_WORDS, Store};
+use super::{Budget, Buffer, PAGE_WORDS};
 use crate::Result;
 
 pub struct Loading {
     slot: Slot,
-    /// Within the whole pages that are read.
+    /// The range that was asked for, within the whole pages that are read.
     wanted: Range<u64>,
 }
 
 impl Loading {
-    /// The memory is that of `store`, whose disks need not hold the file.
-    pub fn start(store: &Store, file: &DiskFile, limbs: Range<u64>) -> Result<Self> {
+    /// Starts reading the range `limbs` of `file` into a buffer from `budget`.
+    pub fn start(budget: &Budget, file: &DiskFile, limbs: Range<u64>) -> Result<Self> {
         let first = limbs.start / PAGE_WORDS * PAGE_WORDS;
         let length = limbs.end.next_multiple_of(PAGE_WORDS) - first;
-        // A number of one page would be on the heap, where it does not start at a page.
-        let buffer = store.budget.number(length.max(2 * PAGE_WORDS))?;
+        let buffer = budget.number_in_pages(length)?;
         let (mut slot, mut batch) = (Slot::new(buffer), Batch::reading());
         if !limbs.is_empty() {
             batch.add(file, first, 0..length as usize)?;

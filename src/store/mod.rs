@@ -48,7 +48,7 @@ compile_error!("limbs are mapped from little-endian files");
 
 /// The words in one page of a direct transfer.
 pub const PAGE_WORDS: u64 = crate::system::PAGE_BYTES / 8;
-/// All the numbers and work space of a task's subtree, in multiples of its root's size.
+/// The memory that a task needs for all its numbers and work space, as a multiple of its result's size.
 const TASK_FOOTPRINT: u64 = 30;
 /// Larger tasks would take too long between checkpoints, and gain nothing.
 const MAX_TASK_LIMBS: u64 = 1 << 20;
@@ -56,9 +56,9 @@ const MAX_TASK_LIMBS: u64 = 1 << 20;
 /// How the memory and the disk may be used.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
-    /// For all buffers and windows.
+    /// The budget for all buffers and mapped windows.
     pub memory_bytes: u64,
-    /// The part of that which finished numbers may hold; `None` when all of them fit.
+    /// The part of the budget that finished numbers may hold, or `None` if all of them fit.
     pub resident_bytes: Option<u64>,
     /// The longest operand of an in-memory transform.
     pub chunk_limbs: u64,
@@ -82,7 +82,7 @@ impl Limits {
         (self.work_bytes() / (8 * TASK_FOOTPRINT)).min(self.chunk_limbs).min(MAX_TASK_LIMBS)
     }
 
-    /// A stream holds this much of a file at a time.
+    /// The length of the window through which a stream reads or writes a file.
     pub fn window_limbs(&self) -> u64 {
         let limbs = (self.memory_bytes / (8 * 48)).min(self.chunk_limbs).clamp(512, 1 << 19);
         1 << limbs.ilog2()
@@ -97,7 +97,7 @@ pub struct Store {
 }
 
 impl Store {
-    /// With no folders, there is no disk.
+    /// If `folders` is empty, the store keeps everything in memory.
     pub fn new(limits: Limits, folders: Vec<Folder>, monitor: Arc<Monitor>) -> Result<Self> {
         let disk = (!folders.is_empty()).then(|| Disk::new(&folders, &limits, &monitor));
         let budget = Budget::new(limits.memory_bytes);

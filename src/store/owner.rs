@@ -23,7 +23,7 @@ pub struct Owner {
     started: u64,
 }
 
-/// Stands for this boot of this machine or container, within which process numbers have a meaning.
+/// Identifies the machine or container, within which the numbers of processes have a meaning.
 fn this_machine() -> u64 {
     static MACHINE: OnceLock<u64> = OnceLock::new();
     let known = || system::machine_identity().map(|bytes| xxh3_64(&bytes));
@@ -31,7 +31,7 @@ fn this_machine() -> u64 {
 }
 
 impl Owner {
-    /// A part of a file's name that stands for this process. No two calls anywhere give the same.
+    /// Returns a tag for a file's name that identifies this process. No two calls return the same tag.
     pub fn new_tag() -> String {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
         let process = std::process::id();

@@ -35,7 +35,8 @@ impl Probe<'_> {
         self.warnings.push(format!("{:?} {lack}, so {consequence}", self.folder));
     }
 
-    /// What every folder needs. `at_risk` is what a power cut may take if its names are not durable.
+    /// Tries the calls that every folder needs. `at_risk` says, for a warning, what a power cut may
+    /// lose if the folder cannot be synced.
     fn try_writing(&mut self, trial: &Hidden, at_risk: &str) -> Result<File> {
         let file = self.require("write in", trial.create())?;
         self.require("write in", file.append(b"?"))?;

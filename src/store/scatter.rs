@@ -28,15 +28,15 @@ pub struct Scatter<'a> {
 
 enum Target {
     Ram(Buffer),
-    File(Filing),
+    File(FileTarget),
 }
 
-struct Filing {
+struct FileTarget {
     file: DiskFile,
     block_limbs: u64,
-    /// Of the limbs so far, with zeros for the rest.
+    /// The checksum of each block, in which the limbs that have not arrived count as zeros.
     sums: Vec<Checksum>,
-    /// By their numbers in the file.
+    /// The pages that wait in RAM, by their numbers in the file.
     held: BTreeMap<u64, Page>,
     /// A carry that passes through more than a window of pages writes them as it goes.
     most_held: usize,
@@ -44,7 +44,7 @@ struct Filing {
 
 struct Page {
     limbs: Vec<u64>,
-    /// It is held to the end, and not only until it is full.
+    /// Whether the page is held until the number is finished, and not only until it is full.
     is_pinned: bool,
 }
 
@@ -54,15 +54,15 @@ impl Page {
     }
 }
 
-/// The next limbs of a stretch. They lie as far into a page of their slot as of the number, and no
-/// two pieces share a page of the slot.
+/// The next limbs of a stretch, which start at limb `at` of the number. Their offset within a page is
+/// the same in the slot as in the number, and no two pieces share a page of the slot.
 pub struct Piece {
     pub at: u64,
     pub in_slot: Range<usize>,
 }
 
 impl<'a> Scatter<'a> {
-    /// For stretches that begin at `starts`.
+    /// Starts a number of `limbs` limbs, whose stretches begin at the limbs in `starts`.
     pub fn new(store: &'a Store, limbs: u64, starts: impl Iterator<Item = u64>) -> Result<Self> {
         // The slots may have taken the memory that numbers had left free.
         if store.has_room(limbs, 8 * limbs) && 8 * limbs <= store.budget.free_bytes() {
@@ -76,7 +76,7 @@ impl<'a> Scatter<'a> {
         Ok(Self {
             store,
             limbs,
-            target: Target::File(Filing { file, block_limbs, sums, held, most_held }),
+            target: Target::File(FileTarget { file, block_limbs, sums, held, most_held }),
         })
     }
 
@@ -92,20 +92,20 @@ impl<'a> Scatter<'a> {
                     passed = *at as usize + in_slot.len();
                     copies.push((target, &words[in_slot.clone()]));
                 }
-                for_runs(&mut copies, 0, together(pieces), &|_, copies| {
+                for_runs(&mut copies, 0, pieces_per_task(pieces), &|_, copies| {
                     copies.iter_mut().for_each(|(target, source)| target.copy_from_slice(source));
                 });
                 Ok(())
             }
-            Target::File(filing) => {
-                filing.add_sums(words, pieces);
+            Target::File(on_disk) => {
+                on_disk.add_sums(words, pieces);
                 let mut batch = Batch::writing();
                 for piece in pieces {
                     self.store
                         .monitor
                         .faults
                         .expose(Site::Scratch, &mut words[piece.in_slot.clone()]);
-                    filing.file_piece(words, piece, &mut batch)?;
+                    on_disk.file_piece(words, piece, &mut batch)?;
                 }
                 slot.start(batch)
             }
@@ -114,23 +114,23 @@ impl<'a> Scatter<'a> {
 
     /// Adds a carry at limb `at`, once every slot is done. Returns what overflows the number.
     pub fn add(&mut self, mut at: u64, mut carry: Overflow) -> Result<Overflow> {
-        let filing = match &mut self.target {
+        let on_disk = match &mut self.target {
             Target::Ram(buffer) => return Ok(carry.release(&mut buffer[at as usize..])),
-            Target::File(filing) => filing,
+            Target::File(on_disk) => on_disk,
         };
         while at < self.limbs && carry != Overflow::ZERO {
             let end = self.limbs.min((at / PAGE_WORDS + 1) * PAGE_WORDS);
-            let page = filing.hold(self.store, at / PAGE_WORDS)?;
+            let page = on_disk.hold(self.store, at / PAGE_WORDS)?;
             let limbs = &mut page[at as usize % PAGE..][..(end - at) as usize];
             let before = Checksum::of(limbs);
             carry = carry.release(limbs);
             let change = Checksum::of(limbs) - before;
-            let sum = &mut filing.sums[(at / filing.block_limbs) as usize];
-            *sum = *sum + change.shifted_up(at % filing.block_limbs);
+            let sum = &mut on_disk.sums[(at / on_disk.block_limbs) as usize];
+            *sum = *sum + change.shifted_up(at % on_disk.block_limbs);
             at = end;
             // Only a number with a long run of ones or zeros carries this far.
-            if filing.held.len() > filing.most_held {
-                let (buffer, batch) = filing.take_held(self.store)?;
+            if on_disk.held.len() > on_disk.most_held {
+                let (buffer, batch) = on_disk.take_held(self.store)?;
                 let mut slot = Slot::new(buffer);
                 slot.start(batch)?;
                 slot.wait()?;
@@ -140,24 +140,24 @@ impl<'a> Scatter<'a> {
     }
 
     pub fn finish(self) -> Result<Draft> {
-        let mut filing = match self.target {
+        let mut on_disk = match self.target {
             Target::Ram(buffer) => return Ok(buffer.into()),
-            Target::File(filing) => filing,
+            Target::File(on_disk) => on_disk,
         };
         let (page, last) = ((self.limbs - 1) / PAGE_WORDS, (self.limbs - 1) as usize % PAGE);
-        let top = filing.held.get(&page).map_or(Vec::new(), |page| page.limbs[..=last].to_vec());
-        let (buffer, batch) = filing.take_held(self.store)?;
-        filing.file.write_last(&self.store.budget, buffer, batch)?;
-        Ok(LimbFile::new(filing.file, self.limbs, filing.sums, &top).into())
+        let top = on_disk.held.get(&page).map_or(Vec::new(), |page| page.limbs[..=last].to_vec());
+        let (buffer, batch) = on_disk.take_held(self.store)?;
+        on_disk.file.write_last(&self.store.budget, buffer, batch)?;
+        Ok(LimbFile::new(on_disk.file, self.limbs, on_disk.sums, &top).into())
     }
 }
 
-/// How many pieces are worth a thread.
-fn together(pieces: &[Piece]) -> usize {
+/// The least number of pieces that is worth giving to one thread.
+fn pieces_per_task(pieces: &[Piece]) -> usize {
     STREAM_BYTES / (8 * pieces.iter().map(|piece| piece.in_slot.len()).max().unwrap_or(0).max(1))
 }
 
-impl Filing {
+impl FileTarget {
     fn add_sums(&mut self, words: &[u64], pieces: &[Piece]) {
         let (block, mut parts) = (self.block_limbs, Vec::new());
         for piece in pieces {
@@ -169,8 +169,8 @@ impl Filing {
                 at += part.len() as u64;
             }
         }
-        let together = together(pieces).max(STREAM_BYTES / (8 * block as usize));
-        for_runs(&mut parts, 0, together, &|_, parts| {
+        let per_task = pieces_per_task(pieces).max(STREAM_BYTES / (8 * block as usize));
+        for_runs(&mut parts, 0, per_task, &|_, parts| {
             for (at, limbs, sum) in parts {
                 *sum = Checksum::of(limbs).shifted_up(*at % block);
             }
@@ -229,7 +229,7 @@ impl Filing {
         Ok(&mut page.limbs)
     }
 
-    /// The held pages, and the writing of them.
+    /// Moves the held pages into one buffer, and returns it with the batch that writes them.
     fn take_held(&mut self, store: &Store) -> Result<(Buffer, Batch)> {
         let mut buffer = store.budget.work(self.held.len() as u64 * PAGE_WORDS)?;
         let mut batch = Batch::writing();

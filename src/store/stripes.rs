@@ -9,7 +9,7 @@ use crate::system::PAGE_BYTES;
 pub const MAX_FOLDERS: usize = 64;
 /// A longer cycle would follow the shares more closely than a disk's speed can be known.
 const MAX_CYCLE: usize = 2 * MAX_FOLDERS;
-/// The cycle is the shortest in which no folder has this much more than its share.
+/// The cycle is the shortest in which no folder has more than this multiple of its share.
 const EXCESS: f64 = 1.03;
 const MAX_UNIT_BYTES: u64 = 1 << 32;
 
@@ -28,7 +28,7 @@ pub struct Stripes {
 #[derive(Debug, PartialEq)]
 pub struct Span {
     pub folder: u8,
-    /// In the part.
+    /// The offset in that part.
     pub offset: u64,
     pub bytes: u64,
 }
@@ -45,7 +45,8 @@ impl Stripes {
         Self { unit_bytes: MAX_UNIT_BYTES, cycle: vec![folder] }
     }
 
-    /// For folders whose shares add up to 1. Each folder's units are spaced evenly.
+    /// Makes a cycle from pairs of a folder and its share, where the shares add up to 1. Each folder's
+    /// units are spaced evenly.
     pub(super) fn by_shares(unit_bytes: u64, shares: &[(u8, f64)]) -> Self {
         let (mut cycle, mut counts) = (Vec::new(), vec![0.0; shares.len()]);
         while cycle.len() < MAX_CYCLE {
@@ -61,7 +62,7 @@ impl Stripes {
         Self { unit_bytes, cycle }
     }
 
-    /// Whether these could be ours, for stripes that were read from a file.
+    /// Whether stripes that were read from a manifest are within the limits of this module.
     pub fn is_valid(&self) -> bool {
         (1..=MAX_CYCLE).contains(&self.cycle.len())
             && (PAGE_BYTES..=MAX_UNIT_BYTES).contains(&self.unit_bytes)

@@ -15,20 +15,20 @@ use crate::{Error, Result};
 
 /// Longer pieces are cut, so that a disk can work on several parts of one.
 const MAX_REQUEST_BYTES: u64 = 1 << 20;
-/// A batch of less than this is done on the spot.
+/// A smaller batch is carried out at once, by the calling thread.
 const BACKGROUND_BYTES: usize = 64 << 10;
-/// The threads that serve one folder's queue. More hide a disk's latency no better.
+/// The number of threads that serve one folder's queue. More hide a disk's latency no better.
 const LANES: usize = 3;
 const LANE_STACK_BYTES: usize = 128 << 10;
 
 struct Request {
     part: Arc<Part>,
     offset: u64,
-    /// In the buffer.
+    /// The range of the buffer that is read or written.
     bytes: Range<usize>,
 }
 
-/// Pieces to read, or pieces to write.
+/// Requests that are all reads or all writes, and share one buffer.
 pub struct Batch {
     direction: Direction,
     requests: Vec<Request>,
@@ -76,7 +76,7 @@ impl Batch {
         Queued::start(self.direction, buffer, &requests)
     }
 
-    /// Does it all with ordinary calls, and waits.
+    /// Carries out every request with blocking calls.
     fn run(&self, buffer: &mut Buffer) -> Result<()> {
         let (mut rest, mut passed) = (bytemuck::cast_slice_mut::<u64, u8>(buffer), 0);
         let mut queues: Vec<Vec<(&Request, &mut [u8])>> = Vec::new();
@@ -121,9 +121,9 @@ enum State {
     OnThread(JoinHandle<(Buffer, Result<()>)>),
 }
 
-/// A buffer that takes turns with the disks and the processor.
+/// A buffer that the disks and the processor use in turn.
 pub struct Slot {
-    /// Empty while the disks have it.
+    /// It is empty while the disks have the buffer.
     buffer: Buffer,
     state: State,
 }
@@ -156,7 +156,7 @@ impl Slot {
         Ok(())
     }
 
-    /// The buffer, once the disks are done with it.
+    /// Waits until the disks are done with the buffer, and returns it.
     pub fn wait(&mut self) -> Result<&mut Buffer> {
         let outcome;
         match std::mem::take(&mut self.state) {

@@ -19,7 +19,7 @@ pub enum WriteBack {
 }
 
 impl WriteBack {
-    /// For the file system that holds `folder`.
+    /// The method for the file system that holds `folder`.
     pub fn of(folder: &Path) -> Self {
         if system::writes_back_ranges(folder) { Self::Ranges } else { Self::WholeFile }
     }
@@ -53,7 +53,7 @@ enum Request {
 pub struct Releaser(Sender<Request>);
 
 impl Releaser {
-    /// At most `pending` ranges wait in the page cache. `failed` hears of each that was not written.
+    /// At most `pending` ranges wait in the page cache. `failed` is called for each failed write.
     pub fn start(
         method: WriteBack,
         pending: usize,

@@ -16,22 +16,22 @@ pub struct Writer<'a> {
     buffer: Buffer,
     filled: usize,
     flushed: u64,
-    filing: Option<Filing>,
+    target_file: Option<FileTarget>,
 }
 
-struct Filing {
-    /// The window before, on its way to the disk.
+struct FileTarget {
+    /// The previous window, which is being written to the disk.
     behind: Slot,
     file: DiskFile,
     sums: BlockSums,
 }
 
-/// A file with whole pages for so many limbs.
+/// Creates a file for `limbs` limbs, rounded up to whole pages.
 pub(super) fn new_file(store: &Store, limbs: u64) -> Result<DiskFile> {
     store.disk()?.create(LIMBS_SUFFIX, 8 * limbs.next_multiple_of(PAGE_WORDS))
 }
 
-/// The writing of `limbs` from limb `at` on, which must be followed by their padding.
+/// The batch that writes `limbs` from limb `at` on. In their buffer they are padded to whole pages.
 fn writing(store: &Store, file: &DiskFile, at: u64, limbs: &mut [u64]) -> Result<Batch> {
     store.monitor.faults.expose(Site::Scratch, limbs);
     let mut batch = Batch::writing();
@@ -45,7 +45,7 @@ impl<'a> Writer<'a> {
             return Self::to_file(store, limbs);
         }
         let buffer = store.budget.number(limbs)?;
-        Ok(Self { store, limbs, buffer, filled: 0, flushed: 0, filing: None })
+        Ok(Self { store, limbs, buffer, filled: 0, flushed: 0, target_file: None })
     }
 
     pub fn to_file(store: &'a Store, limbs: u64) -> Result<Self> {
@@ -53,8 +53,9 @@ impl<'a> Writer<'a> {
         let buffer = store.budget.transfer_space(window)?;
         let behind =
             if limbs > window { store.budget.transfer_space(window)? } else { Buffer::default() };
-        let filing = Filing { behind: Slot::new(behind), file, sums: BlockSums::new(limbs, 0) };
-        Ok(Self { store, limbs, buffer, filled: 0, flushed: 0, filing: Some(filing) })
+        let target_file =
+            FileTarget { behind: Slot::new(behind), file, sums: BlockSums::new(limbs, 0) };
+        Ok(Self { store, limbs, buffer, filled: 0, flushed: 0, target_file: Some(target_file) })
     }
 
     /// Sends a whole number to a file, straight from its buffer.
@@ -99,9 +100,9 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    /// Swaps a full window for the one before it.
+    /// Starts writing the full window, and takes the buffer of the previous one to fill next.
     fn flush(&mut self) -> Result<()> {
-        let Some(Filing { behind, file, sums }) = &mut self.filing else { return Ok(()) };
+        let Some(FileTarget { behind, file, sums }) = &mut self.target_file else { return Ok(()) };
         self.store.monitor.proceed()?;
         sums.push(&self.buffer);
         let batch = writing(self.store, file, self.flushed, &mut self.buffer)?;
@@ -132,7 +133,7 @@ impl<'a> Writer<'a> {
         while let missing @ 1.. = self.limbs - self.flushed - self.filled as u64 {
             self.push(&[0; 512][..missing.min(512) as usize])?;
         }
-        let Some(Filing { mut behind, file, mut sums }) = self.filing else {
+        let Some(FileTarget { mut behind, file, mut sums }) = self.target_file else {
             return Ok(self.buffer.into());
         };
         self.store.monitor.proceed()?;

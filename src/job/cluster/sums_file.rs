@@ -62,7 +62,7 @@ pub fn write(
         shards,
         sums: sums.iter().map(described).collect::<Result<_>>()?,
     };
-    number_file::write(file, store, (ENVELOPE, &header), sums.iter().flat_map(|sum| &sum.values))
+    number_file::write(file, store, ENVELOPE, &header, sums.iter().flat_map(|sum| &sum.values))
 }
 
 pub fn open(path: &Path) -> Result<SumsFile> {
@@ -83,7 +83,7 @@ pub fn load(file: &SumsFile, store: &Store, reader: &Store, index: usize) -> Res
     let (sums, entries) = (&file.header.sums, entries(file));
     let before = sums[..index].iter().map(|sum| sum.values.len()).sum();
     let own = entries.iter().copied().zip(file.places(&entries)?).skip(before);
-    file.load((store, reader), &own.take(sums[index].values.len()).collect::<Vec<_>>())
+    file.load(store, reader, &own.take(sums[index].values.len()).collect::<Vec<_>>())
 }
 
 /// Reads the whole file once, and gives the values of each sum as views of it.

@@ -44,7 +44,7 @@ impl Buffer {
         bytemuck::cast_slice_mut(self)
     }
 
-    /// Only this part of it, copying nothing. A large buffer gives up the pages around the part.
+    /// Narrows the buffer to `part` without copying. A large buffer frees the pages outside that range.
     pub fn keep(mut self, part: Range<u64>) -> Self {
         let [start, end] = [part.start, part.end].map(|at| self.words.start + at as usize);
         assert!(start <= end && end <= self.words.end);
@@ -63,7 +63,7 @@ impl Buffer {
         self
     }
 
-    /// The same words at the start of a page, and then zeros up to the end of one.
+    /// Moves the words to the start of a page, and pads them with zeros to a whole number of pages.
     pub fn padded_to_pages(mut self) -> Self {
         let length = self.len();
         let Memory::Mapped(loan) = &mut self.memory else { panic!("the heap has no pages") };
@@ -77,7 +77,7 @@ impl Buffer {
         self
     }
 
-    /// Counts it as free from now on, since it will be once it is written out.
+    /// Marks the buffer as only being written out. The budget counts it as free, since it soon will be.
     pub fn leave(&mut self) {
         if let Memory::Mapped(Loan { pages, purpose, shelf }) = &mut self.memory {
             let (ledger, bytes) = (&shelf.ledger, pages.bytes() as u64);

@@ -18,15 +18,15 @@ use crate::{Error, Result};
 
 /// Numbers this short come from the heap, and count as part of the process's own overhead.
 pub const HEAP_LIMBS: u64 = 512;
-/// A buffer of more than this takes long enough to fill that its turn at the lock does not matter.
+/// The largest buffer that a shelf keeps. A larger one takes far longer to fill than to get from the arena.
 const MAX_SHELVED_BYTES: u64 = 1 << 20;
-/// A shelf holds up to one part in this many of the limit, and all together one part in that many.
+/// Each thread's shelf holds at most 1/32 of the limit, and all shelves together 1/5.
 const SHELF_SHARE: u64 = 32;
 const ALL_SHELVES_SHARE: u64 = 5;
 const MAX_SHELF_BYTES: u64 = 4 << 20;
-/// Any more threads share shelves.
+/// The number of shelves. If there are more threads, some of them share one.
 const SHELVES: usize = 256;
-/// So many buffers can be on their way to the disks before the oldest is waited for.
+/// The most buffers that are being written out in the background. One more waits for the oldest.
 const MAX_LEAVING: usize = 3;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,7 +45,7 @@ pub trait Leaving: Send + Sync {
 /// What all threads share. The counts are changed only under the arena's lock.
 struct Ledger {
     limit: u64,
-    /// With what is on the shelves.
+    /// The bytes in use, including those on the shelves.
     used: AtomicU64,
     by_purpose: [AtomicU64; 4],
     promised: AtomicU64,
@@ -53,18 +53,25 @@ struct Ledger {
     arena: Mutex<Arena>,
 }
 
-/// Apart from its neighbours, so that counting references to it disturbs no other thread.
+/// A thread's cache of freed buffers. It has cache lines of its own, so that counting references to it
+/// disturbs no other thread.
 #[repr(align(128))]
 struct Shelf {
     ledger: Arc<Ledger>,
-    /// Oldest first, and the bytes of them all.
-    spares: Mutex<(Vec<(Pages, Purpose)>, u64)>,
+    spares: Mutex<Spares>,
+}
+
+#[derive(Default)]
+struct Spares {
+    /// The oldest is first.
+    buffers: Vec<(Pages, Purpose)>,
+    bytes: u64,
 }
 
 pub struct Budget {
     ledger: Arc<Ledger>,
     shelves: Vec<Arc<Shelf>>,
-    /// Oldest first.
+    /// The holders of the buffers that are being written out. The oldest is first.
     leaving: Mutex<Vec<Weak<dyn Leaving>>>,
 }
 
@@ -105,14 +112,14 @@ impl Ledger {
 }
 
 impl Shelf {
-    /// The newest spare of this size. Work space is soon given back, so a larger one will do.
+    /// Takes the newest spare of `bytes`. Work space is soon given back, so it may be up to 4 times larger.
     fn take(&self, bytes: u64, purpose: Purpose) -> Option<Pages> {
-        let (spares, held) = &mut *lock(&self.spares);
+        let Spares { buffers, bytes: held } = &mut *lock(&self.spares);
         let most = if purpose == Purpose::Work { 4 * bytes } else { bytes };
         let suits = |(pages, kind): &(Pages, Purpose)| {
             *kind == purpose && (bytes..=most).contains(&(pages.bytes() as u64))
         };
-        let (pages, _) = spares.remove(spares.iter().rposition(suits)?);
+        let (pages, _) = buffers.remove(buffers.iter().rposition(suits)?);
         *held -= pages.bytes() as u64;
         Some(pages)
     }
@@ -125,15 +132,15 @@ impl Shelf {
             return self.ledger.give_back(pages, purpose);
         }
         let mut spares = lock(&self.spares);
-        spares.0.push((pages, purpose));
-        spares.1 += bytes;
+        spares.buffers.push((pages, purpose));
+        spares.bytes += bytes;
         self.shrink(&mut spares, room);
     }
 
-    fn shrink(&self, (spares, held): &mut (Vec<(Pages, Purpose)>, u64), room: u64) {
-        while *held > room {
-            let (pages, purpose) = spares.remove(0);
-            *held -= pages.bytes() as u64;
+    fn shrink(&self, spares: &mut Spares, room: u64) {
+        while spares.bytes > room {
+            let (pages, purpose) = spares.buffers.remove(0);
+            spares.bytes -= pages.bytes() as u64;
             self.ledger.give_back(pages, purpose);
         }
     }
@@ -170,7 +177,7 @@ impl Budget {
         self.shelves.iter().for_each(|shelf| shelf.shrink(&mut lock(&shelf.spares), 0));
     }
 
-    /// Gets ready for an operation that moves about so many bytes of buffers to and from the disks,
+    /// Gets ready for an operation that moves about `bytes` of buffers to and from the disks,
     /// which is two or three times as fast from huge pages. Over time the arena loses those, as it
     /// gives up pieces to mapped windows and to buffers that fit no gap.
     pub fn gather(&self, bytes: u64) {
@@ -183,13 +190,13 @@ impl Budget {
         }
     }
 
-    /// Learns whom to wait for, when the memory of a [leaving](Buffer::leave) buffer is needed.
+    /// Registers the holder of a [leaving](Buffer::leave) buffer, which is waited for if its memory is needed.
     pub fn expect(&self, holder: Weak<dyn Leaving>) {
         lock(&self.leaving).push(holder);
         self.wait_for_leaving(MAX_LEAVING);
     }
 
-    /// Waits for all but the newest `left`.
+    /// Waits until all but the newest `left` of the leaving buffers have been written.
     fn wait_for_leaving(&self, left: usize) {
         let leaving = &mut *lock(&self.leaving);
         let oldest = leaving.drain(..leaving.len().saturating_sub(left));
@@ -232,7 +239,7 @@ impl Budget {
         self.buffer(words, Purpose::Work)
     }
 
-    /// The same, for the disks to read or write.
+    /// Work space for the disks to read or write, from huge pages if there are any.
     pub fn transfer_space(&self, words: u64) -> Result<Buffer> {
         self.buffer(words, Purpose::Transfer)
     }
@@ -244,6 +251,11 @@ impl Budget {
         } else {
             self.buffer(limbs, Purpose::Number)
         }
+    }
+
+    /// Like [`number`](Self::number), but it starts at a page however short it is.
+    pub fn number_in_pages(&self, limbs: u64) -> Result<Buffer> {
+        self.buffer(limbs, Purpose::Number)
     }
 
     fn buffer(&self, words: u64, purpose: Purpose) -> Result<Buffer> {

@@ -16,7 +16,7 @@ use crate::system::{PAGE_BYTES, lock};
 
 pub struct DiskFile {
     pub stripes: Stripes,
-    /// One for each folder of the stripes, in order.
+    /// One part for each folder of the stripes, in the order of their numbers.
     pub(in crate::store) parts: Vec<Arc<Part>>,
     bytes: u64,
     disk: Arc<Disk>,
@@ -35,7 +35,7 @@ impl Leaving for LastWrite {
         // The lock is held to the end, so that nobody else reads the file meanwhile.
         let pending = &mut *lock(&self.slot);
         if let Some(mut slot) = pending.take() {
-            // Whoever uses the file next hears of it.
+            // A failure is reported to whoever uses the file next.
             let _ = self.failure.record(slot.wait().map(drop));
         }
     }
@@ -69,12 +69,12 @@ impl DiskFile {
         self.parts.iter().try_for_each(|part| part.reserve())
     }
 
-    /// Whether the file outlives this handle.
+    /// Sets whether the file stays on the disk when this handle is dropped.
     pub fn keep(&self, kept: bool) {
         self.parts.iter().for_each(|part| part.kept.store(kept, Relaxed));
     }
 
-    /// For each stretch of a range, its part and its place in that.
+    /// Splits a range of the file at the stripes, and yields the part and the range in it for each piece.
     pub(in crate::store) fn spans(
         &self,
         bytes: Range<u64>,
@@ -101,7 +101,7 @@ impl DiskFile {
         Ok(())
     }
 
-    /// Waits for that write, and fails for good if it did.
+    /// Waits for the last write. If that failed, every call returns its error.
     pub(in crate::store) fn written(&self) -> Result<()> {
         self.last_write.wait();
         self.last_write.failure.report()

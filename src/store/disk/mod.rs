@@ -22,9 +22,9 @@ const PREFIX: &str = "n-";
 pub const LIMBS_SUFFIX: &str = ".limbs";
 pub const WORK_SUFFIX: &str = ".work";
 const RANDOM_CHARACTERS: usize = 10;
-/// More would make the search for one slow.
+/// The most spare files that are kept. More would make the search for one slow.
 const MAX_SPARES: usize = 256;
-/// A shorter stripe would cost more in its request than in its bytes.
+/// Below this length, a stripe's request takes longer than moving its bytes.
 const SHORT_STRIPE_BYTES: u64 = 32 << 10;
 
 /// Whether `name` is one that [`Disk::create`] gives.
@@ -64,26 +64,26 @@ struct Spare {
 
 #[derive(Default)]
 struct Space {
-    /// By the files in use, without the spares.
+    /// The total size of the files in use, without the spares.
     used_bytes: u64,
     peak_bytes: u64,
-    /// If there may be spares, what all the files may take together.
+    /// The most that the files in use and the spares may take together, or `None` if no spares are kept.
     most_with_spares: Option<u64>,
     /// The parts of the files in use, each of which is an open file.
     used_parts: usize,
     /// Half of the process's limit on open files, since the rest of the program opens files too.
     /// Beyond this many parts there are no spares, and a new file is not striped.
     most_parts: usize,
-    /// Oldest first.
+    /// The oldest is first.
     spares: Vec<Spare>,
-    /// For each drive, the files that were not striped.
+    /// For each drive, the total size of the files that were placed on it whole.
     whole_bytes: Vec<u64>,
     striped_files: usize,
 }
 
 pub struct Disk {
     drives: Vec<Arc<Drive>>,
-    /// For each drive.
+    /// The fraction of the large files that each drive should hold.
     shares: Vec<f64>,
     unit_bytes: u64,
     /// The scratch space of the plan.
@@ -171,12 +171,12 @@ impl Disk {
         lock(&self.space).peak_bytes
     }
 
-    /// The bytes that take one stripe of each folder.
+    /// The length of one round of stripes: a stripe in each folder.
     pub fn round_bytes(&self) -> u64 {
         self.unit_bytes * self.drives.len() as u64
     }
 
-    /// What each folder has carried.
+    /// The bytes that have been read and written in each folder.
     pub fn traffic(&self) -> Vec<(PathBuf, Traffic)> {
         let of_drive = |drive: &Arc<Drive>| {
             let [read_bytes, written_bytes] = drive.moved_bytes.each_ref().map(|x| x.load(Relaxed));
@@ -259,7 +259,7 @@ impl Disk {
         self.place_whole(space, bytes, shares)
     }
 
-    /// Chooses the folder that has least of the files that are not striped, for its share.
+    /// Chooses the folder that holds the least in whole files, relative to its share.
     fn place_whole(&self, space: &mut Space, bytes: u64, shares: &[f64]) -> Stripes {
         let load = |&index: &usize| (space.whole_bytes[index] + bytes) as f64 / shares[index];
         let index = (0..shares.len()).min_by(|a, b| load(a).total_cmp(&load(b))).unwrap_or(0);
@@ -322,7 +322,7 @@ impl Disk {
         Ok(parts)
     }
 
-    /// Takes charge of a file that stays when dropped. With `create`, it need not exist.
+    /// Opens a file of the run that is not deleted when dropped. With `create`, it need not exist yet.
     pub fn open(
         self: &Arc<Self>,
         name: &str,
@@ -347,7 +347,7 @@ impl Disk {
         Ok(self.track(stripes, parts, bytes))
     }
 
-    /// A file that is not the run's own, and is never written or deleted.
+    /// Opens a file that is not the run's own, and is never written or deleted.
     pub fn open_to_read(self: &Arc<Self>, path: &Path, bytes: u64) -> Result<DiskFile> {
         let (drive, file) = (&self.drives[0], File::open(path, Open::Read).at("open", path)?);
         let part = Part::new(drive, file, path.to_owned(), bytes, true);
@@ -359,7 +359,7 @@ impl Disk {
         DiskFile::new(self.clone(), stripes, parts.into_iter().map(Arc::new).collect(), bytes)
     }
 
-    /// Ends the use of a file.
+    /// Takes a dropped file out of the counts, and keeps it as a spare if that is allowed.
     fn take_back(&self, stripes: Stripes, parts: Vec<Arc<Part>>, bytes: u64) {
         let reusable = |part: &Part| {
             let name = part.path.file_name().unwrap_or_default().to_string_lossy();
@@ -381,7 +381,7 @@ impl Disk {
         }
     }
 
-    /// Waits for the writes behind, and reports any that failed.
+    /// Waits for the background write-back, and reports any write that has failed.
     pub fn settle(&self) -> Result<()> {
         self.drives.iter().for_each(|drive| drive.releaser.wait());
         self.lost_write.report()
