@@ -145,8 +145,9 @@ fn each_bad_part_is_named_with_the_command_that_remakes_it() {
     let (_, error) = folder.exits(2, "merge parts -o pi.txt");
     let causes = ["no intact header", "checksum", "wrong length", "another job"];
     for (shard, cause) in (2..).zip(causes) {
+        let file_name = format!("part-{shard}-of-6.sums");
         assert!(
-            error.lines().any(|line| line.contains(&name(shard)) && line.contains(cause)),
+            error.lines().any(|line| line.contains(&file_name) && line.contains(cause)),
             "{error}"
         );
     }

@@ -135,6 +135,7 @@ fn a_missing_folder_stops_the_run_until_it_is_back_or_moved_or_gone() {
         let message = stops(&folder, "resume a");
         let command = commands(&message)[answer].replace("NEW_PLACE", "moved");
         if answer == 0 {
+            fs::remove_dir(folder.path("b's disk")).unwrap();
             rename(&folder, "moved", "b's disk");
         }
         if answer < 2 {
