@@ -153,8 +153,19 @@ impl Drop for StayAwake {
 mod tests {
     use super::*;
 
+    /// Wine has one state for the whole process, so this test runs itself again in a new one.
     #[test]
     fn the_machine_is_kept_awake_for_just_as_long_as_asked() {
+        const IS_CHILD: &str = "LUDOLPH_TEST_CHILD";
+        if std::env::var_os(IS_CHILD).is_none() {
+            let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+            child.args(["--exact", std::thread::current().name().unwrap()]).env(IS_CHILD, "1");
+            let output = child.output().unwrap();
+            assert!(String::from_utf8_lossy(&output.stdout).contains(" 1 passed"), "{output:?}");
+            return;
+        }
+        // SAFETY: the call takes a plain integer. Wine starts with the system required.
+        unsafe { SetThreadExecutionState(ES_CONTINUOUS) };
         let is_required = || StayAwake::begin().previous_state & ES_SYSTEM_REQUIRED != 0;
         let awake = StayAwake::begin();
         assert!(is_required() && is_required());
