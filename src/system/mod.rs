@@ -95,6 +95,7 @@ pub struct Identity {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Process {
     /// The time, in the system's own units, tells it from other processes with the same number.
+    #[cfg_attr(target_os = "macos", expect(dead_code, reason = "macOS does not tell it"))]
     StartedAt(u64),
     /// It exists, and the system shows no more of it.
     Hidden,

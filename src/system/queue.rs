@@ -13,6 +13,7 @@ pub struct Request<'a> {
     /// The range of the buffer that is read or written.
     pub bytes: Range<usize>,
     /// The request has failed if it moves fewer bytes than this.
+    #[cfg_attr(target_os = "macos", expect(dead_code, reason = "macOS has no queue"))]
     pub least_bytes: usize,
 }
 
