@@ -66,9 +66,8 @@ impl<'a> Sample<'a> {
         let trailing =
             |row| split_trailing(row).map(|(rest, label)| EndField::new(label, row, rest));
         let has_trailing_field = !has_colons && are_labels(rows.iter().copied().map(trailing));
-        if has_trailing_field {
-            rows.iter_mut()
-                .for_each(|row| *row = split_trailing(row).map_or(row, |(rest, _)| rest));
+        for row in rows.iter_mut().filter(|_| has_trailing_field) {
+            *row = split_trailing(row).map_or(row, |(rest, _)| rest);
         }
         let mut digits = rows.concat();
         digits.retain(u8::is_ascii_alphanumeric);

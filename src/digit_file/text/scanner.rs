@@ -83,13 +83,12 @@ impl TextReader {
         let body = opening::find(head, hints).and_then(|opening| Body::new(opening, head));
         let body = body.map_err(|fault| fault.in_file(input.origin()))?;
         let (left_over, plain_digits, assumed_point) = Default::default();
-        let mut this =
-            Self { input, decoder, body, buffer, left_over, plain_digits, assumed_point };
-        this.scan(PIECE_OFFSET + this.body.opening.offset, PIECE_OFFSET + length)?;
-        while this.body.piece.len() < FIRST_DIGITS && !this.decoder.is_at_end {
-            this.read(false)?;
+        let mut new = Self { input, decoder, body, buffer, left_over, plain_digits, assumed_point };
+        new.scan(PIECE_OFFSET + new.body.opening.offset, PIECE_OFFSET + length)?;
+        while new.body.piece.len() < FIRST_DIGITS && !new.decoder.is_at_end {
+            new.read(false)?;
         }
-        Ok(this)
+        Ok(new)
     }
 
     /// Whether the file may have an exponent or a long integer part, so that only its end places the

@@ -141,8 +141,7 @@ impl Top<'_> {
             ..Opening::default()
         };
         if place.integer.is_none() {
-            let sample =
-                |offset: usize| Sample::of(&self.text[offset..], Start::OfRow, SAMPLE_BYTES);
+            let sample = |offset| Sample::of(&self.text[offset..], Start::OfRow, SAMPLE_BYTES);
             let index = sample(place.start).first_index;
             if index.is_some() {
                 // A b-file holds no sign. A minus at its start belongs to the first index.

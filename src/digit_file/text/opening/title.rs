@@ -116,11 +116,10 @@ impl Top<'_> {
     /// A line above `place` with a longer figure, or with one of the same kind: bare, or named.
     fn rival_above(&self, place: &Candidate) -> Option<&Line<'_>> {
         if place.prefix == Prefix::Bare {
-            let is_rival = |other: &&Candidate| {
+            let rival = self.pointed.iter().filter(|other| other.line < place.line).find(|other| {
                 other.prefix == Prefix::Bare && !place.is_certain
                     || other.digits_on_line > place.digits_on_line.max(2)
-            };
-            let rival = self.pointed.iter().filter(|other| other.line < place.line).find(is_rival);
+            });
             return rival.map(|rival| &self.lines[rival.line]);
         }
         self.lines[..place.first_line].iter().find(|line| {
