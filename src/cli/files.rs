@@ -8,7 +8,9 @@ use std::process::ExitCode;
 use super::console::{note, unwritten};
 use super::values;
 use crate::Result;
-use crate::digit_file::{self, ALL_DIGITS, DigitCounts, DigitReader, Format, Origin, Pattern};
+use crate::digit_file::{
+    self, ALL_DIGITS, DigitCounts, DigitReader, Format, Guesses, Origin, Pattern,
+};
 use crate::formula::{Algorithm, Formula, Source};
 use crate::job::verify::Description;
 
@@ -66,6 +68,7 @@ impl Input {
 
     fn open(&self) -> Result<DigitReader> {
         let reader = DigitReader::open(self.origin(), self.description()?.hints()?)?;
+        note_guesses(reader.head().guesses);
         if reader.head().holds_integer {
             note(format_args!(
                 "{} has no digits after a point, so position 1 is its first digit",
@@ -121,6 +124,25 @@ pub struct Convert {
     /// Replace the output if it exists
     #[arg(long)]
     force: bool,
+}
+
+/// Says which numerals of a text file were left out of its number, and which point was ignored.
+pub fn note_guesses(guesses: Guesses) {
+    let advice = "if they belong to the number, keep it alone in the file";
+    if let Some(line) = guesses.title_line {
+        note(format_args!("the numerals up to line {line} are taken for a title; {advice}"));
+    }
+    if let Some(line) = guesses.footer_line {
+        note(format_args!(
+            "the numerals after the number, from line {line} on, are taken for a footer; {advice}"
+        ));
+    }
+    if guesses.has_full_stop {
+        note(format_args!(
+            "the digits start like a known constant, so the final point is taken for a full stop; \
+             if they are an integer, give --integer-digits all"
+        ));
+    }
 }
 
 fn positive_count(text: &str) -> std::result::Result<u64, String> {
@@ -213,6 +235,7 @@ impl Convert {
         let hints = input.description()?.hints()?;
         let (layout, head) =
             digit_file::convert(input.origin(), hints, &output, format, block_size, force)?;
+        note_guesses(head.guesses);
         layout.warning().inspect(|warning| note(format_args!("warning: {warning}")));
         let digits = if head.holds_integer { head.integer_digits } else { layout.digits };
         note(format_args!("wrote {digits} digits to {output:?}"));

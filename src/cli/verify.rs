@@ -59,6 +59,7 @@ pub fn run(task: &Verify, resources: &Resources, plan: &Plan, quiet: bool) -> Re
         Ok(ExitCode::SUCCESS)
     })?;
     let Some((verdict, head)) = verdict else { return Ok(code) };
+    files::note_guesses(head.guesses);
     let what = format!("{} in base {}", task.expansion.formula.source, task.expansion.base);
     let (first, mut last) = (task.first_position, task.expansion.digits - 1);
     // The integer part of a value that has a fraction has no positions, unless it is cut short.

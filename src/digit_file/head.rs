@@ -28,6 +28,18 @@ pub struct Head {
     pub contrary_base: Option<u32>,
     /// The position of the file's first digit: 1, except in a later .ycd block.
     pub first_position: u64,
+    pub guesses: Guesses,
+}
+
+/// The choices made in reading a text file that its digits do not confirm. The user is told of each.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Guesses {
+    /// The last line with numerals above a number that is not a known constant.
+    pub title_line: Option<u64>,
+    /// The first line with numerals after a short number.
+    pub footer_line: Option<u64>,
+    /// Whether a final point was ignored, because the digits start like a known constant.
+    pub has_full_stop: bool,
 }
 
 impl Head {
@@ -51,6 +63,7 @@ impl Head {
             likely_base: stated_base.unwrap_or_else(|| base::likely_for(sample)),
             contrary_base: stated_base.and_then(|stated| base::evident_below(sample, stated)),
             first_position: 1,
+            guesses: Guesses::default(),
         }
     }
 

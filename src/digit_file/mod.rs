@@ -19,7 +19,7 @@ mod ycd;
 
 pub use base::all_digits;
 pub use convert::convert;
-pub use head::Head;
+pub use head::{Guesses, Head};
 pub use hints::{ALL_DIGITS, Approximation, Expected, Hints};
 pub use origin::{Origin, STANDARD_INPUT};
 pub use reader::DigitReader;

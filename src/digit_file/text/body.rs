@@ -51,7 +51,7 @@ pub struct Body {
     leading: LabelChecker,
     trailing: LabelChecker,
     cells: Cells,
-    footer: Option<Footer>,
+    pub footer: Option<Footer>,
 }
 
 impl Body {

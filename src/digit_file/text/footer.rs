@@ -22,11 +22,13 @@ pub struct Footer {
     /// runs.
     bare_digits: usize,
     quoted_digits: usize,
+    /// The first line with numerals other than the count of the digits.
+    pub figure_line: Option<u64>,
 }
 
 impl Footer {
     pub fn new(line: u64, total: Total, is_closed: bool) -> Self {
-        Self { line, total, is_closed, bare_digits: 0, quoted_digits: 0 }
+        Self { line, total, is_closed, bare_digits: 0, quoted_digits: 0, figure_line: None }
     }
 
     /// Checks a first line that stands where the next row would. `stray` is why it is not one.
@@ -51,6 +53,7 @@ impl Footer {
         if !has_numeral(text) || self.is_count(text) {
             return Ok(());
         }
+        self.figure_line.get_or_insert(line);
         let is_digit = |byte| shape.is_digit(byte);
         let digits = text.iter().filter(|&&byte| is_digit(byte)).count();
         let has_word = is_prose(text)

@@ -3,8 +3,8 @@
 
 use super::body::Body;
 use super::opening::ambiguous_point;
-use super::words::Fault;
-use crate::digit_file::{ALL_DIGITS, Head, known};
+use super::words::{BODY_DIGITS, Fault};
+use crate::digit_file::{ALL_DIGITS, Guesses, Head, known};
 use crate::message::Remedy;
 
 /// The most zeros that an exponent or an index may put after the point.
@@ -27,9 +27,9 @@ pub fn assumed(body: &Body, is_pipe: bool) -> Result<i64, Fault> {
 /// The place of the point in a body that has been read to its end.
 pub fn found(body: &Body) -> Result<i64, Fault> {
     let Body { digits, exponent, ref opening, .. } = *body;
-    // A last point is a full stop if the user's hints clearly put the point before it.
+    // A last point is a full stop if the user or a known constant clearly puts the point before it.
     let limit = if opening.hints.integer_digits.is_some() { digits } else { digits / 2 };
-    let is_stop = opening.hints.may_place_point() && exponent == 0 && body.point == Some(digits);
+    let is_stop = exponent == 0 && body.point == Some(digits);
     let point = match (body.point, body.implied_point()) {
         (_, Some(point)) if is_stop && point < limit => Some(point),
         (Some(point), _) => Some(point + exponent),
@@ -67,6 +67,16 @@ pub fn confirm(assumed: i64, body: &Body) -> Result<(), Fault> {
     (point == assumed.min(body.digits))
         .then_some(())
         .ok_or(Fault::new(body.last_line, cause).advise(Remedy::ReadUncompressed))
+}
+
+/// What was guessed in reading `body`, whose point is at `point`.
+pub fn guesses(point: i64, body: &Body) -> Guesses {
+    let Body { digits, ref footer, ref opening, .. } = *body;
+    let is_short = digits < BODY_DIGITS as i64;
+    let footer_line = footer.as_ref().and_then(|it| it.figure_line).filter(|_| is_short);
+    let is_moved = body.point == Some(digits) && body.exponent == 0 && point < digits;
+    let has_full_stop = is_moved && !opening.hints.may_place_point();
+    Guesses { title_line: opening.title_line, footer_line, has_full_stop }
 }
 
 /// Makes the body's first piece start with the integer part, without leading zeros, and describes

@@ -66,12 +66,13 @@ impl TextReader {
             None => point::assumed(&reader.body, is_pipe),
         };
         let point = point.map_err(|fault| fault.in_file(reader.input.origin()))?;
+        let guesses = point::guesses(point, &reader.body);
         if looks_ahead {
             reader = Self::start(reader.input.reopen()?, hints)?;
         }
         reader.assumed_point = length.is_none().then_some(point);
         let head = point::apply(point, length, &mut reader.body);
-        Ok((reader, head))
+        Ok((reader, Head { guesses, ..head }))
     }
 
     fn start(mut input: Input, hints: Hints) -> Result<Self> {

@@ -69,12 +69,14 @@ pub fn is_numeric(text: &[u8]) -> bool {
     !has_letter(text) && text.iter().all(|&byte| is_in_row(byte) || b".\\".contains(&byte))
 }
 
-/// The number of digits at the end of the text. Letters past `f` count only in a long run.
+/// The number of digits that end the text, unless it is a date. Letters past `f` need a long run.
 pub fn final_digits(text: &[u8]) -> usize {
     let is_digits =
         |field: &&[u8]| field.iter().all(u8::is_ascii_hexdigit) || field.len() >= SHORT_ROW_DIGITS;
-    let end = split_back_while(text, |byte| byte.is_ascii_alphanumeric() || is_blank(byte)).1;
-    fields(end).rev().take_while(is_digits).flatten().count()
+    let (rest, end) = split_back_while(text, |byte| byte.is_ascii_alphanumeric() || is_blank(byte));
+    let is_date = matches!(rest, [.., b'0'..=b'9', first, b'0'..=b'9', b'0'..=b'9', second]
+        if first == second && b".-/:".contains(first) && end.len() <= 4);
+    if is_date { 0 } else { fields(end).rev().take_while(is_digits).flatten().count() }
 }
 
 /// Whether the line ends in a backslash that joins its digits to those of the next line.

@@ -150,12 +150,62 @@ fn digits_above_the_chosen_start_are_refused_and_not_dropped() {
 }
 
 #[test]
-fn a_final_point_is_a_full_stop_only_if_the_user_puts_the_point_elsewhere() {
+fn a_final_point_after_a_known_constant_is_a_full_stop() {
+    // The longer file does not end within the first piece.
+    for (base, copies) in [(10, 1), (16, 1), (10, 1000)] {
+        let digits = pi(base, 300);
+        let folder = Folder::with("in", format!("3{}.\n", digits.repeat(copies)));
+        let (answer, notes) = folder.exits(0, "show in --at 1");
+        assert_eq!(answer.trim(), &digits[..10]);
+        assert!(notes.contains("taken for a full stop"), "{notes}");
+    }
     let folder = Folder::with("in", format!("3{}.", pi(10, 300)));
-    assert_eq!(folder.prints("show in --at 1"), "3141592653");
+    assert_eq!(folder.prints("show in --at 1 --integer-digits all"), "3141592653");
     assert_eq!(folder.prints("show in --at 1 --constant pi*1e300"), "3141592653");
     assert_eq!(folder.prints("show in --at 1 --constant pi"), "1415926535");
     assert_eq!(folder.prints("show in --at 1 --integer-digits 1"), "1415926535");
+    folder.put("short", "x = 2008553692318766774092.\n");
+    assert_eq!(folder.prints("show short --at 1 --integer-digits 2"), "0855369231");
+}
+
+#[test]
+fn numerals_that_are_left_out_are_named_by_their_line() {
+    let cases = [
+        ("x: 4851651\n95.409.\n", "up to line 1 are taken for a title"),
+        ("Result\n[1] 20.085\n\n0.25\n", "up to line 2 are taken for a title"),
+        ("0.25\n\nThe value is 3243\n", "from line 3 on, are taken for a footer"),
+    ];
+    for (text, note) in cases {
+        let folder = Folder::with("in", text);
+        for command in ["show in --at 1", "stats in", "convert in -o out"] {
+            let notes = folder.exits(0, command).1;
+            assert!(notes.contains(note), "{command} on {text:?}: {notes}");
+        }
+    }
+    let notes = Folder::with("in", "Run 7\n0.25\n").exits(0, "verify in --constant 1/4").1;
+    assert!(notes.contains("up to line 1 are taken for a title"), "{notes}");
+    // The digits of a known constant show where it starts.
+    let folder = Folder::with("in", format!("100 digits\n3.{}\nTime: 2 s\n", pi(10, 100)));
+    assert_eq!(folder.exits(0, "show in --at 1").1, "");
+}
+
+#[test]
+fn a_title_is_not_joined_to_digits_without_a_point() {
+    let rows = "4851651954\n0979027796\n9106830541\n";
+    let texts = [
+        format!("Digits: 400\n{rows}"),
+        format!("Digits: 400\n{}5", rows.replace('\n', "\\\n")),
+        "1000000\n4851651954\n09\n".into(),
+        "1000000\nOut[1]= 485165195".into(),
+        "1000000\n\n  k32u...\n".into(),
+    ];
+    for text in texts {
+        Folder::with("in", text).refuses("show in --at 1 --integer-digits 1", "line 1: ");
+    }
+    for title in ["14.03.2024", "scale=400\n4*a(1)"] {
+        let folder = Folder::with("in", format!("{title}\n4851651954097\n"));
+        assert_eq!(folder.prints("show in --at 1 --integer-digits 9"), "4097");
+    }
 }
 
 /// The point lies far beyond the first piece of the file, and beyond what is held of a pipe.

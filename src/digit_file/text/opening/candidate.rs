@@ -1,11 +1,11 @@
 //! Lists the places near the start of a file where the grammar of a number matches.
 
-use crate::digit_file::Hints;
 use crate::digit_file::text::grammar::Beginning;
 use crate::digit_file::text::words::{
     BODY_DIGITS, SHORT_ROW_DIGITS, digits_in, fields, has_letter, has_numeral, is_blank, is_in_row,
     is_numeric, is_word, is_wordy, split_while, trim,
 };
+use crate::digit_file::{Hints, known};
 
 /// The most lines of a title, not counting blank ones.
 const MOST_TITLE_LINES: usize = 500;
@@ -130,13 +130,16 @@ impl Candidate {
             is_certain: false,
             is_vague: false,
         };
-        // Dots are not a point. Nor is a full stop after many digits, if the user can tell.
-        let is_stop =
-            number.rest == b"." && number.integer.len() >= BODY_DIGITS && hints.may_place_point();
-        if !is_stop
-            && !number.rest.starts_with(b"..")
-            && candidate.take_point(lines, before, &number)
-        {
+        // Dots are not a point. Nor is a full stop, which the user or a known constant reveals.
+        let is_stop = number.rest == b"." && {
+            let mut digits = context(number.integer).to_ascii_lowercase();
+            digits.retain(u8::is_ascii_alphanumeric);
+            let is_placed = hints.integer_digits.is_some_and(|count| count < digits.len() as u64);
+            digits.len() >= BODY_DIGITS && known::place_point(&digits, None, hints).is_some()
+                || is_placed && !has_numeral(next)
+        };
+        let may_have_point = !is_stop && !number.rest.starts_with(b"..");
+        if may_have_point && candidate.take_point(lines, before, &number) {
             return Some(candidate);
         }
         // A word is a number too in a large base, so a run that starts with a letter must be long,
@@ -147,8 +150,8 @@ impl Candidate {
             || first.len() >= SHORT_ROW_DIGITS && !trim(before).ends_with(b":")
             || text.len() == next.len() && has_numeral(first);
         let is_named = has_letter(before) || !before.is_ascii() || before.contains(&b'=');
-        let is_figure =
-            matches!(after_row, [b'.', b'0'..=b'9', ..]) && digits_in(row) < BODY_DIGITS;
+        let is_figure = matches!(after_row, [b'.', b'0'..=b'9', ..] | [b'*', b'a'..=b'z', ..])
+            && digits_in(row) < BODY_DIGITS;
         let run = split_while(row, |byte| byte.is_ascii_alphanumeric() || is_blank(byte)).0;
         let may_start = prefix == Prefix::Bare || prefix == Prefix::Name && is_named;
         (may_start && is_digits && !is_figure && !is_wordy(run)).then_some(candidate)

@@ -6,7 +6,7 @@ mod title;
 
 use self::candidate::{Candidate, Line, Prefix};
 use super::sample::{Sample, Start};
-use super::words::{BODY_DIGITS, Fault, has_letter, is_blank, is_numeric};
+use super::words::{BODY_DIGITS, Fault, has_letter, has_numeral, is_blank, is_numeric};
 use crate::digit_file::Hints;
 use crate::digit_file::known::{self, Reading};
 use crate::message::Remedy;
@@ -32,6 +32,8 @@ pub struct Opening {
     /// The offset of the body, and the number of the line that it starts on.
     pub offset: usize,
     pub line: u64,
+    /// The last line of the title that has numerals, unless the number is a known constant.
+    pub title_line: Option<u64>,
 }
 
 /// The start of a file, with its candidates that have a point on their line and those that do not.
@@ -60,7 +62,10 @@ pub fn find(text: &[u8], hints: Hints) -> Result<Opening, Fault> {
     }
     let place = top.unfold(top.choose()?)?;
     let opening = top.opening(place);
-    top.check_title(place, &opening).map(|()| opening)
+    let is_sure = top.is_known(place) || opening.reading.as_ref().is_some_and(|it| it.is_confirmed);
+    let title = top.lines[..place.first_line].iter().rfind(|line| has_numeral(line.text));
+    let title_line = title.filter(|_| !is_sure).map(|line| line.number);
+    top.check_title(place, &opening).map(|()| Opening { title_line, ..opening })
 }
 
 /// The fault of digits whose point cannot be placed.
@@ -99,15 +104,11 @@ impl Top<'_> {
                 && (certain().next().is_none()
                     || self.has_body(place) && !certain().any(is_among_digits))
         };
-        // After `Time: 1.5`, the digits on the next line are not its fraction.
-        let may_go_on = |place: &&Candidate| {
-            !(1..FEWEST_ON_NAMED_LINE).contains(&place.digits_on_line) || self.is_known(place)
-        };
         let known = || self.pointed.iter().find(|place| self.is_known(place));
         let short = || certain().next().or_else(known);
         (with_body().find(needs_next_lines))
             .or_else(|| unpointed.filter(prevails))
-            .or_else(|| with_body().rfind(may_go_on))
+            .or_else(|| with_body().rfind(|place| self.may_go_on(place)))
             // The point of a long integer part may lie beyond the start of the file.
             .or_else(|| unpointed.filter(|place| self.has_body(place) && short().is_none()))
             .map(Ok)
@@ -162,6 +163,11 @@ impl Top<'_> {
     fn has_body(&self, place: &Candidate) -> bool {
         let integer = place.integer.as_ref().map_or(0, Vec::len);
         place.is_certain && integer >= BODY_DIGITS || self.sample(place).digits.len() >= BODY_DIGITS
+    }
+
+    /// After `Time: 1.5`, the digits on the next line are not its fraction.
+    fn may_go_on(&self, place: &Candidate) -> bool {
+        !(1..FEWEST_ON_NAMED_LINE).contains(&place.digits_on_line) || self.is_known(place)
     }
 
     fn is_known(&self, place: &Candidate) -> bool {

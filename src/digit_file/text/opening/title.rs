@@ -27,6 +27,10 @@ impl Top<'_> {
             0 => false,
             32.. if ["md5", "sha", "sum", "hash"].iter().any(|word| name.contains(word)) => false,
             SHORT_ROW_DIGITS.. => above.width + 1 >= width,
+            // A version, a round count, or a line that lacks the backslash of the rows is a title.
+            1 | 2 if place.integer.is_some() && has_fraction(above.text) => false,
+            _ if is_round_count(above) && !self.has_body(place) => false,
+            _ if is_continued(rows[0].text) => false,
             _ => adjoins && (above.width == width || above.width > width && may_be_digits()),
         };
         (is_continued(above.text) || is_row && place.prefix == Prefix::Bare).then_some(above)
@@ -55,38 +59,43 @@ impl Top<'_> {
     /// Refuses a title that may hold the first digits of the number.
     pub fn check_title(&self, place: &Candidate, opening: &Opening) -> Result<(), Fault> {
         let (title, rows) = self.lines.split_at(place.first_line);
-        let is_heavy = first_heavy_line(title).is_some();
+        let (above, is_heavy) = (self.line_above(place), first_heavy_line(title).is_some());
         let is_table_row = |line: &&Line| {
             is_numeric(line.text)
                 && fields(line.text).count() > 1
                 && self.sample(place).leading.is_some()
         };
         let mut suspect = title.iter().find(|line| is_heavy && weight(line.text) > 0);
-        suspect = suspect.or(self.line_above(place).filter(is_table_row));
+        suspect = suspect.or(above.filter(is_table_row));
         // Above a short number, more numerals than a date and a checksum have may be the real one.
         let numerals = self.text[..place.start].iter().filter(|byte| byte.is_ascii_digit()).count();
         if numerals > 2 * BODY_DIGITS && !self.has_body(place) && !self.is_known(place) {
             suspect = suspect.or(title.iter().find(|line| has_numeral(line.text)));
         }
-        if place.integer.is_none() && !opening.reading.as_ref().is_some_and(|it| it.is_confirmed) {
-            // Nothing shows that the digits start here, so nothing above may look like digits, and
-            // the first row may not look like a title.
+        let is_unconfirmed =
+            place.integer.is_none() && !opening.reading.as_ref().is_some_and(|it| it.is_confirmed);
+        if is_unconfirmed {
+            // Nothing shows that the digits start here, so nothing above may look like digits.
             let has_figure = self.pointed.iter().any(|other| other.line + 1 == place.line);
-            let figure =
-                self.line_above(place).filter(|line| has_figure && has_fraction(line.text));
-            let figure =
-                figure.filter(|line| opening.reading.is_some() && final_digits(line.text) > 0);
+            let is_figure = |text| has_figure && has_fraction(text) && final_digits(text) > 0;
+            let figure = above.filter(|line| opening.reading.is_some() && is_figure(line.text));
             let is_bare = |line: &&Line| is_numeric(line.text) && !line.text.contains(&b'.');
             let bare = title.iter().find(is_bare).filter(|_| place.prefix == Prefix::Bare);
             suspect = suspect.or(self.row_above(place)).or(figure).or(bare);
-            let is_integer = self.hints.integer_digits == Some(place.digits_on_line as u64);
-            let is_short = place.digits_on_line < SHORT_ROW_DIGITS && !is_integer;
-            if is_short
-                && self.has_body(place)
-                && rows.get(1).is_some_and(|next| rows[0].width + 1 < next.width)
-            {
-                return Err(ambiguous(rows[0].text, rows[0].number));
-            }
+        }
+        // The first row may be a title if it is a round count, or is short but was not folded.
+        let (first, digits) = (&rows[0], place.digits_on_line);
+        let is_title = |next: &Line| {
+            let is_folded = (next.width - 1..=next.width).contains(&first.width)
+                && (is_continued(first.text) || !is_continued(next.text));
+            let is_row = self.has_body(place) || is_numeric(next.text);
+            is_row && !is_folded && digits_in(next.text) > digits
+                || is_round_count(first) && has_numeral(next.text) && !self.has_body(place)
+        };
+        let is_short = digits < SHORT_ROW_DIGITS && self.hints.integer_digits != Some(digits as _);
+        let is_figure = !place.is_certain && place.integer.is_some() && !self.may_go_on(place);
+        if (is_unconfirmed && is_short || is_figure) && rows.get(1).is_some_and(is_title) {
+            return Err(ambiguous(first.text, first.number));
         }
         suspect.map_or(Ok(()), |line| Err(self.misplaced(line, place)))
     }
@@ -140,6 +149,11 @@ impl Top<'_> {
             has_fraction(line.text) || place.prefix != Prefix::Bare && has_letter(line.text)
         })
     }
+}
+
+/// Whether the line is like `n = 1000`. One of ten characters or more may be a row.
+fn is_round_count(line: &Line) -> bool {
+    line.width < 10 && line.text.ends_with(b"000")
 }
 
 fn has_fraction(text: &[u8]) -> bool {

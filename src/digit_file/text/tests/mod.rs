@@ -105,6 +105,23 @@ fn a_short_number_is_not_mixed_with_its_title() {
 }
 
 #[test]
+fn a_title_that_ends_in_digits_is_not_a_row_however_wide() {
+    let folded = format!("20.{}", &pi(300)[100..]);
+    let mut cases = Vec::new();
+    for title in ["14.03.2024", "2024-03-14", "03/14/2024", "t 12:30:45"] {
+        cases.push((format!("{title}\n{}", wrap(&folded, 10, "\n")), folded.clone()));
+    }
+    let short = [
+        ("14.03.2024\n20.085", "20.085"),
+        ("Version 2.1\n20.08553692", "20.08553692"),
+        ("1000000\n3.141\n", "3.141"),
+        ("n = 1000\n\"20.085\"", "20.085"),
+        ("Digits: 400\n4851651954\\\n0979027.96", "48516519540979027.96"),
+    ];
+    assert_all_read(cases.into_iter().chain(short.map(|(text, it)| (text.into(), it.into()))));
+}
+
+#[test]
 fn an_exponent_moves_the_point() {
     for count in [20, 300_000] {
         let digits = &"5772156649015328606".repeat(count / 19 + 1)[..count];
@@ -287,7 +304,11 @@ fn what_breaks_the_pattern_is_refused_at_its_line() {
         ("ratio = 2.04163\nRun 2 failed".into(), 1),
         ("t = 0.1234567890123456\nt = 0.2345678901234567".into(), 1),
         ("pi = 3.14159\npi = 3.141592".into(), 1),
+        ("# Time: 1.5\n\n084147098480789650665".into(), 1),
         ("Time: 1.5\n555123456755512345675551234567".into(), 2),
+        // These first lines may be rows, but two short rows are too few to show a pattern.
+        ("4851651954\n0979027.96".into(), 2),
+        ("1000000000\n0000000.96".into(), 2),
     ];
     let failures = cases.into_iter().filter_map(|(text, line)| match read(&text) {
         Err(error) if error.to_string().contains(&format!(", line {line}: ")) => {
